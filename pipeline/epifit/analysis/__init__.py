@@ -1,0 +1,1 @@
+"""What follows from a fit: curves, scenarios, checks and comparisons."""

@@ -1,0 +1,104 @@
+"""Run a fit's model again, for either objective, under any alpha(t) and to any date."""
+
+from dataclasses import replace
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from epifit.errors import InputError
+from epifit.fit.record import FitRecord
+from epifit.models.base import Course, Model, Values
+from epifit.models.pool import PoolModel
+from epifit.models.registry import get_model
+from epifit.models.schedule import Schedule
+from epifit.solve.pool import CURVES
+
+# The study's mean of deaths / N over the US states that report N; it serves regions that do not.
+STUDY_DEATH_SHARE = 0.104
+_LONGEST_PROJECTION_DAYS = 1100
+
+
+class Interval(NamedTuple):
+    """A median with the central 90%."""
+
+    median: float
+    lower: float
+    upper: float
+
+    @classmethod
+    def of(cls, draws: np.ndarray) -> "Interval":
+        return cls(*map(float, np.nanquantile(draws, [0.5, 0.05, 0.95])))
+
+
+def death_share(record: FitRecord) -> float | None:
+    """Deaths over N on the last three days that have both; None if there are none."""
+    data = record.least_squares.data
+    deaths = record.series.counts["deaths"].reindex(data.dates).to_numpy()
+    removed = data.removed / record.settings.underreporting
+    usable = np.flatnonzero((removed > 0) & ~np.isnan(deaths))[-3:]
+    return float(np.mean(deaths[usable] / removed[usable])) if len(usable) else None
+
+
+class Replay:
+    """A fit's parameter sets: posterior draws, or for the paper objective the equally good fits."""
+
+    def __init__(self, record: FitRecord, most: int | None = 1000, values: Values | None = None) -> None:
+        self.record, self.by_counts = record, record.design is not None
+        self.model: Model = get_model(record.model)
+        self.values = values or record.draws(most, "posterior" if self.by_counts else "equally_good")
+        self.sets = len(next(iter(self.values.values())))
+        if record.design is not None:
+            self.start, self.end = pd.Timestamp(record.design.start), record.design.end
+        else:
+            self.start, self.end = record.least_squares.data.dates[[0, -1]]
+
+    def day(self, when: date | str | pd.Timestamp) -> int:
+        return int((pd.Timestamp(when) - self.start).days)
+
+    def dates(self, until: date | str | None = None) -> pd.DatetimeIndex:
+        last = self.end if until is None else pd.Timestamp(until)
+        if not self.start < last <= self.end + pd.Timedelta(days=_LONGEST_PROJECTION_DAYS):
+            raise InputError(
+                f"Cannot run the fit to {last:%Y-%m-%d}. Choose a date after the model's start on "
+                f"{self.start:%Y-%m-%d}, and within three years of the last data day."
+            )
+        return pd.date_range(self.start, last)
+
+    def fitted_schedule(self) -> Schedule | None:
+        if self.by_counts:
+            return self.model.schedule(self.values, self.record.density.scene)
+        return self.record.least_squares.model.paper_schedule(self.values)
+
+    def never_lifted(self) -> Schedule | None:
+        if self.by_counts:
+            return self.model.never_lifted(self.values, self.record.density.scene)
+        held = dict(self.values) | {"delta": np.full(self.sets, 1e6)}
+        return self.record.least_squares.model.paper_schedule(held)
+
+    def paper_parameters(self) -> Values:
+        return self.model.derived(self.values, self.record.density.scene) if self.by_counts else self.values
+
+    def _paper_curves(self, schedule: Schedule | None, days: int) -> np.ndarray:
+        schedule = schedule or Schedule.constant(self.sets)
+        return self.record.least_squares.curves(self.values, days, schedule, curves=CURVES)
+
+    def course(self, schedule: Schedule | None, days: int) -> Course:
+        """`schedule` None means no intervention."""
+        if self.by_counts:
+            return self.model.course(self.values, replace(self.record.density.scene, days=days), schedule)
+        assert isinstance(self.model, PoolModel)
+        population = self.record.series.known_population()
+        return self.model.as_course(self.values, schedule, self._paper_curves(schedule, days), population)
+
+    def outcomes(self, schedule: Schedule | None, days: int) -> dict[str, np.ndarray]:
+        """Cumulative `infections`, and `deaths` where they can be told, over (set, day)."""
+        if self.by_counts:
+            return self.record.density.outcomes(self.values, schedule, days)
+        infections, _, removed, _ = self._paper_curves(schedule, days)
+        if self.record.series.counts["deaths"].isna().all():
+            return {"infections": infections}
+        share = death_share(self.record)
+        share = STUDY_DEATH_SHARE if share is None else share
+        return {"infections": infections, "deaths": removed * share / self.record.settings.underreporting}

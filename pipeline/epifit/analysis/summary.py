@@ -1,0 +1,134 @@
+"""A fit's answer and the reasons to doubt it, for the terminal, JSON and the top of the report."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from epifit.analysis.checks import death_totals, learning, predictive_checks
+from epifit.analysis.curves import Interval, Replay, death_share
+from epifit.analysis.identifiability import on_bounds
+from epifit.analysis.scenarios import averted
+from epifit.analysis.wording import day, number, people, span
+from epifit.fit.paper import SATISFACTORY_COST
+from epifit.fit.record import FitRecord
+
+
+@dataclass
+class Summary:
+    """`faults` mean the numbers should not be used; `cautions` qualify them. `facts` is the JSON object."""
+
+    answer: list[str] = field(default_factory=list)
+    quality: str = ""
+    faults: list[str] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
+    facts: dict[str, Any] = field(default_factory=dict)
+
+
+def _state_averted(record: FitRecord, summary: Summary) -> Interval | None:
+    basis = "90% interval" if record.sampled else "90% of equally good fits"
+    for kind, key, phrase in (("deaths", "lives_saved", "saved {} lives"), ("infections", "infections_averted", "averted {} infections")):
+        if found := averted(record, kind):
+            summary.facts[key] = found._asdict() | {"basis": "posterior" if record.sampled else "equally good fits"}
+            summary.answer.append(
+                f"By {day(record.series.last_date)}, interventions and changes in behaviour "
+                f"{phrase.format('about ' + people(found.median))} ({basis}: {span(found)})."
+            )
+            if found.upper > 10 * max(found.lower, 1.0):
+                summary.cautions.append(
+                    "The data say little about what would have happened otherwise: the range spans more than "
+                    "a factor of ten. Quote the range, not its middle."
+                )
+            return found
+    return None
+
+
+def _judge_posterior(record: FitRecord, summary: Summary, answer: Interval | None) -> None:
+    diagnosis = record.diagnosis
+    assert diagnosis is not None
+    summary.facts |= {"rhat_max": min(diagnosis.rhat_max, 1e9), "ess_min": diagnosis.ess_min}
+    if not diagnosis.converged:
+        summary.faults.append(
+            f"The sampler did not converge: {'; '.join(diagnosis.problems)}. "
+            "Raise sampling.max_steps in config.toml, or narrow the priors."
+        )
+    checks = predictive_checks(record)
+    failed = [f"{row.series}: {row.check}" for row in checks.itertuples() if not row.passes]
+    summary.facts["fits_data"] = not failed
+    if failed:
+        summary.faults.append(
+            f"The model does not fit the data ({'; '.join(failed)}). Converged is not the same as fitting. "
+            "Try another model or a shorter window, and look at the data-quality notes."
+        )
+    summary.quality = (
+        f"The sampler {'converged' if diagnosis.converged else 'did not converge'} (R-hat at most "
+        f"{diagnosis.rhat_max:.3f}, at least {people(diagnosis.ess_min)} effective draws), and the fit passes "
+        f"{checks['passes'].sum()} of {len(checks)} predictive checks."
+    )
+    if against := learning(record).query("verdict == 'against the prior'").index.tolist():
+        summary.cautions.append(f"The data pull {', '.join(against)} far outside the prior. Check that it suits this outbreak.")
+    if answer and "sensitivity" in record.groups:
+        for assumption, row in record.groups["sensitivity"].to_dataframe().iterrows():
+            if not 0.5 <= max(row["median"], 1.0) / max(answer.median, 1.0) <= 2.0:
+                rough = "" if row["reliable"] else "roughly "
+                summary.cautions.append(f"The answer leans on the model: with {assumption}, it is {rough}{people(row['median'])}.")
+
+
+def _summarise_counts(record: FitRecord, summary: Summary) -> None:
+    answer = _state_averted(record, summary)
+    if totals := death_totals(record):
+        observed, fitted = summary.facts["deaths_observed"], summary.facts["deaths_fitted"] = totals
+        summary.answer.append(f"The model gives {fitted:,.0f} deaths where {observed:,.0f} were reported.")
+        if observed >= 100 and abs(fitted / observed - 1) > 0.1:
+            summary.cautions.append(f"Fitted deaths are {fitted / observed - 1:+.0%} off those reported.")
+    else:
+        summary.cautions.append(
+            "There are no death counts, so the number of infections rests on the ascertainment prior alone."
+            + ("" if "deaths" in record.density.streams else " Set a fatality prior in config.toml to get lives saved.")
+        )
+    if not record.sampled:
+        summary.quality = "This is the best fit alone."
+        summary.cautions.append("With --no-sample there is no measure of uncertainty, so lives saved are not given.")
+        return
+    replay = Replay(record, 500)
+    latest = Interval.of(replay.course(replay.fitted_schedule(), len(replay.dates())).reproduction[:, -1])
+    summary.answer.append(f"R on the last day is {latest.median:.2f} ({latest.lower:.2f} to {latest.upper:.2f}).")
+    _judge_posterior(record, summary, answer)
+
+
+def _summarise_paper(record: FitRecord, summary: Summary) -> None:
+    cost = record.objective_value / record.least_squares.points
+    summary.facts |= {"sse": record.objective_value, "cost": cost, "satisfactory": cost < SATISFACTORY_COST}
+    summary.quality = (
+        f"The best fit has sse {number(record.objective_value)} and cost {number(cost)}, which the study "
+        f"would {'' if cost < SATISFACTORY_COST else 'not '}call satisfactory (under {SATISFACTORY_COST})."
+    )
+    if cost >= SATISFACTORY_COST:
+        summary.faults.append("The model does not fit these data. Try another model, or --objective counts.")
+    if _state_averted(record, summary) and "lives_saved" in summary.facts:
+        share = death_share(record)
+        if share is None:
+            summary.cautions.append("No recoveries are reported here, so deaths use the study's US mean share of N.")
+        elif share > 0.25:
+            summary.cautions.append(f"Deaths are {share:.0%} of N, which points to unreported recoveries and inflates lives saved.")
+    summary.cautions.append(
+        "Least squares on cumulative curves gives no posterior, and its ranges understate the uncertainty. "
+        "Use --objective counts for intervals."
+    )
+    if pinned := on_bounds(record):
+        listed = ", ".join(f"{name} ({side})" for name, side in pinned.items())
+        summary.cautions.append(f"On a bound of the search, and so set by it and not by the data: {listed}.")
+
+
+def summarise(record: FitRecord) -> Summary:
+    summary = Summary(facts={"region": record.region, "model": record.model, "status": record.status, "best": record.best})
+    (_summarise_paper if record.design is None else _summarise_counts)(record, summary)
+    if record.series.simulated:
+        summary.cautions.insert(0, "These data are simulated. Nothing here describes a real place.")
+    summary.facts |= {
+        "objective": record.settings.objective,
+        "data_until": f"{pd.Timestamp(record.series.last_date):%Y-%m-%d}",
+        "simulated": record.series.simulated,
+        "warnings": summary.faults + summary.cautions,
+    }
+    return summary

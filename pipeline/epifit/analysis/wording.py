@@ -1,0 +1,29 @@
+"""Numbers and dates as people read them."""
+
+import math
+from datetime import date
+
+from epifit.analysis.curves import Interval
+
+
+def number(value: float, digits: int = 3) -> str:
+    """Rounded to significant digits, with thousands marked."""
+    if not math.isfinite(value):
+        return ""
+    if value and not 1e-4 <= abs(value) < 1e12:
+        return f"{value:.{digits - 1}e}"
+    rounded = float(f"{value:.{digits}g}")
+    return f"{rounded:,.0f}" if abs(rounded) >= 10 ** (digits - 1) else f"{rounded + 0.0:.{digits}g}"
+
+
+def people(value: float) -> str:
+    """An estimated head count: whole, and no more precise than it deserves."""
+    return number(round(value), 2 if abs(value) < 1e5 else 3) if math.isfinite(value) else ""
+
+
+def span(interval: Interval) -> str:
+    return f"{people(interval.lower)} to {people(interval.upper)}"
+
+
+def day(when: date) -> str:
+    return f"{when.day} {when:%b %Y}"

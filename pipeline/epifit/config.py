@@ -1,0 +1,230 @@
+"""Every setting, from `config.toml`, flags or Python keywords, checked in one place."""
+
+import tomllib
+from datetime import date
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
+
+from epifit.errors import InputError, suggestion
+from epifit.files import decode_text
+
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+Count = Annotated[int, Field(ge=1)]
+
+
+def _plain(key: str) -> str:
+    return key.strip().lower().replace("-", "_")
+
+
+class Section(BaseModel):
+    """Keys match in any letter case, with - or _; an unknown key gets a suggestion."""
+
+    model_config = ConfigDict(frozen=True, populate_by_name=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_keys(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        names = {field.alias or name: name for name, field in cls.model_fields.items()}
+        checked = {}
+        for key, value in given.items():
+            name = names.get(_plain(key), _plain(key))
+            if name not in cls.model_fields:
+                raise ValueError(f"there is no setting {key!r}.{suggestion(key, names)}")
+            if name in checked:
+                raise ValueError(f"{key!r} is given twice. Keep one.")
+            checked[name] = value
+        return checked
+
+
+class PriorChange(Section):
+    """A new centre or width for a prior. `sd` is on the parameter's log or logit scale."""
+
+    median: Positive | None = None
+    sd: Positive | None = None
+
+
+class Delays(Section):
+    """Days from infection to a reported case or death; unset values come from the disease preset."""
+
+    case_mean: Positive | None = None
+    case_sd: Positive | None = None
+    death_mean: Positive | None = None
+    death_sd: Positive | None = None
+
+
+class Annealing(Section):
+    schedule: Literal["default", "paper"] = "default"
+    starts: Count | None = None
+
+
+class Sampling(Section):
+    ensembles: Annotated[int, Field(ge=4)] = 4
+    walkers: Count | None = None
+    max_steps: Annotated[int, Field(ge=200)] = 8000
+    sensitivity: bool = True
+
+
+class Scenario(Section):
+    """A what-if: move the whole response by `shift_days`, hold `alpha` from `start`, or both."""
+
+    name: str
+    shift_days: Annotated[float, Field(allow_inf_nan=False)] = 0.0
+    alpha: Annotated[float, Field(ge=0, le=1)] | None = None
+    start: date | None = None
+    shedding_only: bool = False
+
+    @model_validator(mode="after")
+    def _check_complete(self) -> Self:
+        if (self.alpha is None) != (self.start is None):
+            raise ValueError("alpha and start go together. Give both, or neither.")
+        if self.alpha is None and not self.shift_days:
+            raise ValueError("this scenario changes nothing. Give shift_days, or alpha and start.")
+        if self.shedding_only and self.alpha is None:
+            raise ValueError("shedding_only needs alpha and start.")
+        return self
+
+
+class FitSettings(Section):
+    """All that decides a fit, given its data. Stored in the fit's file."""
+
+    model: str = "auto"
+    objective: Literal["counts", "paper"] = "counts"
+    underreporting: Positive = 1.0
+    no_sample: bool = False
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
+    disease: str = "covid-19"
+    start: date | None = None
+    project_to: date | None = None
+    priors: dict[str, PriorChange] = {}
+    fixed: dict[str, Positive] = {}
+    delays: Delays = Delays()
+    annealing: Annealing = Annealing()
+    sampling: Sampling = Sampling()
+    scenario: list[Scenario] = []
+
+    @field_validator("objective", "disease", mode="before")
+    @classmethod
+    def _any_case(cls, value: Any) -> Any:
+        return value.strip().lower() if isinstance(value, str) else value
+
+    @model_validator(mode="after")
+    def _check_objective(self) -> Self:
+        if self.objective == "counts" and self.underreporting != 1:
+            raise ValueError(
+                "underreporting belongs to --objective paper. The counts objective estimates the share "
+                "of infections that is reported; set the prior 'ascertainment' to inform it."
+            )
+        if self.objective == "paper" and self.priors:
+            raise ValueError("the paper objective has no priors. Remove them, or use --objective counts.")
+        return self
+
+
+class Settings(FitSettings):
+    """A whole job: which data, how to fit them, and where results go."""
+
+    source: str | None = None
+    file: Path | None = None
+    column: dict[str, str] = {}
+    population: Positive | None = None
+    region: list[str] = []
+    all: bool = False
+    since: date | None = None
+    until: date | None = None
+    jobs: Count | None = None
+    out: Path = Path("fits")
+    data: Path = Path("data")
+    as_json: bool = Field(False, alias="json")
+    urls: dict[str, str] = {}
+
+    @field_validator("region", mode="before")
+    @classmethod
+    def _one_or_many(cls, value: Any) -> Any:
+        return [str(item) for item in (value if isinstance(value, list | tuple) else [value])]
+
+    @field_validator("column", mode="before")
+    @classmethod
+    def _split_roles(cls, value: Any) -> Any:
+        if not isinstance(value, list | tuple):
+            return value
+        if bad := [item for item in value if "=" not in str(item)]:
+            raise ValueError(f"write {bad[0]!r} as ROLE=HEADER, for example cases=total_cases.")
+        return dict(item.split("=", 1) for item in value)
+
+    @model_validator(mode="after")
+    def _check_choices(self) -> Self:
+        if self.source and self.file:
+            raise ValueError("give --source or --file, not both.")
+        if self.region and self.all:
+            raise ValueError("give --region or --all, not both.")
+        if self.since and self.until and self.since > self.until:
+            raise ValueError(f"--since {self.since} is after --until {self.until}.")
+        return self
+
+    def for_fit(self) -> FitSettings:
+        return FitSettings(**{name: getattr(self, name) for name in FitSettings.model_fields})
+
+
+SectionT = TypeVar("SectionT", bound=Section)
+
+
+def validated(kind: type[SectionT], values: dict[str, Any], origin: str = "Settings") -> SectionT:
+    """Build `kind`, turning pydantic's report into one plain message."""
+    try:
+        return kind.model_validate(values)
+    except ValidationError as error:
+        problems = []
+        for problem in error.errors():
+            message = problem["msg"].removeprefix("Value error, ")
+            if problem["type"].startswith("date"):
+                message = f"write the date as YYYY-MM-DD, not {problem['input']!r}."
+            elif problem["type"] not in ("value_error", "missing"):
+                message = f"{message[0].lower()}{message[1:]}, not {problem['input']!r}."
+            place = ".".join(map(str, problem["loc"]))
+            problems.append(f"{place}: {message}" if place else message)
+        raise InputError(f"{origin}: " + "\n".join(problems)) from None
+
+
+# A flag on the left also displaces these keys of the file, which described other data.
+_DISPLACES = {
+    "source": ("file", "column"),
+    "file": ("source",),
+    "region": ("all",),
+    "all": ("region",),
+}
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        values = tomllib.loads(decode_text(path.read_bytes())[0].replace("\r\n", "\n").replace("\r", "\n"))
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path given to --config.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Text needs quotes, and a Windows path single quotes."
+        ) from None
+    plain = {_plain(key): value for key, value in values.items()}
+    if len(plain) < len(values):
+        raise InputError(f"{path} gives a key twice, in different spellings. Keep one.")
+    for key in ("file", "out", "data"):  # relative to the file, so that a scheduler can run it from anywhere
+        if isinstance(plain.get(key), str):
+            plain[key] = path.parent / Path(plain[key]).expanduser()
+    return plain
+
+
+def load_settings(config: str | Path | None = None, **overrides: Any) -> Settings:
+    """Settings from a TOML file, if one is given, with `overrides` on top. None means not given."""
+    overrides = {key: value for key, value in overrides.items() if value is not None}
+    if config is None:
+        return validated(Settings, overrides)
+    values = _read_toml(Path(config))
+    for key in overrides:
+        for displaced in _DISPLACES.get(key, ()):
+            values.pop(displaced, None)
+    for key, value in overrides.items():
+        both_tables = isinstance(value, dict) and isinstance(values.get(key), dict)
+        values[key] = values[key] | value if both_tables else value
+    return validated(Settings, values, f"Settings (flags and {config})" if overrides else str(config))

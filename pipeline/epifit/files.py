@@ -1,0 +1,95 @@
+"""Small, careful file operations that every stage shares."""
+
+import codecs
+import hashlib
+import os
+import re
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from epifit.errors import StoreError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+_DEVICE_NAMES = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
+_NUMBER = re.compile(r"[+-]?\d[\d,.]*(e[+-]?\d+)?%?")
+
+
+def marked_encoding(head: bytes) -> str | None:
+    """The Unicode encoding that a file's first bytes give away, if any."""
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    even, odd = head[0:400:2].count(0), head[1:400:2].count(0)
+    if max(even, odd) > len(head[:400]) / 4 and min(even, odd) <= max(even, odd) / 10:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def decode_text(raw: bytes) -> tuple[str, str]:
+    """The text and the encoding used: as marked, else UTF-8, else Windows-1252."""
+    encoding = marked_encoding(raw) or "utf-8"
+    try:
+        return raw.decode(encoding), encoding
+    except UnicodeDecodeError:
+        return raw.decode("cp1252", errors="replace"), "cp1252"
+
+
+def safe_name(text: str) -> str:
+    """A file name for any text. Different texts get different names."""
+    plain = re.sub(r"[^A-Za-z0-9]+", "-", text).strip("-")[:60]
+    if text and plain == text.replace(" ", "-") and "-" not in text and not _DEVICE_NAMES.fullmatch(plain):
+        return plain
+    return f"{plain or 'region'}_{hashlib.sha256(text.encode()).hexdigest()[:8]}"
+
+
+@contextmanager
+def atomic_path(path: Path) -> Iterator[Path]:
+    """Yield a scratch path that replaces `path` in one step, and only if the block succeeds."""
+    scratch = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield scratch
+        with scratch.open("r+b") as written:
+            os.fsync(written.fileno())
+        scratch.replace(path)
+    except OSError as error:
+        if error.errno is None:  # not the file system's: requests' errors are OSErrors too
+            raise
+        raise StoreError(
+            f"Cannot write {path}: {os.strerror(error.errno)}. Nothing already there was changed. "
+            "Free some space or choose another folder, then run again."
+        ) from None
+    finally:
+        with suppress(OSError):
+            scratch.unlink()
+
+
+def write_atomically(path: Path, content: str | bytes) -> None:
+    with atomic_path(path) as scratch:
+        scratch.write_bytes(content.encode() if isinstance(content, str) else content)
+
+
+def _as_text(cell: object) -> object:
+    if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(cell):
+        return f"'{cell}"
+    return cell
+
+
+def csv_text(table: "pd.DataFrame") -> str:
+    """CSV in which no text cell can run as a spreadsheet formula."""
+    guarded = table.rename(columns=_as_text)
+    for name in guarded.select_dtypes(exclude=["number", "datetime", "bool"]):
+        guarded[name] = guarded[name].map(_as_text)
+    return guarded.to_csv(index=False, float_format="%.12g", date_format="%Y-%m-%d", lineterminator="\n")

@@ -1,0 +1,1 @@
+"""Objectives, the annealer, the sampler and its diagnostics."""

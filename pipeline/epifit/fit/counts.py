@@ -1,0 +1,117 @@
+"""Fit a model to weekly counts: anneal, sample, and gather the draws into ArviZ's groups."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from epifit.config import FitSettings
+from epifit.errors import InputError
+from epifit.fit.annealer import PAPER_COOLING
+from epifit.fit.diagnostics import Standard, by_ensemble
+from epifit.fit.modes import COUNTS_COOLING, STARTS_PER_ENSEMBLE, Optima, as_mixture, curvature, find_optima
+from epifit.fit.posterior import Posterior
+from epifit.fit.sampler import Plan, SamplerState, Target, first_state, sample
+from epifit.models.base import Values
+from epifit.progress import Progress
+
+FEWEST_WALKERS = 8
+_PRIOR_DRAWS = 1000
+# For side questions, where a median to a few percent is all that is asked.
+ROUGH_PLAN = Plan(walkers=32, max_steps=160, training_legs=3, standard=Standard(1.05, 100.0, 0.0))
+
+
+def plan_for(settings: FitSettings) -> Plan:
+    sampling = settings.sampling
+    if sampling.walkers is not None and sampling.walkers < FEWEST_WALKERS:
+        raise InputError(
+            f"sampling.walkers is {sampling.walkers}, too few to tell a stranded walker from the rest. "
+            f"Use {FEWEST_WALKERS} or more, or leave it unset."
+        )
+    return Plan(sampling.ensembles, sampling.walkers or Plan.walkers, sampling.max_steps)
+
+
+def with_derived(posterior: Posterior, values: Values) -> dict[str, np.ndarray]:
+    return dict(values) | posterior.model.derived(values, posterior.scene)
+
+
+def quantities(posterior: Posterior, points: np.ndarray) -> dict[str, np.ndarray]:
+    """All that varies from draw to draw: parameters, the paper's parameters, and what was averted."""
+    values = with_derived(posterior, posterior.evaluate(points).values)
+    return {name: found for name, found in (values | posterior.averted(values)).items() if np.ptp(found) != 0}
+
+
+def target_for(posterior: Posterior) -> Target:
+    dispersions = sum(stream.dispersion_name in posterior.priors for stream in posterior.observed)
+    return Target(
+        posterior.log_density,
+        partial(quantities, posterior),
+        partial(curvature, posterior),
+        coupled=len(posterior.priors) - dispersions,
+        leading=len(posterior.priors),
+    )
+
+
+def anneal_ensembles(posterior: Posterior, settings: FitSettings, rng: np.random.Generator) -> Optima:
+    by_paper = settings.annealing.schedule == "paper"
+    starts = settings.annealing.starts or (1 if by_paper else STARTS_PER_ENSEMBLE)
+    cooling = PAPER_COOLING if by_paper else COUNTS_COOLING
+    return find_optima(posterior, starts * settings.sampling.ensembles, cooling, rng)
+
+
+def cold_state(posterior: Posterior, optima: Optima, plan: Plan, rng: np.random.Generator) -> SamplerState:
+    """Each ensemble begins at the optima of its own share of the annealing runs."""
+    shares = zip(np.split(optima.points, plan.ensembles), np.split(optima.costs, plan.ensembles), strict=True)
+    modes = [
+        as_mixture(posterior, *(own if np.isfinite(own[1]).any() else (optima.points, optima.costs))) for own in shares
+    ]
+    return first_state(target_for(posterior), modes, plan, rng)
+
+
+def report_leg(state: SamplerState, progress: Progress) -> None:
+    if state.training_legs_left or not len(state.chain):
+        progress("warming up", state.leg / (state.leg + state.training_legs_left))
+    else:
+        progress("sampling", min(len(state.chain) / state.steps_wanted, 1.0))
+
+
+def rough_sample(posterior: Posterior, seed: np.random.SeedSequence) -> SamplerState:
+    rng = np.random.default_rng(seed)
+    optima = find_optima(posterior, 4 * ROUGH_PLAN.ensembles, COUNTS_COOLING, rng)
+    state = replace(cold_state(posterior, optima, ROUGH_PLAN, rng), steps_wanted=20)
+    *_, state = sample(target_for(posterior), state, ROUGH_PLAN, seed)
+    return state
+
+
+def arviz_groups(
+    posterior: Posterior, state: SamplerState, ensembles: int, rng: np.random.Generator
+) -> dict[str, xr.Dataset]:
+    kept = by_ensemble(state.kept, ensembles)
+    shape, points = kept.shape[:2], kept[:, :, :-1].reshape(-1, kept.shape[2] - 1)
+    draws = {"chain": np.arange(shape[0]), "draw": np.arange(shape[1])}
+    weeks = {f"{stream.name}_week": posterior.design.dates(stream.ends) for stream in posterior.observed}
+
+    def scalars(values: Values) -> xr.Dataset:
+        return xr.Dataset({name: (("chain", "draw"), found.reshape(shape)) for name, found in values.items()}, draws)
+
+    def weekly(arrays: Values) -> xr.Dataset:
+        dims = {name: ("chain", "draw", f"{name}_week") for name in arrays}
+        shaped = {name: found.T.reshape(*shape, -1).astype(np.float32) for name, found in arrays.items()}
+        return xr.Dataset({name: (dims[name], found) for name, found in shaped.items()}, draws | weeks)
+
+    found = posterior.evaluate(points)
+    prior = posterior.draw_prior(_PRIOR_DRAWS, rng)
+    return {
+        "posterior": scalars(quantities(posterior, points)),
+        "sample_stats": scalars({"lp": kept[:, :, -1]}),
+        "log_likelihood": weekly(posterior.log_likelihoods(found.values, found.means)),
+        "posterior_predictive": weekly(posterior.replicates(found.values, found.means, rng)),
+        "observed_data": xr.Dataset(
+            {stream.name: (f"{stream.name}_week", stream.noise.counts) for stream in posterior.observed}, weeks
+        ),
+        "prior": xr.Dataset(
+            {name: (("chain", "draw"), prior[name][None]) for name in posterior.names},
+            {"chain": [0], "draw": np.arange(_PRIOR_DRAWS)},
+        ),
+    }

@@ -1,0 +1,61 @@
+"""Find a posterior's modes by annealing, and describe each as a normal density."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from epifit.errors import FitError
+from epifit.fit.annealer import Cooling, anneal, central_jacobian
+from epifit.fit.mixture import Mixture
+from epifit.fit.polish import polish
+from epifit.fit.posterior import Posterior
+from epifit.models.base import SEARCHING
+
+# f is -2 log posterior, so beta = 0.5 is the posterior itself.
+COUNTS_COOLING = Cooling(0.003, 0.5, 1.8, 40, soft=2.0)
+STARTS_PER_ENSEMBLE = 6
+# A mode this far above the best, in -2 log posterior, holds no mass worth sampling.
+_HOPELESS = 25.0
+
+
+@dataclass(frozen=True)
+class Optima:
+    """The polished end of every annealing run."""
+
+    points: np.ndarray
+    costs: np.ndarray
+
+    @property
+    def best(self) -> np.ndarray:
+        return self.points[self.costs.argmin()]
+
+
+def polished(posterior: Posterior, starts: np.ndarray) -> Optima:
+    # The annealer's box is no limit on the posterior, so the polish may leave it.
+    limits = 3 * posterior.lower, 3 * posterior.upper
+    return Optima(*polish(posterior.residuals, starts, *limits, iterations=40, nudge=1e-3, patience=5e-5))
+
+
+def find_optima(posterior: Posterior, starts: int, cooling: Cooling, rng: np.random.Generator) -> Optima:
+    residuals = partial(posterior.residuals, accuracy=SEARCHING)
+    points = np.clip(rng.standard_normal((starts, len(posterior.names))), posterior.lower, posterior.upper)
+    for stage in anneal(residuals, points, posterior.lower, posterior.upper, cooling, rng):
+        points = stage.points[-1]
+    optima = polished(posterior, points)
+    if not np.isfinite(optima.costs.min()):
+        raise FitError("The model could not be solved anywhere in the priors' range. Check the priors and fixed values.")
+    return optima
+
+
+def curvature(posterior: Posterior, points: np.ndarray) -> np.ndarray:
+    """The Gauss-Newton precision matrix at each point."""
+    slopes = central_jacobian(posterior.residuals, points, 0.01)
+    return slopes @ slopes.transpose(0, 2, 1) + 0.3 * np.eye(points.shape[1])
+
+
+def as_mixture(posterior: Posterior, points: np.ndarray, costs: np.ndarray) -> Mixture:
+    """Laplace approximations at the optima worth a visit. Weights are flattened, to let the sampler decide."""
+    worthy = costs <= costs.min() + _HOPELESS
+    weights = np.exp(-0.1 * (costs[worthy] - costs.min()))
+    return Mixture.around(points[worthy], curvature(posterior, points[worthy]), weights).merged()

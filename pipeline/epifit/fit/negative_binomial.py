@@ -1,0 +1,69 @@
+"""The negative binomial log-probability, compiled across SIMD lanes."""
+
+import numpy as np
+from numba import njit
+from scipy.special import gammaln
+
+from epifit.solve.lanes import WIDTH, Lanes, load, log, store
+
+
+@njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+def _log_gamma(x: Lanes) -> Lanes:
+    """log Γ(x) less its constant log(2π)/2, by Stirling's series at x + 4; good to 1e-8."""
+    z = x + 4.0
+    inverse = 1.0 / z
+    square = inverse * inverse
+    series = inverse * (1 / 12 - square * (1 / 360 - square * (1 / 1260 - square * (1 / 1680))))
+    return (z - 0.5) * log(z) - z + series - log(x * (x + 1.0) * (x + 2.0) * (x + 3.0))
+
+
+@njit(cache=True, error_model="numpy", nogil=True)
+def _fill(counts: np.ndarray, means: np.ndarray, sizes: np.ndarray, out: np.ndarray) -> None:
+    weeks, sets = means.shape
+    lanes = np.ones((2, WIDTH))
+    for first in range(0, sets, WIDTH):
+        used = min(WIDTH, sets - first)
+        for lane in range(used):
+            lanes[0, lane] = sizes[first + lane]
+        size = load(lanes, 0)
+        shared = size * log(size) - _log_gamma(size)
+        for week in range(weeks):
+            for lane in range(used):
+                lanes[1, lane] = means[week, first + lane]
+            mean, count = load(lanes, 1), counts[week]
+            value = shared + _log_gamma(size + count) + count * log(mean) - (size + count) * log(size + mean)
+            store(lanes, 1, value + 0.0 * mean)  # the last term lets a NaN through
+            for lane in range(used):
+                out[week, first + lane] = lanes[1, lane]
+
+
+class NegativeBinomial:
+    """Fixed counts, with variance mean + (dispersion × mean)²."""
+
+    def __init__(self, counts: np.ndarray) -> None:
+        self.counts = np.array(counts, dtype=float)
+        self._log_factorials = gammaln(self.counts + 1.0)[:, None]
+
+    @staticmethod
+    def size(dispersion: np.ndarray) -> np.ndarray:
+        return np.maximum(dispersion, 1e-4) ** -2.0
+
+    def log_probability(self, means: np.ndarray, dispersion: np.ndarray) -> np.ndarray:
+        """Over (week, set), for positive `means` of that shape and one dispersion per set."""
+        out = np.empty(means.shape)
+        _fill(self.counts, np.ascontiguousarray(means), self.size(dispersion), out)
+        out -= self._log_factorials
+        return out
+
+    def residuals(self, means: np.ndarray, dispersion: np.ndarray) -> np.ndarray:
+        """Deviance residuals and one more row, so that the squares sum to -2 log-probability."""
+        perfect = np.repeat(np.maximum(self.counts, 1e-12)[:, None], means.shape[1], axis=1)
+        saturated = self.log_probability(perfect, dispersion)
+        deviance = np.maximum(2.0 * (saturated - self.log_probability(means, dispersion)), 0.0)
+        normaliser = np.sqrt(np.maximum(-2.0 * saturated.sum(axis=0, keepdims=True), 0.0))
+        return np.vstack([np.copysign(np.sqrt(deviance), perfect - means), normaliser])
+
+    @classmethod
+    def draw(cls, means: np.ndarray, dispersion: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        size = cls.size(dispersion)
+        return rng.poisson(np.minimum(rng.gamma(size, means / size), 1e15))

@@ -1,0 +1,135 @@
+"""The posterior of a model given weekly counts, as a function of a batch of coordinates."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from epifit.fit.design import Design
+from epifit.fit.stream import Stream
+from epifit.models.base import REPORTING, SAMPLING, Accuracy, Model, Values
+from epifit.models.schedule import Schedule
+
+# The annealer searches this many prior SDs either side of the centre. The sampler has no bounds.
+_SEARCH_WIDTH = 4.0
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """What a batch of coordinates means. Arrays end in the set axis."""
+
+    values: dict[str, np.ndarray]
+    prior_residuals: np.ndarray
+    means: dict[str, np.ndarray]
+
+
+class Posterior:
+    """Coordinates are (set, dimension): prior SDs from the centre, then each stream's offsets."""
+
+    def __init__(self, model: Model, design: Design) -> None:
+        self.model, self.design, self.scene = model, design, design.scene
+        self.streams = {name: Stream(name, stream, design.scene.days) for name, stream in design.streams.items()}
+        self.observed = [stream for stream in self.streams.values() if stream.observed]
+        self.priors = {name: prior for name, prior in design.priors.items() if name not in design.fixed}
+        self.names = [*self.priors, *(name for stream in self.streams.values() for name in stream.share.names)]
+        self._centres = np.array([prior.centre for prior in self.priors.values()])[:, None]
+        self._sds = np.array([prior.sd for prior in self.priors.values()])[:, None]
+        self._logit_rows = [row for row, prior in enumerate(self.priors.values()) if prior.scale == "logit"]
+        self.lower = np.full(len(self.names), -_SEARCH_WIDTH)
+        self.upper = -self.lower
+
+    def _model_values(self, standard: np.ndarray) -> dict[str, np.ndarray]:
+        natural = np.exp(self._centres + self._sds * standard)
+        for row in self._logit_rows:
+            natural[row] /= 1.0 + natural[row]
+        held = {name: np.full(standard.shape[1], value) for name, value in self.design.fixed.items()}
+        return dict(zip(self.priors, natural, strict=True)) | held
+
+    def _infections(self, values: Values, accuracy: Accuracy) -> np.ndarray:
+        return self.model.infections(values, self.scene, self.model.schedule(values, self.scene), accuracy)
+
+    def evaluate(self, coordinates: np.ndarray, accuracy: Accuracy = SAMPLING) -> Evaluation:
+        row = len(self.priors)
+        columns = np.ascontiguousarray(coordinates.T)
+        values = self._model_values(columns[:row])
+        infections = self._infections(values, accuracy)
+        residuals, means = [columns[:row]], {}
+        for stream in self.streams.values():
+            names, due = stream.share.names, stream.due(infections)
+            log_shares = stream.log_shares(columns[row : row + len(names)], due)
+            row += len(names)
+            values.update(zip(names, np.exp(log_shares), strict=True))
+            residuals.append(stream.prior_residuals(log_shares))
+            means[stream.name] = stream.means(log_shares, due)
+        return Evaluation(values, np.concatenate(residuals), means)
+
+    def coordinates(self, values: Values) -> np.ndarray:
+        """The reverse of `evaluate`."""
+        scaled = np.array([prior.to_scale(values[name]) for name, prior in self.priors.items()])
+        standard = (scaled.reshape(len(self.priors), -1) - self._centres) / self._sds
+        infections = self._infections(self._model_values(standard), SAMPLING)
+        offsets = [
+            stream.offsets(stream.log_shares_in(values), stream.due(infections)) for stream in self.streams.values()
+        ]
+        return np.concatenate([standard, *offsets]).T
+
+    def means(self, values: Values) -> dict[str, np.ndarray]:
+        """Expected counts over (week, set)."""
+        infections = self._infections(values, REPORTING)
+        return {stream.name: stream.means(stream.log_shares_in(values), stream.due(infections)) for stream in self.observed}
+
+    def log_likelihoods(self, values: Values, means: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        return {
+            stream.name: stream.noise.log_probability(means[stream.name], values[stream.dispersion_name])
+            for stream in self.observed
+        }
+
+    def replicates(self, values: Values, means: Mapping[str, np.ndarray], rng: np.random.Generator) -> dict[str, np.ndarray]:
+        """Counts that might have been reported, over (week, set)."""
+        return {
+            stream.name: stream.noise.draw(means[stream.name], values[stream.dispersion_name], rng)
+            for stream in self.observed
+        }
+
+    def log_density(self, coordinates: np.ndarray) -> np.ndarray:
+        """Up to a constant; -inf where the solve fails."""
+        with np.errstate(all="ignore"):
+            found = self.evaluate(coordinates)
+            total = -0.5 * np.einsum("ij,ij->j", found.prior_residuals, found.prior_residuals)
+            for weeks in self.log_likelihoods(found.values, found.means).values():
+                total += weeks.sum(axis=0)
+        total[~np.isfinite(total)] = -np.inf
+        return total
+
+    def residuals(self, coordinates: np.ndarray, accuracy: Accuracy = SAMPLING) -> np.ndarray:
+        """Over (set, residual). Their squares sum to -2 `log_density`."""
+        with np.errstate(all="ignore"):
+            found = self.evaluate(coordinates, accuracy)
+            parts = [
+                stream.noise.residuals(found.means[stream.name], found.values[stream.dispersion_name])
+                for stream in self.observed
+            ]
+        return np.concatenate([found.prior_residuals, *parts]).T
+
+    def draw_prior(self, sets: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
+        values = self._model_values(rng.standard_normal((len(self.priors), sets)))
+        for stream in self.streams.values():
+            values.update(zip(stream.share.names, np.exp(stream.draw_log_shares(sets, rng)), strict=True))
+        return values
+
+    def outcomes(self, values: Values, schedule: Schedule | None, days: int | None = None) -> dict[str, np.ndarray]:
+        """Cumulative infections, and deaths where a fatality ratio is known, over (set, day)."""
+        scene = replace(self.scene, days=days or self.scene.days)
+        found = {"infections": self.model.infections(values, scene, schedule, REPORTING)}
+        if "deaths" in self.streams:
+            found["deaths"] = self.streams["deaths"].cumulative(found["infections"], values)
+        return found
+
+    def averted(self, values: Values) -> dict[str, np.ndarray]:
+        """`infections_averted` and `lives_saved` by the last data day, where the model and data allow."""
+        fitted = self.model.schedule(values, self.scene)
+        if fitted is None:
+            return {}
+        actual, unchecked = self.outcomes(values, fitted), self.outcomes(values, None)
+        names = {"infections": "infections_averted", "deaths": "lives_saved"}
+        return {names[kind]: unchecked[kind][:, -1] - actual[kind][:, -1] for kind in actual}

@@ -1,0 +1,81 @@
+"""A finished fit: everything that is stored, and from which all else is computed."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+
+from epifit.config import FitSettings
+from epifit.errors import InputError
+from epifit.fit.design import Design
+from epifit.fit.diagnostics import Diagnosis
+from epifit.fit.paper import PaperObjective, paper_data
+from epifit.fit.posterior import Posterior
+from epifit.models.registry import get_model
+from epifit.series import CaseSeries
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FitRecord:
+    """`groups` are ArviZ's, plus `accepted`, `equally_good` and `sensitivity` where they apply.
+
+    `objective_value` is the best fit's `sse` (paper objective) or its -2 log posterior (counts).
+    """
+
+    series: CaseSeries
+    settings: FitSettings
+    model: str
+    best: dict[str, float]
+    objective_value: float
+    groups: dict[str, xr.Dataset]
+    design: Design | None = None
+    diagnosis: Diagnosis | None = None
+    provenance: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def region(self) -> str:
+        return self.series.region
+
+    @property
+    def sampled(self) -> bool:
+        return "posterior" in self.groups
+
+    @property
+    def status(self) -> str:
+        return "unconverged" if self.diagnosis and not self.diagnosis.converged else "ok"
+
+    @property
+    def posterior(self) -> xr.Dataset:
+        """Draws over (chain, draw); a chain is one ensemble."""
+        if not self.sampled:
+            raise InputError("This fit has no posterior. Fit with --objective counts and without --no-sample.")
+        return self.groups["posterior"]
+
+    @cached_property
+    def density(self) -> Posterior:
+        if self.design is None:
+            raise InputError("This needs a fit to counts. Fit with --objective counts.")
+        return Posterior(get_model(self.model), self.design)
+
+    @cached_property
+    def least_squares(self) -> PaperObjective:
+        if self.design is not None:
+            raise InputError("This needs a fit with the study's objective. Fit with --objective paper.")
+        data = paper_data(self.series, self.settings.underreporting)
+        return PaperObjective(get_model(self.model), data, self.settings.fixed)
+
+    @property
+    def best_values(self) -> dict[str, np.ndarray]:
+        """The best fit as a batch of one."""
+        return {name: np.array([value]) for name, value in self.best.items()}
+
+    def draws(self, most: int | None = None, group: str = "posterior") -> dict[str, np.ndarray]:
+        """Up to `most` evenly spaced rows of a group; the best fit alone if the group is absent."""
+        if group not in self.groups:
+            return self.best_values
+        found = {str(name): array.to_numpy().ravel() for name, array in self.groups[group].data_vars.items()}
+        count = len(next(iter(found.values())))
+        rows = np.linspace(0, count - 1, min(count, most or count)).astype(int)
+        held = {name: np.full(len(rows), value) for name, value in self.best.items() if name not in found}
+        return {name: values[rows] for name, values in found.items()} | held

@@ -1,0 +1,227 @@
+"""Posterior sampling with emcee, as a sequence of legs that can be stopped and resumed.
+
+1. Each ensemble starts at the optima of its own annealing runs.
+2. Warm-up alternates walking with refitting the proposal to all ensembles' draws: first a mixture,
+   then a flow beside it. It uses extra walkers and moves stranded ones. None of its draws are kept.
+3. The proposal is frozen, and the chains grow until they meet the standard or the budget is spent.
+   If they mix too slowly, they become training data and the sampler returns to step 2.
+
+The ensembles share one `EnsembleSampler` so that their proposals fill the solver's lanes. They never
+exchange walkers, so with the proposal frozen they are independent.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from epifit.errors import FitError
+from epifit.fit.diagnostics import Diagnosis, Standard, autocorrelation_times, diagnose, stranded
+from epifit.fit.flow import Flow
+from epifit.fit.mixture import Mixture
+from epifit.fit.moves import ProposalMove, LogDensity, walk
+from epifit.fit.proposal import Proposal
+
+KEPT_PER_WALKER = 100
+_SCOUTS = 256  # walkers during warm-up
+_MIXTURE_LEGS = 3
+_COMPONENTS = 12
+_WARM_UP_STEPS = 7
+_TRAINING_STEPS = 250
+_GOOD_JUMP_RATE = 0.38  # warm-up ends early once independent proposals succeed this often
+_SLOW = 20.0  # an autocorrelation time, in steps, that is worth more training
+_LONGEST_LEG = 200
+
+
+@dataclass(frozen=True)
+class Target:
+    log_density: LogDensity
+    # Points -> the named quantities that must converge.
+    quantities: Callable[[np.ndarray], dict[str, np.ndarray]]
+    # Points -> a precision matrix that fits the density near each.
+    curvature: Callable[[np.ndarray], np.ndarray]
+    # The first `coupled` coordinates may lie on bent ridges; the rest depend only on the first `leading`.
+    coupled: int
+    leading: int
+
+
+@dataclass(frozen=True)
+class Plan:
+    ensembles: int = 4
+    walkers: int = 16  # in each ensemble
+    max_steps: int = 8000
+    training_legs: int = 12
+    standard: Standard = Standard()  # noqa: RUF009 (frozen)
+
+
+@dataclass(frozen=True)
+class SamplerState:
+    """Everything the next leg depends on."""
+
+    scouts: np.ndarray  # (ensemble, walker, dimension)
+    modes: Mixture  # the annealer's optima, always kept on offer
+    mixture: Mixture
+    flow: Flow | None
+    history: np.ndarray  # warm-up points, with their log density as the last column
+    chain: np.ndarray  # (step, walker, dimension + 1), likewise
+    leg: int = 0
+    training_legs_done: int = 0
+    training_legs_left: int = 0
+    steps_spent: int = 0
+    steps_wanted: int = KEPT_PER_WALKER
+    diagnosis: Diagnosis | None = None  # set when sampling has ended
+
+    @property
+    def proposal(self) -> Proposal:
+        return Proposal(self.mixture.blended(self.modes, 0.15), self.flow)
+
+    @property
+    def kept(self) -> np.ndarray:
+        """The chain thinned evenly to KEPT_PER_WALKER steps."""
+        return self.chain[np.linspace(0, len(self.chain) - 1, min(KEPT_PER_WALKER, len(self.chain))).astype(int)]
+
+
+def first_state(target: Target, modes: list[Mixture], plan: Plan, rng: np.random.Generator) -> SamplerState:
+    """Scatter each ensemble's walkers closely around its own entry of `modes`."""
+    count, dimensions = max(_SCOUTS // plan.ensembles, plan.walkers), modes[0].centres.shape[1]
+    scouts = np.empty((plan.ensembles, count, dimensions))
+    for walkers, own in zip(scouts, modes, strict=True):
+        picked = rng.choice(len(own.weights), count, p=own.weights)
+        jitter = np.einsum("pij,pj->pi", own.factors[picked], rng.standard_normal((count, dimensions)))
+        walkers[:] = own.centres[picked] + 0.3 * jitter
+        impossible = ~np.isfinite(target.log_density(walkers))
+        walkers[impossible] = own.centres[picked[impossible]]
+    pooled = modes[0]
+    for done, own in enumerate(modes[1:], start=1):
+        pooled = pooled.blended(own, 1.0 / (done + 1))
+    return starting_state(target, scouts, pooled.merged(), plan)
+
+
+def starting_state(target: Target, scouts: np.ndarray, modes: Mixture, plan: Plan) -> SamplerState:
+    dimensions = scouts.shape[2]
+    if not np.isfinite(target.log_density(scouts.reshape(-1, dimensions))).all():
+        raise FitError("The posterior is zero where sampling would start. Check the priors and fixed values.")
+    chain = np.empty((0, plan.ensembles * plan.walkers, dimensions + 1))
+    history = np.empty((0, dimensions + 1))
+    return SamplerState(scouts, modes, modes, None, history, chain, training_legs_left=plan.training_legs)
+
+
+def _walk(
+    target: Target, state: SamplerState, walkers: np.ndarray, steps: int, rng: np.random.Generator
+) -> tuple[np.ndarray, float]:
+    """The steps taken, and the share of independent proposals that were accepted."""
+    move = ProposalMove(state.proposal, target.log_density)
+    taken = np.array([np.column_stack(step) for step in walk(target.log_density, walkers, move, steps, rng)])
+    return taken, move.jumps_made / move.jumps_tried
+
+
+def _emphasis(history: np.ndarray, flow: Flow, most: float) -> np.ndarray:
+    """Weights that favour the places where the flow is too thin, since walkers stick there."""
+    excess = np.nan_to_num(history[:, -1] - flow.to_latent(history[:, :-1])[1])
+    weights = np.exp(0.35 * np.clip(excess - np.median(excess), -2.0, most))
+    return weights / weights.sum()
+
+
+def _refit(target: Target, state: SamplerState, rng: np.random.Generator) -> SamplerState:
+    history, flow = state.history, state.flow
+    recent = history[len(history) // 2 :]  # the older half reflects the start more than the posterior
+    if state.leg < _MIXTURE_LEGS:
+        sample = recent[rng.choice(len(recent), 1500), :-1]
+    else:
+        points = recent[:, :-1]
+        weights = np.ones(len(points)) if flow is None else _emphasis(recent, flow, 4.0)
+        if flow is None or state.training_legs_done == 4:  # by then the posterior's extent is known
+            # What the data pin down comes after, and is learnt as a function of, what they leave free.
+            axes, coupled = np.eye(points.shape[1]), slice(target.coupled)
+            stiffness = target.curvature(points[rng.choice(len(points), 32)]).mean(axis=0)
+            axes[coupled, coupled] = np.linalg.eigh(stiffness[coupled, coupled])[1]
+            flow = Flow.untrained(points, axes, target.leading, rng)
+        flow = flow.trained(points, weights, _TRAINING_STEPS, rng)
+        history = history[rng.choice(len(history), 6000)]
+        weights = _emphasis(history, flow, 10.0)
+        sample = history[rng.choice(len(history), 1500, p=weights), :-1]
+        state = replace(
+            state,
+            flow=flow,
+            training_legs_done=state.training_legs_done + 1,
+            training_legs_left=state.training_legs_left - 1,
+        )
+    centres = sample[:_COMPONENTS]
+    return replace(state, mixture=Mixture.around(centres, target.curvature(centres)).refitted(sample))
+
+
+def _warm_up(target: Target, state: SamplerState, rng: np.random.Generator) -> SamplerState:
+    shape = state.scouts.shape
+    if len(state.history):
+        state = _refit(target, state, rng)
+    taken, jump_rate = _walk(target, state, state.scouts.reshape(-1, shape[2]), _WARM_UP_STEPS, rng)
+
+    scouts = taken[-1, :, :-1].reshape(shape).copy()
+    lost = np.array([stranded(own, shape[2]) for own in np.split(taken[-2:, :, -1], shape[0], axis=1)])
+    for walkers, own in zip(scouts, lost, strict=True):
+        walkers[own] = walkers[rng.choice(np.flatnonzero(~own), own.sum())]
+    fresh = taken[:, ~lost.ravel()].reshape(-1, shape[2] + 1)
+    done = state.training_legs_done >= 6 and jump_rate > _GOOD_JUMP_RATE
+    return replace(
+        state,
+        scouts=scouts,
+        history=np.concatenate([state.history, fresh]),
+        training_legs_left=0 if done else state.training_legs_left,
+    )
+
+
+def _extend(target: Target, state: SamplerState, plan: Plan, rng: np.random.Generator) -> SamplerState:
+    dimensions = state.scouts.shape[2]
+    walkers = state.chain[-1, :, :-1] if len(state.chain) else state.scouts[:, : plan.walkers].reshape(-1, dimensions)
+    steps = min(state.steps_wanted - len(state.chain), _LONGEST_LEG, plan.max_steps - state.steps_spent)
+    chain = np.concatenate([state.chain, _walk(target, state, walkers, steps, rng)[0]])
+    state = replace(state, chain=chain, steps_spent=state.steps_spent + steps)
+    budget = plan.max_steps - state.steps_spent
+
+    time = autocorrelation_times(chain[:, :, :-1]).max()
+    if budget > 0 and len(chain) < plan.standard.autocorrelation_times * time:
+        needed = int(1.03 * plan.standard.autocorrelation_times * time) + 10
+        # Starting again pays when far more is left to do than has been done.
+        if time > _SLOW and 3 * len(chain) < needed and budget > plan.max_steps / 2:
+            return _back_to_warm_up(state, plan, rng)
+        return replace(state, steps_wanted=needed)
+
+    kept = state.kept[:, :, :-1]
+    quantities = target.quantities(kept.reshape(-1, dimensions))
+    quantities = {name: values.reshape(kept.shape[:2]) for name, values in quantities.items()}
+    diagnosis = diagnose(chain[:, :, :-1], chain[:, :, -1], quantities, plan.ensembles, plan.standard)
+    if diagnosis.converged or budget <= 0:
+        return replace(state, diagnosis=diagnosis)
+    return replace(state, steps_wanted=int(1.2 * len(chain)))
+
+
+def _back_to_warm_up(state: SamplerState, plan: Plan, rng: np.random.Generator) -> SamplerState:
+    """Learn from the slow chains, and go on from points spread along each ensemble's own."""
+    points = state.chain.reshape(-1, state.chain.shape[2])
+    learnt = points[rng.choice(len(points), min(len(points), max(len(state.history), 4000)), replace=False)]
+    scouts = state.scouts.copy()
+    for walkers, own in zip(scouts, np.split(state.chain[:, :, :-1], plan.ensembles, axis=1), strict=True):
+        half = len(walkers) // 2
+        walkers[:half] = own[rng.integers(len(own), size=half), np.arange(half) % plan.walkers]
+    return replace(
+        state,
+        scouts=scouts,
+        history=np.concatenate([state.history, learnt]),
+        chain=state.chain[:0],
+        training_legs_left=4,
+        steps_wanted=KEPT_PER_WALKER,
+    )
+
+
+def sample(target: Target, state: SamplerState, plan: Plan, seed: np.random.SeedSequence) -> Iterator[SamplerState]:
+    """Yield the state after each leg; the last has a `diagnosis`.
+
+    A leg's random numbers depend only on the seed and its number, so resuming from any yielded state
+    gives the draws of an unbroken run.
+    """
+    while state.diagnosis is None:
+        rng = np.random.default_rng(np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, state.leg)))
+        with np.errstate(over="ignore", invalid="ignore"):
+            state = _warm_up(target, state, rng) if state.training_legs_left else _extend(target, state, plan, rng)
+        state = replace(state, leg=state.leg + 1)
+        yield state

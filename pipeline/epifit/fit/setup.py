@@ -1,0 +1,147 @@
+"""Turn a series and settings into a `Design`, refusing what cannot be fitted before any work."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from epifit.config import FitSettings
+from epifit.errors import InputError, suggestion
+from epifit.fit.design import Design, ShareDesign, StreamDesign
+from epifit.fit.weekly import Weekly, weekly_counts
+from epifit.models.base import Model, Scene
+from epifit.models.diseases import Disease, get_disease
+from epifit.models.priors import Prior
+from epifit.series import CaseSeries
+
+FEWEST_WEEKS = 4
+_ASCERTAINMENT_KNOT_DAYS = 28
+_ASCERTAINMENT_DRIFT = 0.6
+_SHARES = {"cases": "ascertainment", "deaths": "fatality"}
+
+
+@dataclass(frozen=True)
+class Window:
+    start: pd.Timestamp
+    end: pd.Timestamp
+    weeks: dict[str, Weekly]
+    repairs: tuple[str, ...]
+
+    def days(self, dates: pd.DatetimeIndex) -> tuple[float, ...]:
+        return tuple(map(float, (dates - self.start).days))
+
+
+def disease_for(settings: FitSettings) -> Disease:
+    return replace(get_disease(settings.disease), **settings.delays.model_dump(exclude_none=True))
+
+
+def _joins_midway(reported: pd.Series) -> bool:
+    """Whether the first total is a history of unknown length, not the outbreak's first few days."""
+    fortnight = reported[reported.index <= reported.index[0] + pd.Timedelta(days=14)]
+    return bool(reported.iloc[0] > 20 and reported.iloc[0] > 0.2 * (fortnight.iloc[-1] - reported.iloc[0]))
+
+
+def select_window(series: CaseSeries, settings: FitSettings) -> Window:
+    counts = series.counts[list(_SHARES)].dropna(how="all")
+    seen = counts.index[(counts > 0).any(axis=1)]
+    if seen.empty:
+        raise InputError(f"{series.name} has no cases or deaths above zero, so there is nothing to fit.")
+    if (most := counts.max().max()) > series.known_population():
+        raise InputError(
+            f"{series.name} reports a total of {most:,.0f}, more than its population of "
+            f"{series.population:,.0f}. Check --population, and whether the counts are cumulative."
+        )
+    disease, leading = disease_for(settings), counts.dropna(axis=1, how="all").iloc[:, 0].dropna()
+    # In mid-outbreak the first deaths come from infections further back than the usual lead.
+    lead = round(disease.death_mean + 3 * disease.death_sd) if _joins_midway(leading) else disease.lead_days
+    start = pd.Timestamp(settings.start or seen[0] - pd.Timedelta(days=lead))
+    weeks, repairs = {}, []
+    for name in _SHARES:
+        reported = counts[name].dropna()
+        if reported.empty:
+            continue
+        from_zero = not _joins_midway(reported) and not (reported[:start] > 0).any()
+        weekly, notes = weekly_counts(reported, name, counts.index[-1], start, from_zero)
+        repairs += notes
+        if len(weekly):
+            weeks[name] = weekly
+    informative = max((int((weekly.ends >= seen[0]).sum()) for weekly in weeks.values()), default=0)
+    if informative < FEWEST_WEEKS:
+        raise InputError(
+            f"{series.name} has {informative} week(s) of counts since its first case, and a fit needs "
+            f"{FEWEST_WEEKS}. Widen --since or --until, or wait for more data."
+        )
+    if not any(weekly.counts.any() for weekly in weeks.values()):
+        raise InputError(f"{series.name} has no new cases or deaths in these dates. Widen --since or --until.")
+    return Window(start, counts.index[-1], weeks, tuple(repairs))
+
+
+def _changed_priors(priors: dict[str, Prior], settings: FitSettings, model: Model) -> dict[str, Prior]:
+    for section, names in (("priors", settings.priors), ("fixed", settings.fixed)):
+        for name in names:
+            if name not in priors:
+                raise InputError(f"{section}: {model.name} has no parameter {name!r}.{suggestion(name, priors)}")
+    changed = {
+        name: replace(priors[name], **change.model_dump(exclude_none=True))
+        for name, change in settings.priors.items()
+    }
+    for name, value in ({name: prior.median for name, prior in changed.items()} | settings.fixed).items():
+        if (priors[name].scale == "logit" and value >= 1) or (name in _SHARES.values() and value > 1):
+            raise InputError(f"{name} is a share between 0 and 1, not {value:g}. Write 0.7% as 0.007.")
+    return priors | changed
+
+
+def _joined_midway(
+    series: CaseSeries, window: Window, priors: dict[str, Prior], settings: FitSettings
+) -> tuple[float, Prior]:
+    """People already removed, and a prior for the seed, for data that begin in mid-outbreak."""
+    infections = {}
+    for name, weekly in window.weeks.items():
+        if weekly.starts[0] > window.start:
+            share = settings.fixed.get(_SHARES[name], priors[_SHARES[name]].median)
+            earlier = series.counts[name][: weekly.starts[0]].dropna().iloc[-1]
+            infections[name] = (earlier / share, weekly.counts[:2].sum() / weekly.lengths[:2].sum() / share)
+    if next(iter(window.weeks)) not in infections:
+        return 0.0, priors["seed_size"]
+    past = infections["deaths" if infections.get("deaths", (0, 0))[0] else next(iter(infections))][0]
+    daily = next(iter(infections.values()))[1]
+    seed = max(daily * priors["infectious_days"].median, priors["seed_size"].median)
+    # Infections between the model's start and the first report are the model's to make.
+    lead = (next(iter(window.weeks.values())).starts[0] - window.start).days
+    immune = np.clip(past - daily * lead, 0.0, 0.5 * series.known_population())
+    return float(immune), replace(priors["seed_size"], median=seed)
+
+
+def _knots(ends: tuple[float, ...], spacing: float) -> tuple[float, ...]:
+    first = max(ends[0] - 7.0, 0.0)
+    return tuple(np.linspace(first, ends[-1], 1 + max(round((ends[-1] - first) / spacing), 1)).tolist())
+
+
+def design_fit(series: CaseSeries, model: Model, settings: FitSettings) -> Design:
+    window, disease = select_window(series, settings), disease_for(settings)
+    scene = Scene(series.known_population(), (window.end - window.start).days + 1, disease.reference_prevalence)
+    dynamics = model.priors(disease.priors, scene)
+    reporting = {name: disease.priors[name] for name in (*_SHARES.values(), "case_dispersion", "death_dispersion")}
+    chosen = disease.priors | _changed_priors(dynamics | reporting, settings, model)
+    immune, seed_prior = _joined_midway(series, window, chosen, settings)
+    if "seed_size" not in settings.priors:
+        chosen["seed_size"] = seed_prior
+    priors = {name: chosen[name] for name in dynamics}
+
+    delays = {"cases": (disease.case_mean, disease.case_sd), "deaths": (disease.death_mean, disease.death_sd)}
+    streams = {}
+    for name, share_name in _SHARES.items():
+        share = ShareDesign(share_name, chosen[share_name], fixed=settings.fixed.get(share_name))
+        if weekly := window.weeks.get(name):
+            ends = window.days(weekly.ends)
+            if name == "cases":
+                share = replace(share, knots=_knots(ends, _ASCERTAINMENT_KNOT_DAYS), drift=_ASCERTAINMENT_DRIFT)
+            counts = tuple(weekly.counts.tolist())
+            streams[name] = StreamDesign(share, delays[name], window.days(weekly.starts), ends, counts)
+            priors[f"{name[:-1]}_dispersion"] = chosen[f"{name[:-1]}_dispersion"]
+        elif name == "deaths" and share_name in {*settings.priors, *settings.fixed}:
+            streams[name] = StreamDesign(share, delays[name])
+    fixed = {name: value for name, value in settings.fixed.items() if name in priors}
+    if len(fixed) == len(priors):
+        raise InputError("Every parameter is fixed, so there is nothing to fit. Free one, or use epifit.simulate.")
+    return Design(window.start.date(), replace(scene, immune=immune), priors, fixed, streams, window.repairs)

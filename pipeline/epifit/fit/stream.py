@@ -1,0 +1,115 @@
+"""One reported series, cases or deaths: a share of infections, seen after a delay."""
+
+import numpy as np
+from scipy.special import gammainc
+
+from epifit.fit.design import StreamDesign
+from epifit.fit.negative_binomial import NegativeBinomial
+from epifit.models.base import Values
+
+# Stray imports and false positives: without them one early case would rule out a late start.
+_BACKGROUND_PER_DAY = 0.01
+# The prior falls off this steeply once a share passes 100%.
+_WALL = 0.03
+_TYPICAL_DISPERSION = 0.15
+
+
+def reported_by(days: np.ndarray, model_days: int, mean: float, sd: float) -> np.ndarray:
+    """The matrix that turns cumulative infections into those reported by each of `days`."""
+    ages = np.maximum(days[:, None] - np.arange(1, model_days + 1), -1).astype(int)
+    by_age = gammainc((mean / sd) ** 2, (np.arange(ages.max(initial=0) + 1) + 0.5) * mean / sd**2)
+    seen = np.append(by_age, 0.0)[ages]  # of the infections of days 1, 2, ...
+    seen[:, -1] = 0.0  # that day lies past the model's end
+    return -np.diff(seen, axis=1, prepend=0.0)
+
+
+def interpolation(days: np.ndarray, knots: tuple[float, ...]) -> np.ndarray:
+    """The (day, knot) matrix of straight lines between knots, level beyond them."""
+    return np.stack([np.interp(days, knots, unit) for unit in np.eye(len(knots))], axis=1)
+
+
+class Stream:
+    """The likelihood of one series, and the coordinates in which its share is sampled.
+
+    Given the infections, the counts pin the share down to a few percent, so the two lie on a narrow,
+    bent ridge. The sampler therefore moves the share's offset from its weighted least-squares
+    estimate. That is a shear, with a constant Jacobian, and it leaves the posterior as it is.
+    Arrays end in the set axis.
+    """
+
+    def __init__(self, name: str, design: StreamDesign, model_days: int) -> None:
+        self.name, self.design, self.share = name, design, design.share
+        self.dispersion_name = f"{name[:-1]}_dispersion"
+        self.starts, self.ends, counts = np.array([design.starts, design.ends, design.counts], dtype=float)
+        self.noise = NegativeBinomial(counts)
+        self._convolution = reported_by(self.ends, model_days, *design.delay)
+        self._convolution -= reported_by(self.starts, model_days, *design.delay)
+        self._background = _BACKGROUND_PER_DAY * (self.ends - self.starts)[:, None]
+
+        knots = self.share.knots
+        self._basis = interpolation(np.maximum((self.starts + self.ends) / 2, self.ends - 7.0), knots)
+        steps = np.diff(np.eye(len(knots)), axis=0) / (self.share.drift * np.sqrt(np.diff(knots) / 28.0))[:, None]
+        self._whitening = np.vstack([np.full(len(knots), 1.0 / (len(knots) * self.share.prior.sd)), steps])
+        weighted = self._basis.T * counts / (1.0 + counts * _TYPICAL_DISPERSION**2)
+        prior_precision = self._whitening.T @ self._whitening
+        covariance = np.linalg.inv(weighted @ self._basis + prior_precision)
+        self._gain = covariance @ weighted
+        pull = covariance @ prior_precision.sum(axis=1) * self.share.prior.centre
+        self._anchor = (self._gain @ np.log(np.maximum(counts, 1.0)) + pull)[:, None]
+        self._offset_scale = np.linalg.cholesky(covariance)
+
+    @property
+    def observed(self) -> bool:
+        return len(self.ends) > 0
+
+    def due(self, infections: np.ndarray) -> np.ndarray:
+        """Infections that would be reported in each week if all were."""
+        return np.maximum(self._convolution @ infections.T, 1e-3)
+
+    def log_shares(self, offsets: np.ndarray, due: np.ndarray) -> np.ndarray:
+        if self.share.fixed is not None:
+            return offsets
+        return self._anchor - self._gain @ np.log(due) + self._offset_scale @ offsets
+
+    def offsets(self, log_shares: np.ndarray, due: np.ndarray) -> np.ndarray:
+        """The reverse of `log_shares`."""
+        if self.share.fixed is not None:
+            return log_shares
+        return np.linalg.solve(self._offset_scale, log_shares - self._anchor + self._gain @ np.log(due))
+
+    def log_shares_in(self, values: Values) -> np.ndarray:
+        sets = len(next(iter(values.values())))
+        return np.log([values[name] for name in self.share.names]).reshape(-1, sets)
+
+    def means(self, log_shares: np.ndarray, due: np.ndarray) -> np.ndarray:
+        share = np.exp(self._basis @ log_shares) if self.share.fixed is None else self.share.fixed
+        return share * due + self._background
+
+    def share_on(self, days: np.ndarray, values: Values) -> np.ndarray:
+        """The share over (set, day)."""
+        logs = self.log_shares_in(values)
+        if self.share.fixed is not None:
+            return np.full((logs.shape[1], len(days)), self.share.fixed)
+        return np.exp(logs.T @ interpolation(days, self.share.knots).T)
+
+    def cumulative(self, infections: np.ndarray, values: Values) -> np.ndarray:
+        """Expected reports since day 0 over (set, day), for cumulative infections of any length."""
+        days = np.arange(infections.shape[1])
+        due = infections @ np.diff(reported_by(days, len(days), *self.design.delay), axis=0, prepend=0.0).T
+        return np.cumsum(np.maximum(due, 0.0) * self.share_on(days, values), axis=1)
+
+    def prior_residuals(self, log_shares: np.ndarray) -> np.ndarray:
+        if self.share.fixed is not None:
+            return log_shares
+        centred = log_shares - self.share.prior.centre
+        return np.concatenate([self._whitening @ centred, np.maximum(log_shares, 0.0) / _WALL])
+
+    def draw_log_shares(self, sets: int, rng: np.random.Generator) -> np.ndarray:
+        """From the prior, wall included."""
+        knots = len(self.share.names)
+        kept = np.empty((knots, 0 if knots else sets))
+        while kept.shape[1] < sets:
+            logs = self.share.prior.centre + np.linalg.solve(self._whitening, rng.standard_normal((knots, 4 * sets)))
+            passes = rng.standard_exponential(4 * sets) > 0.5 * (np.maximum(logs / _WALL, 0.0) ** 2).sum(axis=0)
+            kept = np.hstack([kept, logs[:, passes]])
+        return kept[:, :sets]

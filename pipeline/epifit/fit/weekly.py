@@ -1,0 +1,130 @@
+"""From cumulative reports to the weekly counts that the likelihood sees.
+
+Weeks end on the last data day. The stored series is never changed: every repair here is listed.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+# A report is a backlog when it is this many times the busiest of the reports around it ...
+_BACKLOG_RATIO = 4.0
+_BACKLOG_REACH_DAYS = 15
+# ... and more than this many, since small counts jump by chance.
+_BACKLOG_LEAST = 30.0
+# A week with no change is a pause in reporting when the week before had at least this many.
+_PAUSE_AFTER = 30.0
+
+
+@dataclass(frozen=True)
+class Weekly:
+    """`counts[i]` were reported after `starts[i]`, up to and including `ends[i]`."""
+
+    starts: pd.DatetimeIndex
+    ends: pd.DatetimeIndex
+    counts: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.counts)
+
+    @property
+    def lengths(self) -> np.ndarray:
+        return (self.ends - self.starts).days.to_numpy()
+
+
+def _drop_slips(totals: pd.Series, label: str, notes: list[str]) -> pd.Series:
+    """Leave out a lone report that is out of order between neighbours that are in order."""
+    values = totals.to_numpy()
+    keep = np.ones(len(values), dtype=bool)
+    for fall in np.flatnonzero(np.diff(values) < 0) + 1:
+        if not keep[fall - 1] or fall + 1 == len(values):
+            continue
+        dip = values[fall + 1] >= values[fall - 1]
+        spike = fall >= 2 and values[fall] >= values[fall - 2]
+        if dip or spike:
+            slip = fall if dip else fall - 1
+            keep[slip] = False
+            notes.append(
+                f"{totals.index[fall]:%Y-%m-%d}: total {label} fell from {values[fall - 1]:,.0f} to "
+                f"{values[fall]:,.0f}. The report of {totals.index[slip]:%Y-%m-%d} is out of line with "
+                "those on both sides and was left out."
+            )
+    return totals[keep]
+
+
+def _backlog(rises: np.ndarray, days: np.ndarray, index: int) -> float:
+    """How much of one report belongs to earlier days."""
+    if rises[index] <= _BACKLOG_LEAST or days[index] - days[0] < _BACKLOG_REACH_DAYS:
+        return 0.0
+    first, last = np.searchsorted(days, [days[index] - _BACKLOG_REACH_DAYS, days[index] + _BACKLOG_REACH_DAYS])
+    before, after = rises[max(first, 1) : index], rises[index + 1 : last + 1]
+    around = np.concatenate([before, after])
+    if np.count_nonzero(before > 0) < 2 or rises[index] <= _BACKLOG_RATIO * around.max():
+        return 0.0
+    # A report that follows silent days rightly holds those days' counts too.
+    previous = index - 1 - np.flatnonzero(before[::-1] > 0)[0]
+    usual = np.maximum(around, 0).sum() / (days[min(last, len(days) - 1)] - days[max(first, 1) - 1])
+    usual *= days[index] - days[previous]
+    return float(rises[index] - usual) if rises[index] > _BACKLOG_RATIO * usual + _BACKLOG_LEAST else 0.0
+
+
+def _spread_revisions(totals: pd.Series, label: str, notes: list[str]) -> pd.Series:
+    """Spread falls and backlogs over earlier reports in proportion, which keeps the last total."""
+    values = totals.to_numpy().copy()
+    rises = np.diff(values, prepend=0.0)
+    days = (totals.index - totals.index[0]).days.to_numpy()
+    for index in range(1, len(values)):
+        revision = rises[index] if rises[index] < 0 else _backlog(rises, days, index)
+        if not revision or values[index - 1] <= 0:
+            continue
+        values[:index] *= 1.0 + revision / values[index - 1]
+        change = (
+            f"total {label} fell from {totals.iloc[index - 1]:,.0f} to {totals.iloc[index]:,.0f}. The fall"
+            if revision < 0
+            else f"{rises[index]:,.0f} {label} in one report look like a backlog. The excess of {revision:,.0f}"
+        )
+        notes.append(f"{totals.index[index]:%Y-%m-%d}: {change} was spread over earlier days in proportion.")
+    return pd.Series(values, totals.index)
+
+
+def _skip_pauses(totals: pd.Series, label: str, notes: list[str]) -> pd.Series:
+    """Drop week ends at which a busy series stood still: nobody was counting."""
+    values, keep = totals.to_numpy(), np.ones(len(totals), dtype=bool)
+    days = (totals.index - totals.index[0]).days.to_numpy()
+    weekly_rate, last_kept = 0.0, 0
+    for index in range(1, len(values)):
+        rise = values[index] - values[last_kept]
+        if rise == 0 and weekly_rate >= _PAUSE_AFTER:
+            keep[index] = False
+            if keep[index - 1]:
+                notes.append(
+                    f"{totals.index[index]:%Y-%m-%d}: no new {label} for a week, after {weekly_rate:,.0f} "
+                    "a week. Taken as a pause in reporting until the total moves again."
+                )
+        else:
+            weekly_rate, last_kept = 7 * rise / (days[index] - days[last_kept]), index
+    return totals[keep]
+
+
+def weekly_counts(
+    reported: pd.Series, label: str, last_day: pd.Timestamp, opening: pd.Timestamp, from_zero: bool
+) -> tuple[Weekly, list[str]]:
+    """Counts between the last reports of successive weeks, and the repairs made.
+
+    With `from_zero` the total was 0 on `opening`. Otherwise the first report after it is only a baseline.
+    """
+    notes: list[str] = []
+    totals = reported.dropna()
+    totals = totals[totals.index > opening]
+    if (negative := totals < 0).any():
+        notes.append(f"{negative.sum()} negative totals of {label} were left out.")
+        totals = totals[~negative]
+    if totals.empty:
+        return Weekly(totals.index, totals.index, np.empty(0)), notes
+    totals = _spread_revisions(_drop_slips(totals, label, notes), label, notes).round()
+    week = (last_day - totals.index).days // 7
+    ends = totals[~week.duplicated(keep="last")]
+    first = pd.Series([0.0], pd.DatetimeIndex([opening])) if from_zero else totals.iloc[:1]
+    edges = _skip_pauses(pd.concat([first, ends[ends.index > first.index[0]]]), label, notes)
+    return Weekly(edges.index[:-1], edges.index[1:], np.diff(edges.to_numpy())), notes

@@ -1,0 +1,15 @@
+"""Where every upstream file lives. The [urls] table of config.toml overrides any of them."""
+
+from epifit.ingest.download import RemoteFile
+
+_STUDY = "https://raw.githubusercontent.com/LocasaleLab/COVID_19_models/ae641a9f02dabb8f96ada62490ccff73ff4ef6b4/"
+
+
+def _beside(source: str, folder: str, name: str, headers: tuple[str, ...], sha256: str | None = None) -> RemoteFile:
+    return RemoteFile(source, name, folder + name, headers, sha256)
+
+
+STUDY_ACTIVE = _beside("study-countries", _STUDY, "ActiveCases.csv", ("Feb 15",), "6b24775e09c4d3f5118bf1793d7222024c492875a8b200334ff80174ec9a4c30")
+STUDY_TOTAL = _beside("study-countries", _STUDY, "TotalCases.csv", ("Feb 15",), "6c7f15d3302028f72f8bc399c20bdd3c9568065308888c887a01a8d3a6020b73")
+STUDY_DAILY = _beside("study-states", _STUDY + "State%20models/", "daily.csv", ("date", "state", "positive"), "45d34d3123fa11fb6cedf33f64e5593141959844a82b0a36886689a36e9a6672")
+STUDY_POPULATION = _beside("study-states", _STUDY + "State%20models/", "population.csv", ("Abbreviation", "Population"), "c8532df1b1dbfd1a1771d7bf10381d205868ac9abd0e45d995bb01b83909237e")

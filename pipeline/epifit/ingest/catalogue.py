@@ -1,0 +1,92 @@
+"""The regions of one source or file, and how a user's word finds one."""
+
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import pandas as pd
+
+from epifit.errors import InputError, suggestion
+from epifit.series import COUNTS, CaseSeries
+
+
+def folded(text: str) -> str:
+    """Without case, accents, punctuation or spaces."""
+    letters = unicodedata.normalize("NFKD", text.casefold().replace("&", "and"))
+    return re.sub(r"[\W_]", "", "".join(char for char in letters if not unicodedata.combining(char))) or text
+
+
+@dataclass(frozen=True)
+class Region:
+    """`key` is the region's label in tables, folders and JSON. `--all` takes only `principal` regions."""
+
+    key: str
+    name: str = ""
+    population: float | None = None
+    aliases: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    principal: bool = True
+
+
+@dataclass(eq=False)
+class Catalogue:
+    """`table` is long: region (the key), date, and any of the cumulative `COUNTS`."""
+
+    table: pd.DataFrame
+    regions: list[Region]
+    skipped: dict[str, str] = field(default_factory=dict)  # what is in the file but is no usable region, and why
+    source: str = "table"
+    credit: str = ""
+    notes: list[str] = field(default_factory=list)
+    truth: dict[str, float] | None = None
+
+    @cached_property
+    def _rows(self) -> Mapping[str, object]:
+        return self.table.groupby("region", observed=True, sort=False).indices
+
+    @cached_property
+    def _by_word(self) -> list[dict[str, list[Region]]]:
+        exact, loose = defaultdict(list), defaultdict(list)
+        for region in self.regions:
+            exact[region.key].append(region)
+            for word in {folded(text) for text in (region.key, region.name, *region.aliases) if text}:
+                loose[word].append(region)
+        return [exact, loose]
+
+    def find(self, word: str) -> Region:
+        exact, loose = self._by_word
+        matches = exact.get(word.strip()) or loose.get(folded(word), [])
+        if len(matches) == 1:
+            return matches[0]
+        if matches:
+            choices = "; ".join(repr(region.key) for region in matches[:40])
+            raise InputError(f"{word!r} could mean {len(matches)} regions of {self.source}. Give one of: {choices}.")
+        for name, reason in self.skipped.items():
+            if folded(name) == folded(word):
+                raise InputError(f"{name} cannot be used from {self.source}: {reason}.")
+        names = [text for region in self.regions for text in (region.key, region.name) if text]
+        raise InputError(f"{self.source} has no region {word!r}.{suggestion(word, names)} `epifit regions` lists them all.")
+
+    def select(self, words: Iterable[str], everything: bool) -> list[Region]:
+        chosen = list(dict.fromkeys(self.find(word) for word in words))
+        if chosen:
+            return chosen
+        if not self.regions:
+            raise InputError(f"{self.source} has no usable region. " + " ".join(f"{k}: {v}." for k, v in self.skipped.items()))
+        if everything or len(self.regions) == 1:
+            return [region for region in self.regions if region.principal] or self.regions
+        examples = ", ".join(repr(region.key) for region in self.regions[:5])
+        raise InputError(f"{self.source} has {len(self.regions)} regions ({examples}...). Choose with --region, or give --all.")
+
+    def series(self, region: Region, population: float | None = None) -> CaseSeries:
+        rows = self.table.iloc[self._rows.get(region.key, [])]
+        counts = rows.set_index("date")[[name for name in COUNTS if name in rows]]
+        notes = (*self.notes, *region.notes)
+        population = population or region.population
+        return CaseSeries(region.key, counts, population, region.name, self.source, self.credit, notes, self.truth)
+
+    def __iter__(self) -> Iterator[CaseSeries]:
+        return (self.series(region) for region in self.regions)

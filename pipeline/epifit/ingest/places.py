@@ -1,0 +1,76 @@
+"""Names and codes of countries and US states, so that any usual one finds a region."""
+
+from functools import cache
+from typing import NamedTuple
+
+import pycountry
+
+from epifit.ingest.catalogue import folded
+
+# Everyday names that ISO 3166 does not list.
+_COUNTRY_ALIASES = {
+    "BN": ("Brunei",),
+    "CD": ("DR Congo", "DRC", "Congo (Kinshasa)", "Democratic Republic of Congo", "Democratic Republic of the Congo", "Congo"),
+    "CG": ("Congo (Brazzaville)",),
+    "CI": ("Ivory Coast",),
+    "CV": ("Cape Verde",),
+    "GB": ("UK", "Britain", "Great Britain", "The United Kingdom"),
+    "GR": ("EL",),
+    "KP": ("Korea, North",),
+    "KR": ("Korea, South", "Republic of Korea", "Korea"),
+    "MK": ("Macedonia",),
+    "MM": ("Burma",),
+    "NL": ("Holland", "The Netherlands"),
+    "PS": ("Palestine", "West Bank and Gaza"),
+    "RU": ("Russia",),
+    "SZ": ("Swaziland",),
+    "TL": ("East Timor",),
+    "TR": ("Turkey",),
+    "US": ("America",),
+    "VA": ("Vatican", "Vatican City", "Holy See"),
+}
+_STATE_FIPS = (
+    "AL01 AK02 AZ04 AR05 CA06 CO08 CT09 DE10 DC11 FL12 GA13 HI15 ID16 IL17 IN18 IA19 KS20 KY21 LA22 ME23 MD24 "
+    "MA25 MI26 MN27 MS28 MO29 MT30 NE31 NV32 NH33 NJ34 NM35 NY36 NC37 ND38 OH39 OK40 OR41 PA42 RI44 SC45 SD46 "
+    "TN47 TX48 UT49 VT50 VA51 WA53 WV54 WI55 WY56 AS60 GU66 MP69 PR72 VI78"
+)
+
+
+def country_aliases(code: str) -> tuple[str, ...]:
+    """Every name and code of the country with this two- or three-letter ISO code."""
+    if code in ("XK", "XKS", "XKX"):  # in wide use for Kosovo, but not in ISO 3166
+        return ("XK", "XKX", "Kosovo")
+    country = pycountry.countries.get(**{"alpha_2" if len(code) == 2 else "alpha_3": code})
+    if country is None:
+        return (code,)
+    fields = ("alpha_2", "alpha_3", "numeric", "name", "common_name", "official_name")
+    return (*filter(None, (getattr(country, name, None) for name in fields)), *_COUNTRY_ALIASES.get(country.alpha_2, ()))
+
+
+class State(NamedTuple):
+    postal: str
+    fips: str
+    name: str
+
+    @property
+    def aliases(self) -> tuple[str, ...]:
+        others = {"DC": ("Washington DC",), "VI": ("US Virgin Islands",)}.get(self.postal, ())
+        return (self.postal, f"US-{self.postal}", self.fips, self.fips.lstrip("0"), self.name, *others)
+
+    @property
+    def territory(self) -> bool:
+        return int(self.fips) > 56
+
+
+@cache
+def _states() -> dict[str, State]:
+    found = {}
+    for entry in _STATE_FIPS.split():
+        name = pycountry.subdivisions.get(code=f"US-{entry[:2]}").name.removesuffix(", U.S.")  # type: ignore[union-attr]
+        state = State(entry[:2], entry[2:], name)
+        found |= {folded(word): state for word in state.aliases}
+    return found
+
+
+def us_state(word: str) -> State | None:
+    return _states().get(folded(word))

@@ -1,0 +1,20 @@
+"""What a data source consists of."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from epifit.ingest.catalogue import Catalogue
+from epifit.ingest.download import RemoteFile
+
+
+@dataclass(frozen=True)
+class Source:
+    """`read` takes the local path of each of `files`, in order."""
+
+    name: str
+    description: str
+    credit: str
+    licence: str
+    files: tuple[RemoteFile, ...]
+    read: Callable[[list[Path]], Catalogue]

@@ -1,0 +1,1 @@
+"""Equations, parameters and priors."""

@@ -1,0 +1,58 @@
+"""Disease presets: the priors and delays that a fit to counts starts from."""
+
+from dataclasses import dataclass, replace
+
+from epifit.errors import InputError, suggestion
+from epifit.models.priors import Prior
+
+
+@dataclass(frozen=True)
+class Disease:
+    priors: dict[str, Prior]
+    case_mean: float  # gamma delays from infection to report, in days
+    case_sd: float
+    death_mean: float
+    death_sd: float
+    lead_days: int  # the model starts this long before the first case
+    reference_prevalence: float  # the share infected at which R_ref is defined
+
+
+_COVID = Disease(
+    priors={
+        "R_ref": Prior(2.5, 0.35, "reproduction number with no intervention, at the reference prevalence"),
+        "half_saturation": Prior(0.03, 1.5, "share infected at which the risk of infection is half its most"),
+        "n": Prior(1.0, 0.12, "Hill exponent: above 1 is cooperative"),
+        "infectious_days": Prior(5.5, 0.25, "mean days infectious, 1/a"),
+        "d": Prior(4.0, 0.7, "decay of the virus pool, per day"),
+        "lowest_alpha": Prior(0.55, 0.7, "α at its lowest", "logit"),
+        "T": Prior(36.0, 0.4, "days from the model's start until α begins to fall"),
+        "tightening_days": Prior(25.0, 0.6, "days α takes to reach its lowest, m/B"),
+        "delta": Prior(20.0, 0.9, "days α is held at its lowest"),
+        "m": Prior(1.0, 0.5, "shape of α: small is a sudden fall and slow lifting"),
+        "seed_size": Prior(5.0, 2.0, "people infected at the model's start"),
+        "fatality": Prior(0.007, 0.3, "infection fatality ratio"),
+        "ascertainment": Prior(0.1, 1.2, "share of infections reported as cases"),
+        "case_dispersion": Prior(0.15, 0.6, "relative scatter of weekly cases beyond chance"),
+        "death_dispersion": Prior(0.15, 0.6, "relative scatter of weekly deaths beyond chance"),
+    },
+    case_mean=9.0,
+    case_sd=4.0,
+    death_mean=18.0,
+    death_sd=8.0,
+    lead_days=21,
+    reference_prevalence=3e-4,
+)
+
+
+def _with_priors(disease: Disease, **changes: tuple[float, float]) -> Disease:
+    changed = {name: replace(disease.priors[name], median=median, sd=sd) for name, (median, sd) in changes.items()}
+    return replace(disease, priors=disease.priors | changed)
+
+
+DISEASES = {"covid-19": _COVID}
+
+
+def get_disease(name: str) -> Disease:
+    if name not in DISEASES:
+        raise InputError(f"There is no disease preset {name!r}.{suggestion(name, DISEASES)}")
+    return DISEASES[name]

@@ -1,0 +1,33 @@
+"""Priors: each is a normal distribution on its parameter's log or logit scale."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+@dataclass(frozen=True)
+class Prior:
+    """`sd` is on the `scale`: log for a positive number, logit for a share between 0 and 1."""
+
+    median: float
+    sd: float
+    meaning: str = ""
+    scale: Literal["log", "logit"] = "log"
+
+    @property
+    def centre(self) -> float:
+        return float(self.to_scale(self.median))
+
+    def to_scale(self, value: ArrayLike) -> np.ndarray:
+        value = np.asarray(value, dtype=float)
+        return np.log(value) if self.scale == "log" else np.log(value / (1.0 - value))
+
+    def from_scale(self, scaled: np.ndarray) -> np.ndarray:
+        return np.exp(scaled) if self.scale == "log" else 1.0 / (1.0 + np.exp(-scaled))
+
+    def interval(self) -> tuple[float, float]:
+        """The central 90%."""
+        lower, upper = self.from_scale(self.centre + 1.6448536 * self.sd * np.array([-1.0, 1.0]))
+        return float(lower), float(upper)

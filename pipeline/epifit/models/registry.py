@@ -1,0 +1,14 @@
+"""Models by name."""
+
+from epifit.errors import InputError, suggestion
+from epifit.models.base import Model
+from epifit.models.pool import Cooperative, DynamicAlpha, Sird, VirusPool
+
+MODELS: dict[str, Model] = {model.name: model for model in (Sird(), VirusPool(), Cooperative(), DynamicAlpha())}
+
+
+def get_model(name: str) -> Model:
+    key = name.strip().lower().replace("_", "-")
+    if key not in MODELS:
+        raise InputError(f"There is no model {name!r}.{suggestion(key, MODELS)}")
+    return MODELS[key]

@@ -1,0 +1,63 @@
+"""alpha(t): how much of normal shedding and exposure remains on each day."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from epifit.solve.pool import BASE, END, FADE, FIELDS, LEVEL, ORIGIN, POWER, UNSHIELDED
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """One alpha(t) per parameter set, as smooth segments in the solver's form."""
+
+    segments: np.ndarray  # (segments, FIELDS, sets)
+
+    @classmethod
+    def constant(cls, sets: int, alpha: ArrayLike = 1.0) -> Self:
+        segments = np.zeros((1, FIELDS, sets))
+        segments[0, END] = np.inf
+        segments[0, LEVEL] = -np.log(np.maximum(alpha, 1e-100))
+        return cls(segments)
+
+    @classmethod
+    def four_phase(cls, A: np.ndarray, B: np.ndarray, T: np.ndarray, delta: np.ndarray, m: np.ndarray) -> Self:
+        """None until T, tightening for m / B days, held for delta days, then lifting."""
+        segments = np.zeros((4, FIELDS, len(T)))
+        none, tightening, held, lifting = segments
+        ramp, log_a = m / B, np.log(A)
+        none[END] = T
+        segments[1:, BASE] = 1.0
+        tightening[END], tightening[ORIGIN] = T + ramp, T
+        held[END], held[LEVEL] = T + ramp + delta, log_a + m * (np.log(ramp) - 1.0)
+        lifting[END], lifting[ORIGIN] = np.inf, T + delta
+        segments[1::2, LEVEL], segments[1::2, POWER], segments[1::2, FADE] = log_a, m, B
+        return cls(segments)
+
+    def shifted(self, days: float) -> "Schedule":
+        """Every change comes `days` later (earlier when negative)."""
+        segments = self.segments.copy()
+        segments[:, END] += days
+        segments[:, ORIGIN] += days
+        return Schedule(segments)
+
+    def held_from(self, day: ArrayLike, alpha: ArrayLike, shedding_only: bool = False) -> "Schedule":
+        """As before until `day`, and `alpha` from then on, on shedding and exposure or on shedding only."""
+        before = self.segments.copy()
+        before[:, END] = np.minimum(before[:, END], day)
+        after = Schedule.constant(before.shape[2], alpha).segments
+        after[0, UNSHIELDED] = shedding_only
+        return Schedule(np.concatenate([before, after]))
+
+    def alpha(self, days: np.ndarray, on_exposure: bool = False) -> np.ndarray:
+        """Values over (set, day): the factor on shedding, or that on exposure."""
+        active = (days > self.segments[:-1, END, :, None]).sum(axis=0)
+        sets = np.arange(self.segments.shape[2])[:, None]
+        origin, base, level, power, fade = (
+            self.segments[active, field, sets] for field in (ORIGIN, BASE, LEVEL, POWER, FADE)
+        )
+        u = np.maximum(days - origin, 1e-280)
+        alpha = 1.0 / (base + np.exp(level + power * np.log(u) - fade * u))
+        return np.where(self.segments[active, UNSHIELDED, sets] > 0, 1.0, alpha) if on_exposure else alpha

@@ -1,0 +1,82 @@
+"""Fits on disk: one netCDF file each, in ArviZ's group layout. The format is in docs/file-format.md."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+from pydantic import TypeAdapter
+
+from epifit.config import FitSettings
+from epifit.errors import StoreError
+from epifit.files import write_atomically
+from epifit.fit.design import Design
+from epifit.fit.diagnostics import Diagnosis
+from epifit.fit.record import FitRecord
+from epifit.series import CaseSeries
+
+FORMAT_VERSION = 1
+_SERIES_FIELDS = ("region", "population", "name", "source", "credit", "notes", "truth")
+_OPTIONAL: dict[str, TypeAdapter[Any]] = {"design": TypeAdapter(Design), "diagnosis": TypeAdapter(Diagnosis)}
+
+
+def to_tree(record: FitRecord) -> xr.DataTree:
+    attributes: dict[str, Any] = {
+        "format_version": FORMAT_VERSION,
+        "region": record.region,
+        "model": record.model,
+        "status": record.status,
+        "objective_value": record.objective_value,
+        "best": json.dumps(record.best),
+        "settings": record.settings.model_dump_json(),
+        "series": json.dumps({name: getattr(record.series, name) for name in _SERIES_FIELDS}),
+        "provenance": json.dumps(record.provenance),
+    }
+    for name, adapter in _OPTIONAL.items():
+        if (value := getattr(record, name)) is not None:
+            attributes[name] = json.dumps(adapter.dump_python(value), default=str)
+    reported = xr.Dataset.from_dataframe(record.series.counts)
+    return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes), "constant_data": reported, **record.groups})
+
+
+def to_bytes(record: FitRecord) -> bytes:
+    """The file's content. Built in memory, since HDF5 does not fail cleanly on a full disk."""
+    return bytes(to_tree(record).to_netcdf(None, engine="h5netcdf"))
+
+
+def save(record: FitRecord, path: Path) -> None:
+    write_atomically(path, to_bytes(record))
+
+
+def _from_tree(tree: xr.DataTree) -> FitRecord:
+    attributes = tree.attrs
+    groups = {str(name): node.to_dataset() for name, node in tree.children.items()}
+    described = json.loads(attributes["series"])
+    counts: pd.DataFrame = groups.pop("constant_data").to_dataframe()
+    return FitRecord(
+        CaseSeries(counts=counts, **described | {"notes": tuple(described["notes"])}),
+        FitSettings.model_validate_json(attributes["settings"]),
+        str(attributes["model"]),
+        json.loads(attributes["best"]),
+        float(attributes["objective_value"]),
+        groups,
+        provenance=json.loads(attributes["provenance"]),
+        **{name: _OPTIONAL[name].validate_python(json.loads(attributes[name])) for name in _OPTIONAL if name in attributes},
+    )
+
+
+def read(path: Path) -> FitRecord:
+    try:
+        # One read, so that a refit replacing the file meanwhile does no harm.
+        content = path.read_bytes()
+    except OSError as error:
+        raise StoreError(f"Cannot read {path}: {error.strerror}. Check the path, or run `epifit fit` first.") from None
+    try:
+        with xr.open_datatree(content, engine="h5netcdf") as tree:
+            found = int(tree.attrs["format_version"])
+            if found <= FORMAT_VERSION:
+                return _from_tree(tree.load())
+    except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
+        raise StoreError(f"{path} is damaged, or is not an epifit fit. Restore it, or fit the region again.") from error
+    raise StoreError(f"{path} has format version {found}, and this epifit reads up to {FORMAT_VERSION}. Upgrade epifit.")

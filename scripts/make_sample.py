@@ -1,0 +1,69 @@
+"""Write the bundled sample: a simulated outbreak, and the true values behind it.
+
+python scripts/make_sample.py
+"""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from epifit.fit.design import ShareDesign, StreamDesign
+from epifit.fit.negative_binomial import NegativeBinomial
+from epifit.fit.stream import Stream
+from epifit.models.base import REPORTING, Scene
+from epifit.models.diseases import get_disease
+from epifit.models.registry import get_model
+
+FOLDER = Path(__file__).parents[1] / "pipeline" / "epifit" / "ingest" / "sample"
+POPULATION = 5_000_000
+FIRST_DAY = pd.Timestamp("2020-02-10")
+WEEKS = 22
+TRUTH = {
+    "seed_size": 15.0,
+    "R_ref": 2.4,
+    "half_saturation": 0.04,
+    "n": 1.0,
+    "infectious_days": 5.5,
+    "d": 4.0,
+    "lowest_alpha": 0.55,
+    "T": 32.0,
+    "tightening_days": 24.0,
+    "delta": 30.0,
+    "m": 1.2,
+    "fatality": 0.007,
+    "case_dispersion": 0.1,
+    "death_dispersion": 0.1,
+}
+ASCERTAINMENT = {"ascertainment_0": 0.06, "ascertainment_1": 0.3}
+
+
+def main() -> None:
+    rng, model, disease = np.random.default_rng(2020), get_model("dynamic-alpha"), get_disease("covid-19")
+    scene = Scene(POPULATION, 7 * WEEKS + 1, disease.reference_prevalence)
+    values = {name: np.array([value]) for name, value in (TRUTH | ASCERTAINMENT).items()}
+    infections = model.infections(values, scene, model.schedule(values, scene), REPORTING)
+    testing = ShareDesign("ascertainment", disease.priors["ascertainment"], knots=(21.0, 7.0 * WEEKS))
+    designs = {
+        "cases": StreamDesign(testing, (disease.case_mean, disease.case_sd)),
+        "deaths": StreamDesign(ShareDesign("fatality", disease.priors["fatality"]), (disease.death_mean, disease.death_sd)),
+    }
+    streams = {name: Stream(name, design, scene.days) for name, design in designs.items()}
+    table = pd.DataFrame({"region": "simulated", "date": pd.date_range(FIRST_DAY, periods=scene.days)[1:]})
+    for name, stream in streams.items():
+        daily = np.diff(stream.cumulative(infections, values)[0]).reshape(WEEKS, 7)
+        weekly = NegativeBinomial.draw(daily.sum(axis=1), values[stream.dispersion_name], rng)
+        table[name] = rng.multinomial(weekly, daily / daily.sum(axis=1, keepdims=True)).cumsum()
+    # Reporting opens three weeks in, which is where a fit puts the model's day 0.
+    table = table[disease.lead_days - 1 :]
+
+    unchecked = model.infections(values, scene, None, REPORTING)
+    deaths = [streams["deaths"].cumulative(course, values)[0, -1] for course in (unchecked, infections)]
+    truth = TRUTH | {"lives_saved": round(deaths[0] - deaths[1])}
+    table.to_csv(FOLDER / "simulated-outbreak.csv", index=False)
+    (FOLDER / "simulated-truth.json").write_text(json.dumps({"population": POPULATION, "truth": truth}, indent=2) + "\n")
+
+
+if __name__ == "__main__":
+    main()
