@@ -81,3 +81,14 @@ class CaseSeries:
         table = self.counts[["cases", "deaths", "recovered"]].reset_index()
         table.insert(0, "region", self.region)
         return table.assign(population=np.nan if self.population is None else self.population)
+
+    def overview(self) -> dict[str, object]:
+        """The span of dates, and the latest totals."""
+        latest = self.counts.ffill().iloc[-1][["cases", "deaths"]].to_dict() | {"population": self.population}
+        return {
+            "region": self.region,
+            "first": f"{self.counts.index[0]:%Y-%m-%d}",
+            "last": f"{self.last_date:%Y-%m-%d}",
+            **{name: None if pd.isna(value) else round(value) for name, value in latest.items()},
+            "notes": list(self.notes),
+        }

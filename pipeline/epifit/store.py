@@ -17,6 +17,7 @@ from epifit.fit.record import FitRecord
 from epifit.series import CaseSeries
 
 FORMAT_VERSION = 1
+FIT_FILE = "fit.nc"
 _SERIES_FIELDS = ("region", "population", "name", "source", "credit", "notes", "truth")
 _OPTIONAL: dict[str, TypeAdapter[Any]] = {"design": TypeAdapter(Design), "diagnosis": TypeAdapter(Diagnosis)}
 
@@ -66,10 +67,10 @@ def _from_tree(tree: xr.DataTree) -> FitRecord:
     )
 
 
-def read(path: Path) -> FitRecord:
+def read(path: str | Path) -> FitRecord:
     try:
         # One read, so that a refit replacing the file meanwhile does no harm.
-        content = path.read_bytes()
+        content = Path(path).read_bytes()
     except OSError as error:
         raise StoreError(f"Cannot read {path}: {error.strerror}. Check the path, or run `epifit fit` first.") from None
     try:

@@ -1,10 +1,13 @@
 """Whether the model fits the counts, and what the data taught beyond the priors."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
 from epifit.analysis.curves import Interval
 from epifit.fit.record import FitRecord
+from epifit.models.priors import Prior
 
 _SURPRISING = 0.005  # a tail probability; several checks are made, so it is strict
 _WIDE_SCATTER = 0.6
@@ -59,20 +62,31 @@ def death_totals(record: FitRecord) -> tuple[float, float] | None:
     return float(stream.noise.counts.sum()), float(np.median(record.density.means(record.draws(2000))["deaths"].sum(axis=0)))
 
 
-def learning(record: FitRecord) -> pd.DataFrame:
-    """Prior against posterior, on each parameter's own scale.
+def _standardiser(prior: Prior, centre: float, width: float) -> Callable[[np.ndarray], np.ndarray]:
+    return lambda values: (prior.to_scale(values) - centre) / width
 
-    `narrowed` is one less the ratio of their SDs, and `moved` is the shift of the centre in prior SDs.
-    """
-    posterior, before, after = record.density, record.draws(group="prior"), record.draws()
-    priors = dict(posterior.priors)
+
+def scales(record: FitRecord) -> dict[str, Callable[[np.ndarray], np.ndarray]]:
+    """For each sampled parameter, the map from its values to prior SDs from the prior's centre."""
+    posterior, before = record.density, record.draws(group="prior")
+    found = {name: _standardiser(prior, prior.centre, prior.sd) for name, prior in posterior.priors.items()}
     for stream in posterior.streams.values():
-        priors |= dict.fromkeys(stream.share.names, stream.share.prior)
-    rows = []
-    for name, prior in priors.items():
-        old, new = prior.to_scale(before[name]), prior.to_scale(after[name])
-        centre, width = (prior.centre, prior.sd) if name in posterior.priors else (np.median(old), old.std())
-        narrowed, moved = 1.0 - new.std() / width, (np.median(new) - centre) / width
-        verdict = "informed" if narrowed > 0.5 else "partly informed" if narrowed > 0.2 or abs(moved) > 1 else "prior only"
-        rows.append((name, narrowed, moved, "against the prior" if abs(moved) > 3 else verdict))
+        for name, logs in zip(stream.share.names, stream.log_shares_in(before), strict=True):
+            found[name] = _standardiser(stream.share.prior, float(np.median(logs)), float(logs.std()))
+    return found
+
+
+def learning(record: FitRecord) -> pd.DataFrame:
+    """`narrowed` is one less the posterior's SD over the prior's; `moved` is its shift in prior SDs."""
+    draws, rows = record.draws(), []
+    for name, standardise in scales(record).items():
+        standard = standardise(draws[name])
+        narrowed, moved = 1.0 - standard.std(), float(np.median(standard))
+        if abs(moved) > 3:
+            verdict = "against the prior"
+        elif narrowed > 0.5:
+            verdict = "informed"
+        else:
+            verdict = "partly informed" if narrowed > 0.2 or abs(moved) > 1 else "mostly the prior"
+        rows.append((name, narrowed, moved, verdict))
     return pd.DataFrame(rows, columns=["parameter", "narrowed", "moved", "verdict"]).set_index("parameter")

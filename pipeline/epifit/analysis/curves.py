@@ -17,7 +17,7 @@ from epifit.solve.pool import CURVES
 
 # The study's mean of deaths / N over the US states that report N; it serves regions that do not.
 STUDY_DEATH_SHARE = 0.104
-_LONGEST_PROJECTION_DAYS = 1100
+LONGEST_PROJECTION_DAYS = 1100
 
 
 class Interval(NamedTuple):
@@ -59,7 +59,7 @@ class Replay:
 
     def dates(self, until: date | str | None = None) -> pd.DatetimeIndex:
         last = self.end if until is None else pd.Timestamp(until)
-        if not self.start < last <= self.end + pd.Timedelta(days=_LONGEST_PROJECTION_DAYS):
+        if not self.start < last <= self.end + pd.Timedelta(days=LONGEST_PROJECTION_DAYS):
             raise InputError(
                 f"Cannot run the fit to {last:%Y-%m-%d}. Choose a date after the model's start on "
                 f"{self.start:%Y-%m-%d}, and within three years of the last data day."

@@ -2,39 +2,57 @@
 
 from collections.abc import Iterable, Sequence
 from datetime import date
+from functools import reduce
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from epifit.analysis.curves import Interval, Replay
-from epifit.config import Scenario
+from epifit.analysis.curves import LONGEST_PROJECTION_DAYS, Interval, Replay
+from epifit.config import FitSettings, Scenario
 from epifit.errors import InputError
 from epifit.fit.record import FitRecord
 from epifit.fit.region import region_seed
+from epifit.models.base import Model
 from epifit.models.schedule import Schedule
+from epifit.series import CaseSeries
 
 AS_FITTED, NO_INTERVENTION, NEVER_LIFTED = STANDARD = ("as fitted", "no intervention", "never lifted")
 PROJECTION_DAYS = 56
 _TOTAL_DRAWS = 1000
 
 
+def _check_applies(model: Model, scenarios: Sequence[Scenario]) -> None:
+    names = [*STANDARD, *(scenario.name for scenario in scenarios)]
+    for scenario in scenarios:
+        if names.count(scenario.name) > 1:
+            raise InputError(f"Two scenarios are named {scenario.name!r}. Rename one.")
+        if not model.responds_to_alpha or (scenario.shift_days and not model.has_intervention):
+            raise InputError(
+                f"Scenario {scenario.name!r} changes an intervention that {model.name} does not have. "
+                "Use --model dynamic-alpha, or remove the scenario."
+            )
+
+
+def check_scenarios(model: Model, series: CaseSeries, settings: FitSettings) -> None:
+    """Refuse, before any fitting, what the report could not show."""
+    _check_applies(model, settings.scenario)
+    if (projection_end(series, settings) - series.last_date).days > LONGEST_PROJECTION_DAYS:
+        raise InputError(f"project_to {settings.project_to} is over three years past the data. Choose an earlier date.")
+
+
 def custom_schedule(replay: Replay, scenario: Scenario) -> Schedule:
+    _check_applies(replay.model, [scenario])
     schedule = replay.fitted_schedule()
-    if not replay.model.responds_to_alpha or (schedule is None and scenario.shift_days):
-        raise InputError(
-            f"Scenario {scenario.name!r} changes an intervention that {replay.model.name} does not have. "
-            "Use --model dynamic-alpha, or remove the scenario."
-        )
     schedule = (schedule or Schedule.constant(replay.sets)).shifted(scenario.shift_days)
     if scenario.start is None or scenario.alpha is None:
         return schedule
     return schedule.held_from(replay.day(scenario.start), scenario.alpha, scenario.shedding_only)
 
 
-def projection_end(record: FitRecord) -> pd.Timestamp:
-    last = record.series.last_date
-    return max(pd.Timestamp(record.settings.project_to or last + pd.Timedelta(days=PROJECTION_DAYS)), last)
+def projection_end(series: CaseSeries, settings: FitSettings) -> pd.Timestamp:
+    last = series.last_date
+    return max(pd.Timestamp(settings.project_to or last + pd.Timedelta(days=PROJECTION_DAYS)), last)
 
 
 def run_scenarios(replay: Replay, until: date | str | None = None, custom: Sequence[Scenario] = ()) -> xr.Dataset:
@@ -42,10 +60,8 @@ def run_scenarios(replay: Replay, until: date | str | None = None, custom: Seque
     schedules = {AS_FITTED: replay.fitted_schedule()}
     if schedules[AS_FITTED] is not None:
         schedules |= {NO_INTERVENTION: None, NEVER_LIFTED: replay.never_lifted()}
-    for scenario in custom:
-        if scenario.name in schedules:
-            raise InputError(f"Two scenarios are named {scenario.name!r}. Rename one.")
-        schedules[scenario.name] = custom_schedule(replay, scenario)
+    _check_applies(replay.model, custom)
+    schedules |= {scenario.name: custom_schedule(replay, scenario) for scenario in custom}
     dates = replay.dates(until)
     runs = [replay.outcomes(schedule, len(dates)) for schedule in schedules.values()]
     return xr.Dataset(
@@ -67,7 +83,7 @@ def difference(runs: xr.Dataset, more: str, fewer: str, on: pd.Timestamp | str, 
 def averted(record: FitRecord, kind: str = "deaths", by: date | str | None = None) -> Interval | None:
     """Lives saved (or infections averted) by the last data day or a given one; None if the fit cannot say."""
     name = {"deaths": "lives_saved", "infections": "infections_averted"}[kind]
-    if record.design is not None and not record.sampled:
+    if not record.has_spread:
         return None
     if by is None and record.sampled and name in record.posterior:
         return Interval.of(record.posterior[name].to_numpy())
@@ -77,18 +93,24 @@ def averted(record: FitRecord, kind: str = "deaths", by: date | str | None = Non
     return Interval.of(difference(runs, NO_INTERVENTION, AS_FITTED, runs.indexes["date"][-1], kind))
 
 
+def addend(record: FitRecord, until: date | str) -> xr.Dataset:
+    """The standard scenarios, with draws in an order that lines up with no other region's."""
+    runs = run_scenarios(Replay(record, _TOTAL_DRAWS), until).drop_vars("projected")
+    rng = np.random.default_rng(region_seed(record.settings.seed, record.region))
+    return runs.isel(draw=rng.permutation(np.resize(np.arange(runs.sizes["draw"]), _TOTAL_DRAWS)))
+
+
+def added(total: xr.Dataset | None, runs: xr.Dataset) -> xr.Dataset:
+    """Only the scenarios and outcomes that both have are kept."""
+    if total is None:
+        return runs
+    dates = total.indexes["date"].union(runs.indexes["date"])
+    return total.reindex(date=dates, fill_value=0.0) + runs.reindex(date=dates, fill_value=0.0)
+
+
 def total_over_regions(records: Iterable[FitRecord], until: date | str) -> xr.Dataset:
-    """The three standard scenarios summed draw by draw, regions being independent of one another."""
-    total = None
-    for record in records:
-        runs = run_scenarios(Replay(record, _TOTAL_DRAWS), until).drop_vars("projected")
-        # Shuffled, so that no region's ordering lines up with another's.
-        rng = np.random.default_rng(region_seed(record.settings.seed, record.region))
-        runs = runs.isel(draw=rng.permutation(np.resize(np.arange(runs.sizes["draw"]), _TOTAL_DRAWS)))
-        if total is not None:
-            dates = total.indexes["date"].union(runs.indexes["date"])
-            runs = total.reindex(date=dates, fill_value=0.0) + runs.reindex(date=dates, fill_value=0.0)
-        total = runs
+    """Scenarios summed draw by draw, regions being independent."""
+    total = reduce(added, (addend(record, until) for record in records), None)
     if total is None:
         raise InputError("There are no fits to add up.")
     return total

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-import pandas as pd
+import numpy as np
 
 from epifit.analysis.checks import death_totals, learning, predictive_checks
 from epifit.analysis.curves import Interval, Replay, death_share
@@ -46,7 +46,7 @@ def _state_averted(record: FitRecord, summary: Summary) -> Interval | None:
 def _judge_posterior(record: FitRecord, summary: Summary, answer: Interval | None) -> None:
     diagnosis = record.diagnosis
     assert diagnosis is not None
-    summary.facts |= {"rhat_max": min(diagnosis.rhat_max, 1e9), "ess_min": diagnosis.ess_min}
+    summary.facts |= {"converged": diagnosis.converged, "rhat_max": min(diagnosis.rhat_max, 1e9), "ess_min": diagnosis.ess_min}
     if not diagnosis.converged:
         summary.faults.append(
             f"The sampler did not converge: {'; '.join(diagnosis.problems)}. "
@@ -68,6 +68,7 @@ def _judge_posterior(record: FitRecord, summary: Summary, answer: Interval | Non
     if against := learning(record).query("verdict == 'against the prior'").index.tolist():
         summary.cautions.append(f"The data pull {', '.join(against)} far outside the prior. Check that it suits this outbreak.")
     if answer and "sensitivity" in record.groups:
+        summary.facts["sensitivity"] = record.groups["sensitivity"]["median"].to_series().to_dict()
         for assumption, row in record.groups["sensitivity"].to_dataframe().iterrows():
             if not 0.5 <= max(row["median"], 1.0) / max(answer.median, 1.0) <= 2.0:
                 rough = "" if row["reliable"] else "roughly "
@@ -123,11 +124,16 @@ def _summarise_paper(record: FitRecord, summary: Summary) -> None:
 def summarise(record: FitRecord) -> Summary:
     summary = Summary(facts={"region": record.region, "model": record.model, "status": record.status, "best": record.best})
     (_summarise_paper if record.design is None else _summarise_counts)(record, summary)
+    replay = Replay(record, 500)
+    if schedule := replay.fitted_schedule():
+        alpha = schedule.alpha(np.arange(len(replay.dates()), dtype=float))
+        summary.facts["lowest_alpha"] = float(np.median(alpha.min(axis=1)))
     if record.series.simulated:
         summary.cautions.insert(0, "These data are simulated. Nothing here describes a real place.")
     summary.facts |= {
+        "name": record.series.title,
         "objective": record.settings.objective,
-        "data_until": f"{pd.Timestamp(record.series.last_date):%Y-%m-%d}",
+        "data_until": f"{record.series.last_date:%Y-%m-%d}",
         "simulated": record.series.simulated,
         "warnings": summary.faults + summary.cautions,
     }

@@ -42,6 +42,11 @@ class FitRecord:
         return "posterior" in self.groups
 
     @property
+    def has_spread(self) -> bool:
+        """Whether there is any measure of uncertainty. Without one, no counterfactual is given."""
+        return self.sampled or self.design is None
+
+    @property
     def status(self) -> str:
         return "unconverged" if self.diagnosis and not self.diagnosis.converged else "ok"
 

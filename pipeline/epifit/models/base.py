@@ -53,7 +53,8 @@ class Model(ABC):
 
     name: str
     description: str
-    responds_to_alpha = True
+    responds_to_alpha = True  # a scenario can impose an alpha on it
+    has_intervention = False  # it fits an alpha(t) of its own
 
     @abstractmethod
     def priors(self, preset: Mapping[str, Prior], scene: Scene) -> dict[str, Prior]:

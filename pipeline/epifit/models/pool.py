@@ -192,6 +192,7 @@ class Cooperative(PoolModel):
 class DynamicAlpha(Cooperative):
     name = "dynamic-alpha"
     description = "the cooperative model with one intervention that tightens, holds and lifts"
+    has_intervention = True
     paper_parameters = (*Cooperative.paper_parameters, "A", "B", "T", "delta", "m")
     sampled_parameters = (*Cooperative.sampled_parameters, "lowest_alpha", "T", "tightening_days", "delta", "m")
 
@@ -211,3 +212,6 @@ class DynamicAlpha(Cooperative):
 
     def derived(self, values: Values, scene: Scene) -> dict[str, np.ndarray]:
         return super().derived(values, scene) | self._phases(values)
+
+
+STUDY_MODELS = tuple(model.name for model in (Sird, VirusPool, Cooperative, DynamicAlpha))

@@ -1,0 +1,6 @@
+"""`python -m epifit`."""
+
+from epifit.cli.main import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,78 @@
+"""The Python interface for one region. `epifit.jobs` has the commands over many."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from epifit import store
+from epifit.analysis.comparison import rank_models
+from epifit.analysis.scenarios import total_over_regions
+from epifit.config import FitSettings, Settings, load_settings, validated
+from epifit.errors import InputError
+from epifit.fit.region import fit_series
+from epifit.ingest.selection import open_catalogue, series_for
+from epifit.models.pool import PoolModel
+from epifit.models.registry import get_model
+from epifit.models.simulation import simulate_pool
+from epifit.progress import Progress, silent
+from epifit.result import Fit
+from epifit.series import CaseSeries
+
+
+def load(source: str | None = None, region: str | None = None, **options: Any) -> CaseSeries:
+    """One region's series. Other keywords are keys of config.toml, such as `since` and `until`."""
+    settings: Settings = load_settings(options.pop("config", None), source=source, region=region, **options)
+    catalogue = open_catalogue(settings)
+    regions = catalogue.select(settings.region, settings.all)
+    if len(regions) != 1:
+        raise InputError(f"load gives one region, and {len(regions)} were asked for. Call it once for each.")
+    return series_for(catalogue, regions[0], settings)
+
+
+def fit_region(series: CaseSeries, model: str = "auto", *, progress: Progress = silent, **settings: Any) -> Fit:
+    """Anneal and, for the counts objective, sample.
+
+    Keywords are the fit's keys of config.toml: objective, seed, no_sample, underreporting, disease,
+    priors, fixed, delays, annealing, sampling, scenario, project_to and start.
+    """
+    if not isinstance(series, CaseSeries):
+        raise InputError(f"fit_region takes a CaseSeries, not a {type(series).__name__}. Make one with epifit.load.")
+    given = {key: value for key, value in settings.items() if value is not None}
+    return Fit.of(fit_series(series, validated(FitSettings, given | {"model": model}), progress))
+
+
+def open_fit(path: str | Path) -> Fit:
+    """A stored fit, from its netCDF file or the folder that holds it."""
+    path = Path(path)
+    return Fit.of(store.read(path / store.FIT_FILE if path.is_dir() else path))
+
+
+def simulate(
+    model: str,
+    params: Mapping[str, ArrayLike],
+    *,
+    population: float,
+    days: int,
+    infected: float = 1.0,
+    removed: float = 0.0,
+) -> xr.Dataset:
+    """The compartments over (draw, day), for days 0 to `days - 1`. Each parameter is a number or an array."""
+    chosen = get_model(model)
+    if not isinstance(chosen, PoolModel):
+        raise InputError(f"{model} cannot be run from given parameters.")
+    return simulate_pool(chosen, params, population, infected, removed, days)
+
+
+def compare(fits: Sequence[Fit]) -> pd.DataFrame:
+    """Rank fits of one series, best first: by PSIS-LOO, or by `sse` for the paper objective."""
+    return rank_models(fits)
+
+
+def total(fits: Iterable[Fit], until: date | str) -> xr.Dataset:
+    """The three scenarios summed over regions, draw by draw."""
+    return total_over_regions(fits, until)

@@ -1,0 +1,74 @@
+"""The commands that deal with data alone."""
+
+import sys
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+import epifit
+from epifit.cli import display
+from epifit.cli.options import DATA, OUTPUT, with_settings
+
+if TYPE_CHECKING:
+    from epifit.config import Settings
+
+
+@with_settings(DATA, OUTPUT)
+def ingest(
+    settings: "Settings", csv: Annotated[bool, Option("--csv", help="Print the series as CSV, and save nothing.")] = False
+) -> None:
+    """Download and normalise case series.
+
+    Example: epifit ingest --source study-states --region NC --csv
+    """
+    import pandas as pd
+
+    from epifit.files import csv_text
+    from epifit.runner.layout import series_folder
+
+    with display.progress_bar() as progress:
+        found = epifit.ingest_regions(settings, not csv, progress)
+    usable = [series for series in found.values() if not isinstance(series, Exception)]
+    for region, error in found.items():
+        if isinstance(error, Exception):
+            display.warn(f"Skipped {region}: {error}")
+    if usable[0].simulated:
+        display.warn("These data are simulated.")
+    if csv:
+        sys.stdout.write(csv_text(pd.concat([series.to_frame() for series in usable])))
+        return
+    rows = [series.overview() for series in usable]
+    if settings.as_json:
+        display.print_json(rows)
+        return
+    headings = ["region", "first", "last", "cases", "deaths", "population"]
+    display.print_table(headings, ([row[key] for key in headings] for row in rows))
+    display.say(f"Saved in {series_folder(settings)}")
+
+
+@with_settings(DATA, OUTPUT)
+def regions(settings: "Settings") -> None:
+    """List the regions of a source or file, and what it skips.
+
+    Example: epifit regions --source study-states
+    """
+    with display.progress_bar() as progress:
+        table = epifit.list_regions(settings, progress)
+    if settings.as_json:
+        display.print_json(table)
+    else:
+        display.print_table(["region", "name", "population", "note"], (row.values() for row in table))
+
+
+@with_settings(OUTPUT)
+def sources(settings: "Settings") -> None:
+    """List the built-in data sources.
+
+    Example: epifit sources
+    """
+    table = epifit.list_sources()
+    if settings.as_json:
+        display.print_json(table)
+    else:
+        headings = ["source", "description", "licence"]
+        display.print_table(headings, ([row[key] for key in headings] for row in table))

@@ -1,0 +1,130 @@
+"""What the terminal shows. Results go to stdout; progress and warnings to stderr."""
+
+import json
+import logging
+import math
+import re
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from epifit.progress import Progress
+
+if TYPE_CHECKING:
+    from epifit.analysis.summary import Summary
+    from epifit.runner.results import JobResult
+
+
+def _printable(text: object) -> str:
+    """A name from a user's file must not be able to drive the terminal."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", str(text))
+
+
+def say(text: str = "") -> None:
+    print(_printable(text))
+
+
+def warn(text: str) -> None:
+    print(_printable(text), file=sys.stderr)
+
+
+class StderrHandler(logging.Handler):
+    """Looks stderr up each time, since a progress bar redirects it."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        warn(("Warning: " if record.levelno >= logging.WARNING else "") + self.format(record))
+
+
+@contextmanager
+def progress_bar() -> Iterator[Progress]:
+    """A bar on a terminal; in a log, one line per stage."""
+    if not sys.stderr.isatty():
+        seen: set[tuple[str, int]] = set()
+
+        def line(stage: str, done: float) -> None:
+            step = int(done * 5) if stage[0].isdigit() else 0  # only long jobs count up
+            if (stage, step) not in seen:
+                seen.add((stage, step))
+                warn(f"{stage}: {done:.0%}" if step else f"{stage}...")
+
+        yield line
+        return
+    from rich import progress
+    from rich.console import Console
+
+    columns = (progress.SpinnerColumn(), progress.TextColumn("{task.description}", markup=False), progress.BarColumn())
+    columns += (progress.TaskProgressColumn(), progress.TimeElapsedColumn())  # type: ignore[assignment]
+    with progress.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task("starting", total=1.001)
+        yield lambda stage, done: bar.update(task, description=stage, completed=done)
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    value = value.item() if hasattr(value, "item") else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def print_json(document: Any) -> None:
+    print(json.dumps(_finite(document), indent=2, default=str))
+
+
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    lines = [list(headings), *([_printable("" if cell is None else cell) for cell in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        print("  ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=True)).rstrip())
+
+
+def _print_region(summary: "Summary") -> None:
+    facts = summary.facts
+    say(f"{facts.get('name', facts['region'])}, {facts['model']}: {facts['status']}")
+    for line in (*(f"DO NOT RELY ON THIS. {fault}" for fault in summary.faults), *summary.answer, summary.quality):
+        if line:
+            say(f"  {line}")
+    for caution in summary.cautions:
+        say(f"  Note: {caution}")
+    for label, key in (("Fit:   ", "path"), ("Report:", "report")):
+        if key in facts:
+            say(f"{label} {facts[key]}")
+
+
+def _region_row(summary: "Summary") -> list[object]:
+    from epifit.analysis.wording import people
+
+    facts, saved = summary.facts, summary.facts.get("lives_saved")
+    fits = facts.get("fits_data", facts.get("satisfactory"))
+    interval = saved and f"{people(saved['median'])} ({people(saved['lower'])} to {people(saved['upper'])})"
+    return [facts["region"], facts["status"], {True: "yes", False: "NO", None: ""}[fits], interval]
+
+
+def warn_of_faults(result: "JobResult") -> None:
+    for summary in result.regions:
+        where = f"{summary.facts['region']} ({summary.facts['model']})"
+        if summary.facts.get("error"):
+            warn(f"Error: {where}: {summary.facts['error']}")
+        for fault in summary.faults:
+            warn(f"Warning: {where}: {fault}")
+
+
+def print_conclusions(result: "JobResult") -> None:
+    for line in result.conclusions:
+        say(line)
+    if result.page:
+        say(f"Report: {result.page}")
+
+
+def print_job(result: "JobResult", as_json: bool) -> None:
+    warn_of_faults(result)
+    if as_json:
+        print_json(result.to_json())
+        return
+    if len(result.regions) == 1:
+        _print_region(result.regions[0])
+    else:
+        print_table(["region", "status", "fits the data", "lives saved (90%)"], map(_region_row, result.regions))
+    print_conclusions(result)

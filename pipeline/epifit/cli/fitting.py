@@ -1,0 +1,94 @@
+"""The commands that fit and report."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Exit, Option
+
+import epifit
+from epifit.cli import display
+from epifit.cli.options import DATA, FIT, MODEL, OUTPUT, PROJECTION, WORK, with_settings
+
+if TYPE_CHECKING:
+    from epifit.config import Settings
+    from epifit.runner.results import JobResult
+
+
+def finish(result: "JobResult", settings: "Settings") -> None:
+    display.print_job(result, settings.as_json)
+    raise Exit(1 if result.failed else 0)
+
+
+@with_settings(DATA, MODEL, FIT, PROJECTION, OUTPUT)
+def run(settings: "Settings") -> None:
+    """Ingest, fit and report. With no data named, fit a simulated sample.
+
+    Example: epifit run --source study-states --region NC
+    """
+    with display.progress_bar() as progress:
+        result = epifit.run(settings, progress=progress)
+    finish(result, settings)
+
+
+@with_settings(DATA, MODEL, FIT, PROJECTION, OUTPUT)
+def fit(settings: "Settings") -> None:
+    """Fit and store, without a report.
+
+    Example: epifit fit --source study-countries --all --objective paper
+    """
+    with display.progress_bar() as progress:
+        result = epifit.run(settings, report=False, progress=progress)
+    finish(result, settings)
+
+
+@with_settings(DATA, MODEL, FIT, PROJECTION, OUTPUT)
+def report(
+    settings: "Settings",
+    paths: Annotated[list[Path] | None, Argument(help="Fit files. Default: the stored fits that the flags name.")] = None,
+) -> None:
+    """Write reports from stored fits.
+
+    Example: epifit report --source study-states --region NC --project-to 2020-12-31
+    """
+    with display.progress_bar() as progress:
+        result = epifit.rebuild_reports(settings, paths or (), progress)
+    finish(result, settings)
+
+
+@with_settings(DATA, FIT, OUTPUT)
+def compare(
+    settings: "Settings",
+    model: Annotated[list[str] | None, Option(help="A model to include; repeat it. Default: the study's four.")] = None,
+) -> None:
+    """Fit several models to the same data and rank them.
+
+    Example: epifit compare --source study-states --region NC --model cooperative --model dynamic-alpha
+    """
+    with display.progress_bar() as progress:
+        result = epifit.compare_models(settings, [name for given in model or () for name in given.split(",")], progress)
+    display.warn_of_faults(result)
+    if settings.as_json:
+        display.print_json(result.to_json())
+    else:
+        columns = {"elpd_loo": ".1f", "se": ".1f", "difference": ".1f", "difference_se": ".1f", "warning": ""}
+        columns = {"region": "", "rank": "", "model": ""} | (columns if settings.objective == "counts" else {"sse": ".4g", "cost": ".3g", "satisfactory": ""})
+        rows = ([format(facts[key], form) if key in facts else "" for key, form in columns.items()] for facts in result.to_json())
+        display.print_table(list(columns), rows)
+        display.print_conclusions(result)
+    raise Exit(1 if result.failed else 0)
+
+
+@with_settings(WORK, OUTPUT)
+def reproduce(settings: "Settings", study: Annotated[str, Argument(help="cooperative")]) -> None:
+    """Run a published study again, and set its figures beside ours.
+
+    Example: epifit reproduce cooperative
+    """
+    with display.progress_bar() as progress:
+        result = epifit.reproduce(study, settings, progress)
+    if settings.as_json:
+        display.print_json(result.to_json())
+        display.warn(f"Report: {result.page}")
+        return
+    display.print_table(["id", "published", "measured", "agrees"], result.table().drop(columns="claim").itertuples(index=False))
+    display.say(f"Report: {result.page}")

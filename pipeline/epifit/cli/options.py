@@ -1,0 +1,65 @@
+"""The flags that commands share. Each is also a key of config.toml."""
+
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+Command = Callable[..., None]
+
+
+def _flag(kind: Any, panel: str, text: str, *names: str, metavar: str | None = None) -> Any:
+    return Annotated[kind | None, Option(*names, help=text, metavar=metavar, rich_help_panel=panel, show_default=False)]
+
+
+DATA = {
+    "source": _flag(str, "Data", "A built-in source; `epifit sources` lists them.", metavar="NAME"),
+    "region": _flag(list[str], "Data", "A region's name or code. Repeat it for several.", metavar="NAME_OR_CODE"),
+    "all": _flag(bool, "Data", "Every region.", "--all"),
+    "since": _flag(str, "Data", "The first date to use, as YYYY-MM-DD.", metavar="DATE"),
+    "until": _flag(str, "Data", "The last date to use.", metavar="DATE"),
+    "population": _flag(float, "Data", "The population, where the data give none.", metavar="N"),
+}
+MODEL = {"model": _flag(str, "Fit", "auto (the default), sird, virus-pool, cooperative or dynamic-alpha.", metavar="NAME")}
+OBJECTIVE = {
+    "objective": _flag(str, "Fit", "counts (the default: a posterior) or paper (least squares).", metavar="NAME"),
+    "underreporting": _flag(float, "Fit", "Multiply the counts first; paper objective only.", metavar="FACTOR"),
+    "no_sample": _flag(bool, "Fit", "Stop after annealing, with no posterior.", "--no-sample"),
+}
+WORK = {
+    "seed": _flag(int, "Fit", "The same seed gives the same draws. Default 1.", metavar="N"),
+    "jobs": _flag(int, "Fit", "Processes to use. Default: one per core.", metavar="N"),
+}
+FIT = OBJECTIVE | WORK | {"disease": _flag(str, "Fit", "The preset of priors and delays. Default covid-19.", metavar="NAME")}
+PROJECTION = {"project_to": _flag(str, "Output", "Run the scenarios on to this date.", metavar="DATE")}
+OUTPUT = {
+    "out": _flag(Path, "Output", "The folder for results. Default fits.", metavar="DIR"),
+    "config": _flag(Path, "Output", "Settings; flags win over it. Default ./config.toml, if there.", metavar="FILE"),
+    "json": _flag(bool, "Output", "Print one JSON document on stdout.", "--json"),
+}
+
+
+def with_settings(*groups: dict[str, Any]) -> Callable[[Command], Command]:
+    """Give a command these flags, and call it with the resulting `Settings` as its first argument."""
+    flags = {name: annotation for group in groups for name, annotation in group.items()}
+
+    def decorate(command: Command) -> Command:
+        @wraps(command)
+        def parsed(**given: Any) -> None:
+            from epifit.config import load_settings
+
+            chosen = {name: given.pop(name) for name in flags}
+            default = Path("config.toml")
+            config = chosen.pop("config") or (default if default.is_file() else None)
+            command(load_settings(config, **{name: value for name, value in chosen.items() if value != []}), **given)
+
+        _, *own = inspect.signature(command).parameters.values()
+        shared = [inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind) for name, kind in flags.items()]
+        parsed.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]
+        parsed.__annotations__ = {parameter.name: parameter.annotation for parameter in (*own, *shared)}
+        return parsed
+
+    return decorate

@@ -1,0 +1,123 @@
+"""The sections of a report on a fit to counts."""
+
+import numpy as np
+import pandas as pd
+
+from epifit.analysis.checks import learning, predictive_checks
+from epifit.analysis.curves import Interval
+from epifit.analysis.wording import day
+from epifit.fit.record import FitRecord
+from epifit.models.pool import PAPER_MEANINGS
+from epifit.report import shared_sections as shared
+from epifit.report.curve_figures import fit_figure, weekly_fit
+from epifit.report.page import Block, Picture, Section, Table
+from epifit.report.parameter_figures import corner_figure, prior_figure, trace_figure
+
+
+def _meanings(record: FitRecord) -> dict[str, str]:
+    design = record.density.design
+    meanings = {name: f"the paper's {meaning}" for name, meaning in PAPER_MEANINGS.items()}
+    meanings |= {"c": "held by convention: it only sets the pool's unit"}
+    meanings |= {name: prior.meaning for name, prior in design.priors.items()}
+    for share in (stream.share for stream in design.streams.values()):
+        for name, when in zip(share.names, design.dates(share.knots), strict=False):
+            meanings[name] = share.prior.meaning + (f", {day(when)}" if len(share.knots) > 1 else "")
+    return meanings
+
+
+def parameter_table(record: FitRecord) -> pd.DataFrame:
+    meanings, draws, rows = _meanings(record), record.draws(), []
+    verdicts = learning(record)["verdict"] if record.sampled else {}
+    for name, best in record.best.items():
+        row: dict[str, object] = {"parameter": name, "best": best}
+        if record.sampled and record.diagnosis:
+            row |= Interval.of(draws[name])._asdict()
+            row["source"] = verdicts.get(name, "derived" if name in record.posterior else "fixed")
+            row["R-hat"] = f"{record.diagnosis.rhat[name]:.3f}" if name in record.diagnosis.rhat else ""
+            row["ESS"] = np.minimum(record.diagnosis.ess_bulk.get(name, np.nan), record.diagnosis.ess_tail.get(name, np.nan))
+        if record.series.truth:
+            row["true"] = record.series.truth.get(name, np.nan)
+        rows.append(row | {"meaning": meanings.get(name, "")})
+    return pd.DataFrame(rows)
+
+
+def _fit_section(record: FitRecord) -> Section:
+    caption = "Weekly counts against the fit. A report that covers more or less than a week is scaled to seven days."
+    blocks: list[Block] = [Picture("fit", fit_figure(record), caption), Table("fit", weekly_fit(record), shown=False)]
+    if record.sampled:
+        caption = (
+            "Predictive checks: each observed figure beside the same figure in data that the model generates "
+            "(median and 90%). The tail is the share of those above the observed one."
+        )
+        blocks.append(Table("predictive-checks", predictive_checks(record), caption))
+    return Section("Data and fit", blocks)
+
+
+def _sensitivity_section(record: FitRecord) -> Section | None:
+    if "sensitivity" not in record.groups:
+        return None
+    outcome = "lives_saved" if "lives_saved" in record.posterior else "infections_averted"
+    own = {"assumption": "as fitted", **Interval.of(record.posterior[outcome].to_numpy())._asdict(), "reliable": record.status == "ok"}
+    others = record.groups["sensitivity"].to_dataframe().reset_index().astype({"reliable": bool})
+    table = pd.concat([pd.DataFrame([own]), others], ignore_index=True)
+    table = table.round({"median": 0, "lower": 0, "upper": 0, "log_likelihood_change": 1})
+    caption = (
+        f"{outcome.replace('_', ' ').capitalize()} by the last data day, with 90% intervals. A change in mean "
+        "log-likelihood within about 2 means the data cannot choose between the assumptions. Rows that are "
+        "not reliable come from a short run that did not settle."
+    )
+    return Section("What the answer leans on", [Table("sensitivity", table.rename(columns={"log_likelihood_change": "log-likelihood change"}), caption)])
+
+
+def _parameter_section(record: FitRecord) -> Section:
+    text = f"The model's day 0 is {day(record.density.design.start)}. {shared.basis(record)}"
+    if record.sampled and "n" in record.posterior:
+        after, before = ((record.draws(group=group)["n"] > 1).mean() for group in ("posterior", "prior"))
+        text += f" The probability of cooperativity (n > 1) is {after:.0%}; the prior gave it {before:.0%}."
+    blocks: list[Block] = [text, Table("parameters", parameter_table(record))]
+    if record.sampled:
+        true = " Orange lines are the true values." if record.series.simulated else ""
+        blocks += [
+            Picture("prior-and-posterior", prior_figure(record), "Where blue matches grey, the data taught nothing."),
+            Picture("corner", corner_figure(record), f"The main parameters in pairs; contours hold 50% and 90%.{true}"),
+            Picture("traces", trace_figure(record), "Three walkers of each ensemble, a colour per ensemble. They should overlap, with no drift."),
+        ]
+    return Section("Parameters", blocks)
+
+
+def _assumption_section(record: FitRecord) -> Section:
+    design = record.density.design
+    shares = [stream.share for stream in design.streams.values()]
+    fixed = design.fixed | {share.name: share.fixed for share in shares if share.fixed is not None}
+    rows = [
+        (name, fixed[name], np.nan, np.nan, np.nan, "fixed") if name in fixed else (name, prior.median, *prior.interval(), prior.sd, f"{prior.scale}-normal")
+        for name, prior in (design.priors | {share.name: share.prior for share in shares}).items()
+    ]
+    facts = [
+        f"Infection to reported {name[:-1]}: gamma, mean {stream.delay[0]:g} days, SD {stream.delay[1]:g}."
+        for name, stream in design.streams.items()
+    ]
+    facts += [
+        f"The prior on {share.name} is for its average. Its log drifts by an SD of {share.drift:g} in four weeks."
+        for share in shares
+        if len(share.names) > 1
+    ]
+    facts.append(f"The reference prevalence is {design.scene.reference_prevalence:.3%}.")
+    if design.scene.immune:
+        facts.append(f"The data begin in mid-outbreak, so {design.scene.immune:,.0f} people are taken as already immune.")
+    table = pd.DataFrame(rows, columns=["parameter", "median", "lower", "upper", "sd", "form"])
+    caption = f"Priors (preset {record.settings.disease}), with their central 90%. Each can be set in config.toml."
+    return Section("Assumptions", [Table("priors", table, caption), facts, shared.provenance(record)])
+
+
+def sections(record: FitRecord) -> list[Section | None]:
+    return [
+        _fit_section(record),
+        shared.transmission_section(record),
+        shared.scenario_section(record),
+        _sensitivity_section(record),
+        _parameter_section(record),
+        shared.experiments_section(record),
+        shared.data_quality_section(record),
+        _assumption_section(record),
+    ]

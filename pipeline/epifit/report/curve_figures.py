@@ -1,0 +1,132 @@
+"""Figures over time: the fit to the data, alpha and R, and scenarios."""
+
+from itertools import cycle
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from epifit.analysis.curves import Replay
+from epifit.analysis.scenarios import main_outcome
+from epifit.fit.record import FitRecord
+from epifit.report import style
+from epifit.report.style import BLUE, INK, VERMILION, band, date_axis, legend, panels
+
+
+def weekly_fit(record: FitRecord) -> pd.DataFrame:
+    """Each fitted week: the count, the expected count, and the 90% predictive band."""
+    posterior, values = record.density, record.draws(2000)
+    means = posterior.means(values)
+    replicates = posterior.replicates(values, means, np.random.default_rng(0))
+    tables = []
+    for stream in posterior.observed:
+        columns = {
+            "series": stream.name,
+            "week_ending": posterior.design.dates(stream.ends),
+            "days": (stream.ends - stream.starts).astype(int),
+            "reported": stream.noise.counts,
+            "expected": np.median(means[stream.name], axis=1),
+        }
+        if record.sampled:
+            for kind, draws in (("expected", means), ("predicted", replicates)):
+                columns[f"{kind}_lower"], columns[f"{kind}_upper"] = np.quantile(draws[stream.name], [0.05, 0.95], axis=1)
+        tables.append(pd.DataFrame(columns))
+    return pd.concat(tables, ignore_index=True)
+
+
+def _counts_fit(record: FitRecord) -> Figure:
+    by_series = dict(list(weekly_fit(record).groupby("series")))
+    figure, axes = panels(f"{record.series.title}: data and fit", len(by_series), sharex=True)
+    for ax, (name, weeks) in zip(axes, by_series.items(), strict=True):
+        when, per_week = weeks["week_ending"], 7.0 / weeks["days"]
+        for kind, label, opacity in (("predicted", "90% of weekly reports", 0.15), ("expected", "90% for the curve", 0.3)):
+            if f"{kind}_lower" in weeks:
+                edges = weeks[f"{kind}_lower"] * per_week, weeks[f"{kind}_upper"] * per_week
+                ax.fill_between(when, *edges, color=BLUE, alpha=opacity, linewidth=0, label=label)
+        ax.plot(when, weeks["expected"] * per_week, color=BLUE, label="fit")
+        ax.plot(when, weeks["reported"] * per_week, "o", color=INK, markersize=4 if len(weeks) < 60 else 2.5, label="reported")
+        ax.set(ylabel=f"{name} a week", ylim=(0, None))
+        date_axis(ax)
+    legend(axes[0])
+    return figure
+
+
+def draw_paper_fit(ax: Axes, record: FitRecord, until: pd.Timestamp | None = None, group: str = "accepted") -> None:
+    """Both series of the paper objective, with the band of a set of good fits."""
+    objective = record.least_squares
+    data, dates = objective.data, Replay(record, 1).dates(until)
+    best = objective.fitted(objective.curves(record.best_values, len(dates)))
+    others = objective.fitted(objective.curves(record.draws(500, group), len(dates)))
+    labels = ("active" if data.active else "total cases", "removed")
+    for label, colour, dash, observed, line, spread in zip(
+        labels, (BLUE, VERMILION), style.DASHES, (data.first, data.removed), best, others, strict=False
+    ):
+        ax.fill_between(dates, *np.nanquantile(spread, [0.05, 0.95], axis=0), color=colour, alpha=0.2, linewidth=0)
+        ax.plot(data.dates, observed, "o", color=colour, markersize=2.5, alpha=0.6, markeredgewidth=0)
+        ax.plot(dates, line[0], color=colour, linestyle=dash, label=label)
+    style.mark_projection(ax, data.dates[-1], dates[-1])
+
+
+def fit_figure(record: FitRecord, until: pd.Timestamp | None = None) -> Figure:
+    if record.design is not None:
+        return _counts_fit(record)
+    figure, (ax,) = panels(f"{record.series.title}: data (dots) and fit", height=3.6)
+    draw_paper_fit(ax, record, until)
+    factor = record.settings.underreporting
+    ax.set(ylabel="people" + (f" (counts × {factor:g})" if factor != 1 else ""), ylim=(0, None))
+    date_axis(ax)
+    legend(ax)
+    return figure
+
+
+def transmission(replay: Replay) -> dict[str, np.ndarray]:
+    """alpha, R and the share of infections reported, over (set, day), where the fit has them."""
+    schedule, days = replay.fitted_schedule(), np.arange(len(replay.dates()), dtype=float)
+    curves = {} if schedule is None else {"alpha": schedule.alpha(days)}
+    curves["R"] = replay.course(schedule, len(days)).reproduction
+    if replay.by_counts and (cases := replay.record.density.streams.get("cases")):
+        curves["ascertainment"] = cases.share_on(days, replay.values)
+    return curves
+
+
+def transmission_figure(record: FitRecord, curves: dict[str, np.ndarray] | None = None) -> Figure:
+    replay = Replay(record)
+    curves, dates = curves or transmission(replay), replay.dates()
+    figure, axes = panels(f"{record.series.title}: transmission", len(curves), height=1.9, sharex=True)
+    labels = {"alpha": "α(t)", "R": "R(t)", "ascertainment": "share of infections\nreported"}
+    for ax, (name, draws) in zip(axes, curves.items(), strict=True):
+        band(ax, dates, draws, BLUE, "median and 90%")
+        top = max(1.05, min(ax.get_ylim()[1], 3 * np.nanquantile(draws, 0.9)))
+        ax.set(ylabel=labels[name], ylim=(0, top))
+        date_axis(ax)
+        if name == "R":
+            ax.axhline(1.0, color=style.GREY, linewidth=1)
+    if (truth := record.series.truth) and record.design and record.model == "dynamic-alpha":
+        true_curves = transmission(Replay(record, values=record.best_values | {k: np.array([v]) for k, v in truth.items()}))
+        for ax, name in zip(axes, ("alpha", "R"), strict=False):
+            ax.plot(dates, true_curves[name][0], "--", color=VERMILION, label="true (simulated)")
+    legend(axes[0], loc="lower left")
+    return figure
+
+
+def scenario_figure(runs: xr.Dataset, title: str, last_data: pd.Timestamp, reported: pd.Series | None = None) -> Figure:
+    kind, dates = main_outcome(runs), runs.indexes["date"]
+    figure, (ax,) = panels(f"{title}: {kind} in each scenario", height=4.0)
+    for name, colour, dash in zip(runs["scenario"].to_numpy(), cycle(style.COLOURS), cycle(style.DASHES)):
+        band(ax, dates, runs[kind].sel(scenario=name).to_numpy(), colour, str(name), dash)
+    if reported is not None and kind == "deaths":
+        ax.plot(reported.index[::-7], reported.to_numpy()[::-7], "o", color=INK, markersize=3, label="reported")
+    style.mark_projection(ax, last_data, dates[-1])
+    # Scenarios can differ a hundredfold, and a linear axis would then flatten the fitted one.
+    top, fitted = ax.get_ylim()[1], float(runs[kind][0, :, -1].median())
+    if top > 12 * fitted > 12:
+        ax.set_ylim(max(fitted / 300, 0.5), 1.5 * top)
+        style.log_axis(ax)
+    else:
+        ax.set_ylim(0, None)
+    ax.set_ylabel(f"cumulative {kind}" + (" (log scale)" if ax.get_yscale() == "log" else ""))
+    date_axis(ax)
+    legend(ax, loc="lower right" if ax.get_yscale() == "log" else "upper left")
+    return figure

@@ -1,0 +1,34 @@
+"""Figures of the study's experiments, for one fit."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from epifit.report import style
+
+
+def draw_interventions(ax: Axes, effects: pd.DataFrame) -> None:
+    for side, (colour, (acts_on, rows)) in enumerate(zip(style.COLOURS, effects.groupby("acts_on"), strict=False)):
+        errors = rows["median"] - rows["lower"], rows["upper"] - rows["median"]
+        places = np.arange(len(rows)) + 0.4 * side - 0.2
+        ax.bar(places, rows["median"], 0.38, yerr=errors, color=colour, label=acts_on, hatch="//" * side, edgecolor="white")
+        ax.set_xticks(np.arange(len(rows)), [f"α = {alpha:g}" for alpha in rows["alpha"]])
+
+
+def draw_dose_response(ax: Axes, response: pd.DataFrame, label: str | None = None) -> None:
+    ax.fill_between(response["dose"], response["lower"], response["upper"], color=style.BLUE, alpha=0.2, linewidth=0)
+    ax.plot(response["dose"], response["median"], color=style.BLUE, label=label)
+    ax.plot(response["dose"], response["dose"], ":", color=style.INK, label="in proportion")
+    style.log_axis(ax, "x")
+
+
+def experiments_figure(title: str, effects: pd.DataFrame, response: pd.DataFrame) -> Figure:
+    figure, (left, right) = style.panels(f"{title}: further interventions", 2, columns=2, height=3.0)
+    draw_interventions(left, effects)
+    left.set(ylabel="infected, over those as fitted", ylim=(0, 1.3 * max(effects["upper"].max(), 1e-3)))
+    draw_dose_response(right, response, "fitted")
+    right.set(xlabel="virus pool, over its peak", ylabel="risk of infection, over its peak")
+    style.legend(left, loc="upper right")
+    style.legend(right)
+    return figure

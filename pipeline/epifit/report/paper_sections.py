@@ -1,0 +1,71 @@
+"""The sections of a report on a least-squares fit."""
+
+from dataclasses import replace
+
+from epifit.analysis.comparison import rank_models
+from epifit.analysis.experiments import cooperativity, under_reporting
+from epifit.analysis.identifiability import identifiability, profiles
+from epifit.analysis.scenarios import projection_end
+from epifit.analysis.wording import day, number
+from epifit.fit.record import FitRecord
+from epifit.fit.region import fit_series
+from epifit.models.pool import PAPER_MEANINGS, STUDY_MODELS
+from epifit.report import shared_sections as shared
+from epifit.report.curve_figures import fit_figure
+from epifit.report.page import Block, Picture, Section, Table
+from epifit.report.parameter_figures import profile_figure
+
+
+def _fit_section(record: FitRecord) -> Section:
+    caption = "The data against the best fit. "
+    if "accepted" in record.groups:
+        caption += "Bands hold 90% of the accepted set: satisfactory fits that the annealer visited. It is not a posterior."
+    projected = fit_figure(record, projection_end(record.series, record.settings))
+    return Section(
+        "Data and fit",
+        [Picture("fit", fit_figure(record), caption), Picture("projection", projected, "The same fit, run on past the data.")],
+    )
+
+
+def _parameter_section(record: FitRecord) -> Section:
+    profile = profiles(record)
+    table = identifiability(record, profile).reset_index()
+    table["meaning"] = table["parameter"].map(PAPER_MEANINGS)
+    text = f"The model's day 0 is {day(record.least_squares.data.start)}."
+    if unknown := table["parameter"][~table["identified"]].tolist():
+        text += f" These data do not identify {', '.join(unknown)}: values far apart fit equally well."
+    if {"c", "K"} <= set(record.least_squares.names):
+        text += " No data can separate c from K, which enter only as K / c^n."
+    caption = "Lowest and highest span the values at which sse stays within 10% of its best."
+    picture = Picture("profiles", profile_figure(record, profile), "The best sse with each parameter held in turn. Flat means not identified.")
+    return Section("Parameters", [text, Table("parameters", table, caption), picture, Table("profiles", profile, shown=False)])
+
+
+def _alternatives_section(record: FitRecord) -> Section:
+    blocks: list[Block] = []
+    if "n" in record.least_squares.names:
+        test = cooperativity(record)
+        blocks.append(
+            f"The data {'support' if test.supported else 'do not support'} cooperativity. With n = 1 the best sse is "
+            f"{number(test.sse_at_one)}; with n free to go below 1 as well as above it is {number(test.sse_free)}, at "
+            f"n = {test.n:.2f}. Support needs n above 1, and an sse at n = 1 that is over 10% worse."
+        )
+    plain = record.settings.model_copy(update={"fixed": {}, "annealing": type(record.settings.annealing)()})
+    simpler = STUDY_MODELS[: STUDY_MODELS.index(record.model)]
+    if others := [fit_series(record.series, plain.model_copy(update={"model": name})) for name in simpler]:
+        blocks.append(Table("models", rank_models([record, *others]), "This model beside the simpler ones, on the same data."))
+    blocks.append(Table("under-reporting", under_reporting(record), "The fit again, with the counts multiplied by each factor."))
+    return Section("Other models and under-reporting", blocks)
+
+
+def sections(record: FitRecord) -> list[Section | None]:
+    quality = shared.data_quality_section(record)
+    return [
+        _fit_section(record),
+        shared.transmission_section(record),
+        shared.scenario_section(record),
+        _parameter_section(record),
+        shared.experiments_section(record),
+        _alternatives_section(record),
+        replace(quality, blocks=[*quality.blocks, shared.provenance(record)]),
+    ]

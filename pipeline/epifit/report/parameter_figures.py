@@ -1,0 +1,120 @@
+"""Figures of parameters: prior against posterior, the corner plot, traces and profiles."""
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from epifit.analysis.checks import scales
+from epifit.errors import InputError, suggestion
+from epifit.fit.record import FitRecord
+from epifit.fit.sampler import KEPT_PER_WALKER
+from epifit.fit.search import EQUALLY_GOOD
+from epifit.report import style
+from epifit.report.style import BLUE, COLOURS, GREY, VERMILION, legend, literal, panels
+
+_HEADLINE = ("R_ref", "lowest_alpha", "T", "half_saturation", "n")
+
+
+def headline_parameters(record: FitRecord) -> list[str]:
+    names = [name for name in record.density.names if name in record.posterior]
+    return sorted(names, key=lambda name: name not in _HEADLINE)[: len(_HEADLINE)]
+
+
+def _for_plotting(record: FitRecord, name: str) -> tuple[np.ndarray, str, float | None]:
+    """Draws over (chain, draw), their label and any true value; in log10 when they span decades."""
+    if name not in record.posterior:
+        raise InputError(f"The posterior has no {name!r}.{suggestion(name, map(str, record.posterior))}")
+    draws, truth = record.posterior[name].to_numpy(), (record.series.truth or {}).get(name)
+    lower, upper = np.quantile(draws, [0.02, 0.98])
+    if lower > 0 and upper > 15 * lower:
+        return np.log10(np.maximum(draws, lower / 100)), f"log10 {name}", truth and np.log10(truth)
+    return draws, name, truth
+
+
+def corner_figure(record: FitRecord, names: Sequence[str] | None = None) -> Figure:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)  # corner imports ArviZ, which announces its next version
+        import corner
+
+    draws, labels, truths = zip(*(_for_plotting(record, name) for name in names or headline_parameters(record)), strict=True)
+    samples, size = np.column_stack([values.ravel() for values in draws]), max(style.WIDTH, 1.5 * len(labels))
+    figure = Figure(figsize=(size, size))
+    corner.corner(
+        samples,
+        fig=figure,
+        labels=[literal(label) for label in labels],
+        truths=truths,
+        truth_color=VERMILION,
+        color=BLUE,
+        range=np.quantile(samples, [0.002, 0.998], axis=0).T,
+        levels=(0.5, 0.9),
+        smooth=1.0,
+        plot_datapoints=False,
+        max_n_ticks=3,
+        labelpad=0.08,
+        quiet=True,
+    )
+    figure.subplots_adjust(left=1.0 / size, bottom=1.0 / size, right=0.98, top=1 - 0.5 / size)
+    figure.suptitle(literal(f"{record.series.title}: joint posterior"), fontweight="bold")
+    return figure
+
+
+def trace_figure(record: FitRecord, names: Sequence[str] | None = None) -> Figure:
+    names = names or [*headline_parameters(record), *({"lives_saved"} & set(record.posterior))]
+    figure, axes = panels(f"{record.series.title}: traces", len(names), columns=2, height=1.6, sharex=True)
+    steps = record.diagnosis.steps if record.diagnosis else KEPT_PER_WALKER
+    for ax, name in zip(axes, names, strict=True):
+        draws, label, _ = _for_plotting(record, name)
+        walkers = draws.reshape(len(draws), -1, min(steps, KEPT_PER_WALKER))
+        for number, ensemble in enumerate(walkers):
+            x, colour = np.linspace(0, steps, ensemble.shape[1]), COLOURS[number % len(COLOURS)]
+            ax.plot(x, ensemble[:3].T, color=colour, linewidth=0.6, alpha=0.7)
+        ax.set_title(literal(label), fontsize=10, loc="left")
+        ax.yaxis.set_major_locator(MaxNLocator(3))
+    for ax in axes[-2:]:
+        ax.set_xlabel("step, after warm-up")
+    return figure
+
+
+def _ridge(ax: Axes, row: float, draws: np.ndarray, colour: str) -> None:
+    heights, edges = np.histogram(draws, 30, range=tuple(np.quantile(draws, [0.001, 0.999])))
+    heights = np.convolve(heights, [0.25, 0.5, 0.25])
+    middles = edges[0] + (np.arange(len(heights)) - 0.5) * (edges[1] - edges[0])
+    ax.fill_between(middles, row, row - 0.8 * heights / heights.max(), color=colour, alpha=0.75, linewidth=0)
+
+
+def prior_figure(record: FitRecord) -> Figure:
+    """All parameters on one axis, in prior SDs, so that narrowing can be compared down the page."""
+    by_name, draws, truth = scales(record), record.draws(), record.series.truth or {}
+    figure, (ax,) = panels(f"{record.series.title}: prior against posterior", height=0.8 + 0.27 * len(by_name))
+    grid = np.linspace(-3.5, 3.5, 60)
+    for row, (name, standardise) in enumerate(by_name.items()):
+        ax.fill_between(grid, row, row - 0.8 * np.exp(-0.5 * grid**2), color=GREY, alpha=0.35, linewidth=0)
+        _ridge(ax, row, standardise(draws[name]), BLUE)
+        if name in truth:
+            ax.plot([standardise(np.array(truth[name]))] * 2, [row, row - 0.85], color=VERMILION, linewidth=2)
+    ax.set_yticks(np.arange(len(by_name)) - 0.3, [literal(name) for name in by_name])
+    ax.set(ylim=(len(by_name) - 0.7, -1.2), xlabel="prior standard deviations from the prior's centre")
+    keys = {"prior": GREY, "posterior": BLUE} | ({"true (simulated)": VERMILION} if truth else {})
+    handles = [Line2D([], [], color=colour, linewidth=4, label=label) for label, colour in keys.items()]
+    legend(ax, handles=handles, ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1.0))
+    return figure
+
+
+def profile_figure(record: FitRecord, profile: pd.DataFrame) -> Figure:
+    names = record.least_squares.names
+    figure, axes = panels(f"{record.series.title}: profiles", len(names), columns=min(3, len(names)), height=1.8, sharey=True)
+    for number, (ax, name) in enumerate(zip(axes, names, strict=True)):
+        own = profile[profile["parameter"] == name]
+        ax.plot(own["value"], own["sse"] / record.objective_value, ".-", color=BLUE)
+        ax.plot(record.best[name], 1.0, "o", color=VERMILION)
+        ax.axhline(EQUALLY_GOOD, color=GREY, linestyle="--", linewidth=1)
+        ax.set(xlabel=name, ylim=(0.9, 2.0), ylabel="" if number % 3 else "sse over the best")
+        style.log_axis(ax, "x")
+    return figure

@@ -1,0 +1,30 @@
+"""One region's report."""
+
+from threadpoolctl import threadpool_limits
+
+from epifit.analysis.summary import Summary, summarise
+from epifit.analysis.wording import day
+from epifit.fit.record import FitRecord
+from epifit.models.registry import get_model
+from epifit.report import counts_sections, paper_sections
+from epifit.report.page import Page
+
+
+def region_page(record: FitRecord, summary: Summary | None = None) -> Page:
+    with threadpool_limits(1):
+        summary = summary or summarise(record)
+        sections = (paper_sections if record.design is None else counts_sections).sections(record)
+    subtitle = (
+        f"{record.model}: {get_model(record.model).description}. Fitted to {record.series.source} up to "
+        f"{day(record.series.last_date)}, with the {record.settings.objective} objective."
+    )
+    return Page(
+        record.series.title,
+        subtitle,
+        summary.answer,
+        [section for section in sections if section],
+        summary.quality,
+        summary.faults,
+        summary.cautions,
+        record.series.credit,
+    )

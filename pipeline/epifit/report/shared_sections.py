@@ -1,0 +1,119 @@
+"""Sections that a region's report has under either objective."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from epifit.analysis.curves import Interval, Replay
+from epifit.analysis.experiments import STUDY_FOLLOW_UP_DAYS, dose_response, intervention_effects
+from epifit.analysis.scenarios import (
+    AS_FITTED,
+    NEVER_LIFTED,
+    NO_INTERVENTION,
+    STANDARD,
+    difference,
+    main_outcome,
+    projection_end,
+    run_scenarios,
+)
+from epifit.analysis.wording import day
+from epifit.fit.record import FitRecord
+from epifit.models.pool import PoolModel
+from epifit.report.curve_figures import scenario_figure, transmission, transmission_figure
+from epifit.report.experiment_figures import experiments_figure
+from epifit.report.page import Block, Picture, Section, Table
+
+
+def basis(record: FitRecord) -> str:
+    if record.design is None:
+        return "Ranges hold 90% of the equally good fits, and are not a posterior."
+    return "Ranges are 90% intervals." if record.sampled else "This is the best fit alone, with no uncertainty."
+
+
+def transmission_section(record: FitRecord) -> Section:
+    replay = Replay(record)
+    curves, table = transmission(replay), pd.DataFrame({"date": replay.dates()})
+    for name, draws in curves.items():
+        table[[name, f"{name}_lower", f"{name}_upper"]] = np.quantile(draws, [0.5, 0.05, 0.95], axis=0).T
+    text = "R(t) is new infections per removal: above 1, the outbreak grows."
+    if "alpha" in curves:
+        text = (
+            "α(t) is the share of normal shedding, and of normal exposure, that remains. It covers every "
+            f"change in behaviour, not policy alone. {text}"
+        )
+    if record.design is not None:
+        text += " The last one to two weeks follow from the curve's shape: those infections are not yet reported."
+    picture = Picture("transmission", transmission_figure(record, curves), f"Transmission over time. {basis(record)}")
+    return Section("Transmission", [text, picture, Table("transmission", table, shown=False)])
+
+
+def scenario_table(runs: xr.Dataset, last_data: pd.Timestamp) -> pd.DataFrame:
+    kind, rows = main_outcome(runs), []
+    saved, cost = ("lives saved", "lives cost by lifting") if kind == "deaths" else ("infections averted", "infections added by lifting")
+    names = runs.indexes["scenario"]
+    gaps = {saved: (NO_INTERVENTION, AS_FITTED), cost: (AS_FITTED, NEVER_LIFTED)} if NO_INTERVENTION in names else {}
+    gaps |= {f"further {saved}: {name}": (AS_FITTED, name) for name in names if name not in STANDARD}
+    for when in sorted({last_data, runs.indexes["date"][-1]}):
+        draws = {f"{kind}: {name}": runs[kind].sel(scenario=name, date=when).to_numpy() for name in names}
+        draws |= {label: difference(runs, *pair, when, kind) for label, pair in gaps.items()}
+        period = "projection" if when > last_data else "within the data"
+        rows += [(label, when, period, *np.round(Interval.of(values))) for label, values in draws.items()]
+    return pd.DataFrame(rows, columns=["quantity", "by", "period", "median", "lower", "upper"])
+
+
+def scenario_section(record: FitRecord) -> Section | None:
+    if not record.has_spread:
+        return None
+    replay = Replay(record)
+    runs = run_scenarios(replay, projection_end(record.series, record.settings), record.settings.scenario)
+    table = scenario_table(runs, replay.end)
+    # The headline uses every draw and this table a subset: show the same figure in both.
+    for label in ("lives saved", "infections averted"):
+        if record.sampled and (name := label.replace(" ", "_")) in record.posterior:
+            headline = (table["quantity"] == label) & (table["by"] == replay.end)
+            table.loc[headline, ["median", "lower", "upper"]] = np.round(Interval.of(record.posterior[name].to_numpy()))
+    figure = scenario_figure(runs, record.series.title, replay.end, record.series.counts["deaths"].dropna())
+    text = (
+        f"Everything after {day(replay.end)} is a projection of the fitted curve, not a forecast: it "
+        "assumes that nothing new happens."
+    )
+    if NO_INTERVENTION in runs["scenario"]:
+        text = f"Each fit is run again with no intervention (α = 1), and with α never lifted from its lowest. {text}"
+    else:
+        text = f"{record.model} has no intervention, so it cannot say what one changed. {text}"
+    blocks: list[Block] = [text, Picture("scenarios", figure, f"Cumulative {main_outcome(runs)} by scenario. {basis(record)}")]
+    blocks.append(Table("scenarios", table, basis(record)))
+    if truth := (record.series.truth or {}).get("lives_saved"):
+        blocks.append(f"The true number of lives saved in this simulated outbreak is {truth:,.0f}.")
+    return Section("Scenarios", blocks)
+
+
+def experiments_section(record: FitRecord) -> Section | None:
+    replay = Replay(record, 300)
+    if not isinstance(replay.model, PoolModel) or replay.model.direct or not record.has_spread:
+        return None
+    effects, response = intervention_effects(replay), dose_response(replay)
+    caption = (
+        f"Left: people infected {STUDY_FOLLOW_UP_DAYS} days after α is set on {day(replay.end)}, in place of the "
+        f"fitted α. Right: how the risk of infection falls as the virus pool shrinks. {basis(record)}"
+    )
+    picture = Picture("interventions", experiments_figure(record.series.title, effects, response), caption)
+    tables = Table("interventions", effects, shown=False), Table("dose-response", response, shown=False)
+    return Section("Further interventions", [picture, *tables])
+
+
+def data_quality_section(record: FitRecord) -> Section:
+    counts = record.series.counts
+    notes = [*record.series.notes, *(record.design.repairs if record.design else ())]
+    present = ", ".join(f"{name} on {days}" for name, days in counts.count().items() if days)
+    text = (
+        f"From {day(counts.index[0])} to {day(counts.index[-1])}, days with a report: {present}. The population is "
+        f"{record.series.population:,.0f}. A missing report is not a zero, and the stored series stays as reported. "
+    )
+    blocks: list[Block] = [text + ("Noted, repaired or left out:" if notes else "Nothing needed repair.")]
+    return Section("Data quality", [*blocks, *([notes] if notes else []), Table("data", record.series.to_frame(), shown=False)])
+
+
+def provenance(record: FitRecord) -> str:
+    versions = ", ".join(f"{name} {value}" for name, value in record.provenance.items() if name != "created")
+    return f"Fitted on {record.provenance.get('created', '')[:10]} with seed {record.settings.seed}, by {versions}."

@@ -1,0 +1,129 @@
+"""`Fit`: a finished fit, with every analysis and figure one method away."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
+from datetime import date
+from html import escape
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import pandas as pd
+import xarray as xr
+
+from epifit import store
+from epifit.analysis import checks, experiments, identifiability, scenarios
+from epifit.analysis.curves import Interval, Replay
+from epifit.analysis.summary import summarise
+from epifit.config import Scenario, validated
+from epifit.files import write_files
+from epifit.fit.record import FitRecord
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Day = date | str | None
+Scenarios = Sequence[Scenario | Mapping[str, Any]] | None
+
+
+class Fit(FitRecord):
+    """Draws come from the posterior, or with the paper objective from the equally good fits."""
+
+    @classmethod
+    def of(cls, record: FitRecord) -> Self:
+        return cls(**{field.name: getattr(record, field.name) for field in fields(record)})
+
+    def summary(self) -> dict[str, Any]:
+        """What `--json` prints for this fit."""
+        return summarise(self).facts
+
+    def save(self, path: str | Path) -> Path:
+        store.save(self, Path(path))
+        return Path(path)
+
+    def to_datatree(self) -> xr.DataTree:
+        """All groups, in ArviZ's layout."""
+        return store.to_tree(self)
+
+    def report(self, folder: str | Path) -> Path:
+        """Write the HTML report with its figures and tables, and return the page's path."""
+        from epifit.report.page import render
+        from epifit.report.region import region_page
+
+        return write_files(Path(folder), render(region_page(self)))
+
+    def lives_saved(self, by: Day = None) -> Interval | None:
+        """By the last data day, or any other. None when the model, data or settings cannot say."""
+        return scenarios.averted(self, "deaths", by)
+
+    def infections_averted(self, by: Day = None) -> Interval | None:
+        return scenarios.averted(self, "infections", by)
+
+    def scenarios(self, until: Day = None, custom: Scenarios = None) -> xr.Dataset:
+        """Cumulative infections and deaths over (scenario, draw, date), to any date."""
+        given = self.settings.scenario if custom is None else custom
+        checked = [one if isinstance(one, Scenario) else validated(Scenario, dict(one), "Scenario") for one in given]
+        return scenarios.run_scenarios(Replay(self), until or scenarios.projection_end(self.series, self.settings), checked)
+
+    def interventions(self, alphas: Sequence[float] = experiments.STUDY_ALPHAS, start: Day = None, on: Day = None) -> pd.DataFrame:
+        """People infected `on` a date with each alpha held from `start`, over those infected as fitted."""
+        return experiments.intervention_effects(Replay(self), alphas, start, on)
+
+    def dose_response(self, doses: Sequence[float] | None = None) -> pd.DataFrame:
+        return experiments.dose_response(Replay(self), doses)
+
+    def under_reporting(self, factors: Sequence[float] = (1, 2, 5)) -> pd.DataFrame:
+        return experiments.under_reporting(self, factors)
+
+    def cooperativity(self) -> experiments.Cooperativity:
+        return experiments.cooperativity(self)
+
+    def profiles(self) -> pd.DataFrame:
+        return identifiability.profiles(self)
+
+    def identifiability(self) -> pd.DataFrame:
+        """What the data determine: by profiles for the paper objective, else by prior against posterior."""
+        return identifiability.identifiability(self) if self.design is None else checks.learning(self)
+
+    def predictive_checks(self) -> pd.DataFrame:
+        return checks.predictive_checks(self)
+
+    def plot_fit(self) -> "Figure":
+        from epifit.report.curve_figures import fit_figure
+
+        return fit_figure(self)
+
+    def plot_transmission(self) -> "Figure":
+        from epifit.report.curve_figures import transmission_figure
+
+        return transmission_figure(self)
+
+    def plot_scenarios(self, until: Day = None, custom: Scenarios = None) -> "Figure":
+        from epifit.report.curve_figures import scenario_figure
+
+        reported = self.series.counts["deaths"].dropna()
+        return scenario_figure(self.scenarios(until, custom), self.series.title, self.series.last_date, reported)
+
+    def plot_corner(self, names: Sequence[str] | None = None) -> "Figure":
+        from epifit.report.parameter_figures import corner_figure
+
+        return corner_figure(self, names)
+
+    def plot_traces(self, names: Sequence[str] | None = None) -> "Figure":
+        from epifit.report.parameter_figures import trace_figure
+
+        return trace_figure(self, names)
+
+    def plot_priors(self) -> "Figure":
+        from epifit.report.parameter_figures import prior_figure
+
+        return prior_figure(self)
+
+    def __repr__(self) -> str:
+        return f"<Fit of {self.model} to {self.series.title}, up to {self.series.last_date:%Y-%m-%d}: {self.status}>"
+
+    def _repr_html_(self) -> str:
+        summary = summarise(self)
+        faults = "".join(f"<p><strong>{escape(fault)}</strong></p>" for fault in summary.faults)
+        cautions = "".join(f"<li>{escape(caution)}</li>" for caution in summary.cautions)
+        text = escape(" ".join([*summary.answer, summary.quality]))
+        return f"<h4>{escape(repr(self)[1:-1])}</h4>{faults}<p>{text}</p><ul>{cautions}</ul>"

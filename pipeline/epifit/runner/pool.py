@@ -1,0 +1,120 @@
+"""Worker processes that outlive one another's failures.
+
+`concurrent.futures` cannot stop a task that overruns, and one dead worker breaks its whole pool.
+"""
+
+import multiprocessing
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from multiprocessing.connection import Connection, wait
+from typing import Any, TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Lost:
+    """Stands in for the result of a task that never returned one."""
+
+    reason: str
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _end_with_parent() -> None:
+    parent = multiprocessing.parent_process()
+    assert parent is not None
+    parent.join()
+    os._exit(1)
+
+
+def _serve(connection: Connection, work: Callable[[Any], Any]) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent handles Ctrl-C
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    try:
+        while True:
+            item = connection.recv()
+            connection.send(None)  # the task's clock starts now, after the imports
+            try:
+                result = work(item)
+            except Exception as error:
+                result = Lost(f"{type(error).__name__}: {error}")
+            connection.send(result)
+    except (EOFError, BrokenPipeError):
+        return
+
+
+class _Worker:
+    def __init__(self, work: Callable[[Any], Any]) -> None:
+        context = multiprocessing.get_context("spawn")
+        self.connection, theirs = context.Pipe()
+        self.process = context.Process(target=_serve, args=(theirs, work), daemon=True)
+        self.process.start()
+        theirs.close()
+        self.index, self.deadline = -1, float("inf")
+
+    def stop(self) -> None:
+        self.process.kill()
+        self.process.join()
+        self.connection.close()
+
+
+def run_in_processes(
+    work: Callable[[Item], Result], items: Sequence[Item], jobs: int, timeout: float | None = None
+) -> Iterator[tuple[int, Result | Lost]]:
+    """Yield (position, result) as tasks end. `work` must be importable, and never return None."""
+    waiting, busy = list(enumerate(items))[::-1], []
+    idle = [_Worker(work) for _ in range(min(jobs, len(items)))]
+
+    def feed() -> None:
+        while waiting and len(busy) < jobs:
+            worker = idle.pop() if idle else _Worker(work)
+            busy.append(worker)
+            (worker.index, item), worker.deadline = waiting.pop(), float("inf")
+            with suppress(OSError):  # a dead worker shows up below
+                worker.connection.send(item)
+
+    try:
+        feed()
+        while busy:
+            ready = wait([worker.connection for worker in busy], timeout=0.5)
+            ended = []
+            for worker in list(busy):
+                alive = False
+                if worker.connection in ready:
+                    try:
+                        result, alive = worker.connection.recv(), True
+                    except (EOFError, OSError):
+                        result = Lost("its worker process died, perhaps for lack of memory")
+                    if result is None:
+                        worker.deadline = time.monotonic() + (timeout or float("inf"))
+                        continue
+                elif time.monotonic() > worker.deadline:
+                    result = Lost(f"it ran past the time-out of {timeout:g} s")
+                else:
+                    continue
+                busy.remove(worker)
+                ended.append((worker.index, result))
+                if alive:
+                    idle.append(worker)
+                else:
+                    worker.stop()
+            feed()
+            yield from ended
+    finally:
+        for worker in (*busy, *idle):
+            worker.stop()
+
+
+def run_all(work: Callable[[Item], Result], items: Sequence[Item], jobs: int | None) -> Iterator[tuple[int, Result | Lost]]:
+    """As `run_in_processes`, but in this process when one is all that is needed."""
+    jobs = min(jobs or usable_cores(), len(items))
+    return run_in_processes(work, items, jobs) if jobs > 1 else enumerate(map(work, items))
