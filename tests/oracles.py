@@ -38,7 +38,7 @@ def scipy_curves(model, p, population, infected, removed, days, pool=0.0, rtol=1
     curves = np.empty((4, days))
     curves[:, 0] = state
     for start, stop in pairwise(edges):
-        atol = np.array([1e-8, 1e-16, 1e-14, 1e-16 * virus_per_person])
+        atol = np.array([1e-8, 1e-70, 1e-14, 1e-70 if p["a"] > 10 else 1e-16 * virus_per_person])
         part = solve_ivp(
             slopes, (start, stop), state, "LSODA", rtol=rtol, atol=atol, dense_output=True,
             first_step=min(1e-7, stop - start),

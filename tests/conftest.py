@@ -1,0 +1,72 @@
+import json
+import os
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+
+import epifit
+from epifit.cli.main import main
+
+MIRROR = Path(os.environ["EPIFIT_MIRROR"]).resolve() if os.environ.get("EPIFIT_MIRROR") else None
+
+
+@pytest.fixture(autouse=True)
+def _own_folder(tmp_path, monkeypatch):
+    """Tests run in an empty folder, and without `mirror` a download finds an empty one, not the network."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("EPIFIT_MIRROR", str(tmp_path / "no-mirror"))
+
+
+@pytest.fixture
+def mirror(monkeypatch):
+    if MIRROR is None or not MIRROR.is_dir():
+        pytest.skip("needs real data: set EPIFIT_MIRROR to a mirror folder")
+    monkeypatch.setenv("EPIFIT_MIRROR", str(MIRROR))
+    return MIRROR
+
+
+@pytest.fixture
+def reference(mirror):
+    folder = mirror.parent / "reference"
+    if not folder.is_dir():
+        pytest.skip("needs the reference optima in a folder 'reference' beside the mirror")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def sample():
+    return epifit.load("sample")
+
+
+@pytest.fixture(scope="session")
+def sample_fit(sample):
+    return epifit.fit_region(sample, seed=1)
+
+
+@pytest.fixture(scope="session")
+def paper_fit(sample):
+    return epifit.fit_region(sample.between(until="2020-04-20"), "cooperative", objective="paper")
+
+
+@dataclass
+class Ran:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys):
+    def run(*words):
+        monkeypatch.setattr(sys, "argv", ["epifit", *map(str, words)])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        return Ran(ended.value.code or 0, *capsys.readouterr())
+
+    return run

@@ -1,0 +1,142 @@
+import numpy as np
+import pandas as pd
+import pytest
+from oracles import scipy_curves
+from scipy.optimize import least_squares
+
+import epifit
+from epifit.analysis.comparison import leave_one_out
+from epifit.analysis.curves import STUDY_DEATH_SHARE, Replay, death_share
+from epifit.config import FitSettings
+from epifit.fit.record import FitRecord
+from epifit.models.base import POLISHING
+
+
+def totals(runs, kind="deaths"):
+    return runs[kind].isel(date=-1).to_pandas().T
+
+
+def test_scenarios_are_ordered_in_every_draw(sample_fit):
+    custom = [{"name": "earlier", "shift_days": -7}, {"name": "strict", "alpha": 0.3, "start": "2020-06-01"}]
+    runs = sample_fit.scenarios("2020-07-13", custom)
+    deaths = totals(runs)
+    assert (deaths["no intervention"] > deaths["as fitted"]).all()
+    assert (deaths["never lifted"] <= deaths["as fitted"] * 1.0001).all()
+    assert (deaths["earlier"] < deaths["as fitted"]).mean() > 0.95
+    assert (deaths["strict"] < deaths["never lifted"]).all()
+    before = totals(runs.sel(date=slice(None, "2020-06-01")), "infections")
+    np.testing.assert_allclose(before["strict"], before["as fitted"], rtol=1e-4)
+    assert (runs["deaths"].diff("date") >= 0).all()
+    assert (runs["infections"] <= 5e6).all()
+
+
+def test_no_intervention_is_the_cooperative_model_in_scipy(sample_fit):
+    best, replay = sample_fit.best, Replay(sample_fit, values=sample_fit.best_values)
+    pool = best["seed_size"] * best["c"] / best["d"]
+    curves = scipy_curves("cooperative", best, 5e6, best["seed_size"], 0, 150, pool=pool)
+    course = replay.course(None, 150)
+    np.testing.assert_allclose(course.infections[0], curves["S"][0] - curves["S"], rtol=1e-3)
+    flow = -np.gradient(curves["S"])
+    np.testing.assert_allclose(course.reproduction[0, 3:-1], (flow / (best["a"] * curves["I"]))[3:-1], rtol=0.02)
+
+
+def test_projection_is_marked_and_leaves_the_window_alone(sample_fit):
+    runs = sample_fit.scenarios("2020-12-31")
+    assert runs["date"][~runs["projected"]].max() == np.datetime64("2020-07-13")
+    within = totals(runs.sel(date=slice(None, "2020-07-13")))
+    assert (within["no intervention"] - within["as fitted"]).median() == pytest.approx(sample_fit.lives_saved().median, rel=0.05)
+
+
+def test_regions_add_up_as_independent(sample_fit):
+    from dataclasses import replace
+
+    twin = replace(sample_fit, series=replace(sample_fit.series, region="twin"))
+    one, two = (totals(epifit.total(fits, "2020-07-13"))["no intervention"] for fits in ([sample_fit], [sample_fit, twin]))
+    assert two.mean() == pytest.approx(2 * one.mean())
+    assert two.std() == pytest.approx(np.sqrt(2) * one.std(), rel=0.08)
+
+
+def test_dose_response_is_the_hill_function(paper_fit):
+    best, data = paper_fit.best, paper_fit.least_squares.data
+    peak = scipy_curves("cooperative", best, data.population, *data.initial, len(data.first))["V"].max()
+    hill = [(x * peak) ** best["n"] / ((x * peak) ** best["n"] + best["K"]) for x in (0.1, 1.0)]
+    from epifit.analysis.experiments import dose_response
+
+    ours = dose_response(Replay(paper_fit, values=paper_fit.best_values), [0.1])
+    assert ours["median"][0] == pytest.approx(hill[0] / hill[1], rel=1e-3)
+
+
+def test_profiles_match_scipy_and_flag_what_is_not_identified(paper_fit):
+    objective, profile = paper_fit.least_squares, paper_fit.profiles()
+    held = objective.names.index("n")
+    row = profile[profile["parameter"] == "n"].iloc[-3]
+    start, lower, upper = (np.delete(x, held) for x in (objective.coordinates(paper_fit.best_values)[0], objective.lower, objective.upper))
+    theirs = least_squares(
+        lambda x: objective.residuals(np.insert(x, held, np.log10(row["value"]))[None], POLISHING)[0],
+        np.clip(start, lower, upper),
+        bounds=(lower, upper),
+        diff_step=1e-4,
+    )
+    assert paper_fit.objective_value <= row["sse"] <= 1.02 * 2 * theirs.cost
+    assert not paper_fit.identifiability().loc[["c", "K"], "identified"].any()
+
+
+@pytest.mark.parametrize(("n", "supported"), [(1.6, True), (1.0, False)])
+def test_the_cooperativity_test_tells_them_apart(n, supported):
+    true = {"c": 1e-4, "d": 5.0, "k": 3e-4, "a": 0.05, "n": n, "K": 0.03**n}
+    made = epifit.simulate("cooperative", true, population=1e7, infected=40, days=50).isel(draw=0)
+    noise = 1 + 0.004 * np.random.default_rng(0).standard_normal(50)
+    active = made["I"].to_numpy() * np.append(1, noise[1:])
+    counts = pd.DataFrame({"active": active, "cases": active + made["N"].to_numpy()}, pd.date_range("2020-03-01", periods=50))
+    test = epifit.fit_region(epifit.CaseSeries("made", counts, 1e7), objective="paper").cooperativity()
+    assert test.supported == supported
+    assert test.n == pytest.approx(n, abs=0.08)
+
+
+def test_the_studys_published_experiments(mirror):
+    fits = {name: epifit.fit_region(epifit.load("study-countries", name), objective="paper", underreporting=2) for name in ("Turkey", "UK")}
+    effects = fits["Turkey"].interventions([0.1], start="2020-04-27", on="2020-06-18")
+    assert effects["median"].iloc[-1] == pytest.approx(0.398, abs=0.01)
+    assert 1 - fits["UK"].dose_response([0.1])["median"][0] == pytest.approx(0.686, abs=0.01)
+    assert "n (lower)" in fits["UK"].summary()["warnings"][-1]
+
+
+def test_the_studys_death_share_is_the_mean_over_states(mirror):
+    everything = epifit.ingest_regions(epifit.Settings(source="study-states", all=True), save=False)
+    paper = FitSettings(objective="paper")
+    shares = {code: death_share(FitRecord(series, paper, "dynamic-alpha", {}, 0.0, {})) for code, series in everything.items()}
+    assert [code for code, share in shares.items() if share is None] == ["CA", "FL", "GA", "IL", "MO", "WA"]
+    assert np.mean([share for share in shares.values() if share is not None]) == pytest.approx(STUDY_DEATH_SHARE, abs=5e-4)
+    assert (shares["NY"], shares["NJ"], shares["NV"]) == pytest.approx((0.26, 0.33, 0.43), abs=0.005)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_loo_matches_arviz(sample_fit):
+    import arviz as az
+
+    data = az.from_netcdf(sample_fit.save("fit.nc"))
+    theirs = [az.loo(data, var_name=name, pointwise=True) for name in ("cases", "deaths")]
+    weeks, shapes = leave_one_out(sample_fit)
+    assert weeks.sum() == pytest.approx(sum(loo["elpd_loo" if "elpd_loo" in dir(loo) else "elpd"] for loo in theirs), abs=0.3)
+    assert shapes.max() == pytest.approx(max(float(loo.pareto_k.max()) for loo in theirs), abs=0.15)
+
+
+def test_compare_prefers_the_model_that_made_the_data(cli):
+    rows = cli("compare", "--model", "sird", "--model", "dynamic-alpha", "--jobs", 1, "--json").json
+    assert [(row["rank"], row["model"]) for row in rows] == [(1, "dynamic-alpha"), (2, "sird")]
+    assert rows[1]["difference"] < -4 * rows[1]["difference_se"] < 0
+
+
+def test_fits_to_different_data_are_not_ranked(sample_fit, paper_fit):
+    with pytest.raises(epifit.InputError, match="same data"):
+        epifit.compare([sample_fit, paper_fit])
+
+
+def test_many_regions_get_an_index_with_a_total_and_maps(cli, mirror, tmp_path):
+    ran = cli("run", "--source", "study-states", "--region", "VT", "--region", "HI", "--objective", "paper", "--until", "2020-04-10", "--json")
+    assert ran.status == 0
+    html = (tmp_path / "fits/study-states/index-auto-paper.html").read_text()
+    assert 'href="VT/auto-paper/report.html"' in html
+    assert "Over 2 regions" in html
+    assert html.count("<img") == 3
+    assert "cooperativity" in (tmp_path / "fits/study-states/VT/auto-paper/report.html").read_text()

@@ -1,0 +1,54 @@
+import re
+from datetime import date
+from pathlib import Path
+
+import pytest
+
+from epifit import InputError, Settings, load_settings
+
+TEMPLATE = Path(__file__).parents[1] / "config.toml"
+
+
+def written(text, encoding="utf-8"):
+    Path("config.toml").write_bytes(text.encode(encoding))
+    return "config.toml"
+
+
+def test_the_template_changes_nothing_until_uncommented():
+    assert load_settings(TEMPLATE) == Settings()
+
+
+def test_every_line_of_the_template_is_valid():
+    lines = re.sub(r'^# (?=\[|[\w"/.-]+ = )', "", TEMPLATE.read_text(), flags=re.MULTILINE)
+    settings = load_settings(written(lines))
+    assert settings.region == ["NC", "New York"]
+    assert [scenario.name for scenario in settings.scenario] == ["a week earlier", "strict from June"]
+    assert settings.sampling.max_steps == Settings().sampling.max_steps
+
+
+def test_a_flag_wins_and_displaces_its_opposite():
+    settings = load_settings(written('source = "a"\nall = true\nseed = 2\nuntil = 2020-01-01'), seed=5, region=["x"])
+    assert (settings.seed, settings.region, settings.all, settings.until) == (5, ["x"], False, date(2020, 1, 1))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+def test_encoding_line_ends_and_letter_case_do_not_matter(encoding):
+    settings = load_settings(written('Region = "Skåne"\r\nNo-Sample = true\r\n[SAMPLING]\r\nWalkers = 9\r\n', encoding))
+    assert (settings.region, settings.no_sample, settings.sampling.walkers) == (["Skåne"], True, 9)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('regoin = "NC"', "Did you mean 'region'"),
+        ("[sampling]\nwalker = 20", "sampling: there is no setting 'walker'. Did you mean 'walkers'"),
+        ("seed = -1", "seed: input should be greater than or equal to 0"),
+        ('until = "07/15/2020"', "YYYY-MM-DD"),
+        ("source = jhu", "not valid TOML"),
+        ("since = 2021-01-01\nuntil = 2020-01-01", "is after"),
+        ('[[scenario]]\nname = "x"\nalpha = 0.3', "alpha and start go together"),
+    ],
+)
+def test_mistakes_are_named(text, message):
+    with pytest.raises(InputError, match=message):
+        load_settings(written(text))
