@@ -13,7 +13,7 @@ from epifit.config import FitSettings, Scenario
 from epifit.errors import InputError
 from epifit.fit.record import FitRecord
 from epifit.fit.region import region_seed
-from epifit.models.base import Model
+from epifit.models.base import Model, Values
 from epifit.models.schedule import Schedule
 from epifit.series import CaseSeries
 
@@ -93,9 +93,9 @@ def averted(record: FitRecord, kind: str = "deaths", by: date | str | None = Non
     return Interval.of(difference(runs, NO_INTERVENTION, AS_FITTED, runs.indexes["date"][-1], kind))
 
 
-def addend(record: FitRecord, until: date | str) -> xr.Dataset:
+def addend(record: FitRecord, until: date | str, values: Values | None = None) -> xr.Dataset:
     """The standard scenarios, with draws in an order that lines up with no other region's."""
-    runs = run_scenarios(Replay(record, _TOTAL_DRAWS), until).drop_vars("projected")
+    runs = run_scenarios(Replay(record, _TOTAL_DRAWS, values), until).drop_vars("projected")
     rng = np.random.default_rng(region_seed(record.settings.seed, record.region))
     return runs.isel(draw=rng.permutation(np.resize(np.arange(runs.sizes["draw"]), _TOTAL_DRAWS)))
 

@@ -93,7 +93,7 @@ def _summarise_counts(record: FitRecord, summary: Summary) -> None:
         return
     replay = Replay(record, 500)
     latest = Interval.of(replay.course(replay.fitted_schedule(), len(replay.dates())).reproduction[:, -1])
-    summary.answer.append(f"R on the last day is {latest.median:.2f} ({latest.lower:.2f} to {latest.upper:.2f}).")
+    summary.answer.append(f"The model's R on the last day is {latest.median:.2f} ({latest.lower:.2f} to {latest.upper:.2f}).")
     _judge_posterior(record, summary, answer)
 
 

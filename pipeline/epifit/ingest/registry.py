@@ -6,10 +6,10 @@ from epifit.errors import InputError, suggestion
 from epifit.ingest.catalogue import Catalogue
 from epifit.ingest.download import fetch
 from epifit.ingest.source import Source
-from epifit.ingest.sources import sample, study
+from epifit.ingest.sources import ctp, jhu, sample, study
 from epifit.progress import Progress, silent
 
-SOURCES: dict[str, Source] = {source.name: source for source in (study.COUNTRIES, study.STATES, sample.SAMPLE)}
+SOURCES: dict[str, Source] = {source.name: source for source in (study.COUNTRIES, study.STATES, jhu.JHU, ctp.CTP, sample.SAMPLE)}
 
 
 def get_source(name: str) -> Source:
