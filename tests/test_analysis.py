@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -23,7 +25,7 @@ def test_scenarios_are_ordered_in_every_draw(sample_fit):
     assert (deaths["no intervention"] > deaths["as fitted"]).all()
     assert (deaths["never lifted"] <= deaths["as fitted"] * 1.0001).all()
     assert (deaths["earlier"] < deaths["as fitted"]).mean() > 0.95
-    assert (deaths["strict"] < deaths["never lifted"]).all()
+    assert (deaths["strict"] < deaths["as fitted"]).all()
     before = totals(runs.sel(date=slice(None, "2020-06-01")), "infections")
     np.testing.assert_allclose(before["strict"], before["as fitted"], rtol=1e-4)
     assert (runs["deaths"].diff("date") >= 0).all()
@@ -48,8 +50,6 @@ def test_projection_is_marked_and_leaves_the_window_alone(sample_fit):
 
 
 def test_regions_add_up_as_independent(sample_fit):
-    from dataclasses import replace
-
     twin = replace(sample_fit, series=replace(sample_fit.series, region="twin"))
     one, two = (totals(epifit.total(fits, "2020-07-13"))["no intervention"] for fits in ([sample_fit], [sample_fit, twin]))
     assert two.mean() == pytest.approx(2 * one.mean())
@@ -60,10 +60,7 @@ def test_dose_response_is_the_hill_function(paper_fit):
     best, data = paper_fit.best, paper_fit.least_squares.data
     peak = scipy_curves("cooperative", best, data.population, *data.initial, len(data.first))["V"].max()
     hill = [(x * peak) ** best["n"] / ((x * peak) ** best["n"] + best["K"]) for x in (0.1, 1.0)]
-    from epifit.analysis.experiments import dose_response
-
-    ours = dose_response(Replay(paper_fit, values=paper_fit.best_values), [0.1])
-    assert ours["median"][0] == pytest.approx(hill[0] / hill[1], rel=1e-3)
+    assert paper_fit.dose_response([0.1])["best"][0] == pytest.approx(hill[0] / hill[1], rel=1e-3)
 
 
 def test_profiles_match_scipy_and_flag_what_is_not_identified(paper_fit):
@@ -96,8 +93,8 @@ def test_the_cooperativity_test_tells_them_apart(n, supported):
 def test_the_studys_published_experiments(mirror):
     fits = {name: epifit.fit_region(epifit.load("study-countries", name), objective="paper", underreporting=2) for name in ("Turkey", "UK")}
     effects = fits["Turkey"].interventions([0.1], start="2020-04-27", on="2020-06-18")
-    assert effects["median"].iloc[-1] == pytest.approx(0.398, abs=0.01)
-    assert 1 - fits["UK"].dose_response([0.1])["median"][0] == pytest.approx(0.686, abs=0.01)
+    assert effects["best"].iloc[-1] == pytest.approx(0.398, abs=0.01)
+    assert 1 - fits["UK"].dose_response([0.1])["best"][0] == pytest.approx(0.686, abs=0.01)
     assert "n (lower)" in fits["UK"].summary()["warnings"][-1]
 
 

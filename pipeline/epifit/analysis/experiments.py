@@ -33,6 +33,7 @@ def intervention_effects(
 
     By default it starts on the last data day and is judged 52 days later, as in the study.
     """
+    replay = replay.with_best()
     begins = replay.end if start is None else pd.Timestamp(start)
     judged = begins + pd.Timedelta(days=STUDY_FOLLOW_UP_DAYS) if on is None else pd.Timestamp(on)
     if judged <= begins:
@@ -43,20 +44,21 @@ def intervention_effects(
         for alpha in alphas:
             given = {"name": f"α = {alpha}", "alpha": alpha, "start": begins.date(), "shedding_only": shedding_only}
             infected = replay.course(custom_schedule(replay, validated(Scenario, given)), days).infected[:, -1]
-            ratio = Interval.of(infected / np.maximum(without, 1e-9))
-            rows.append(("shedding only" if shedding_only else "shedding and exposure", alpha, *ratio))
-    return pd.DataFrame(rows, columns=["acts_on", "alpha", "median", "lower", "upper"])
+            ratio = infected / np.maximum(without, 1e-9)
+            rows.append(("shedding only" if shedding_only else "shedding and exposure", alpha, ratio[0], *Interval.of(ratio[1:])))
+    return pd.DataFrame(rows, columns=["acts_on", "alpha", "best", "median", "lower", "upper"])
 
 
 def dose_response(replay: Replay, doses: Sequence[float] | None = None) -> pd.DataFrame:
     """The risk of infection at a share `dose` of the largest virus pool so far, over the risk at that pool."""
+    replay = replay.with_best()
     pool = replay.course(replay.fitted_schedule(), len(replay.dates())).pool
     if pool is None or not isinstance(replay.model, PoolModel):
         raise InputError(f"{replay.model.name} has no virus pool, and so no dose response. Use --model cooperative.")
     shares = np.logspace(-3, 0, 61) if doses is None else np.asarray(doses, dtype=float)
     risk = replay.model.force(replay.paper_parameters(), pool.max(axis=1)[:, None] * np.append(shares, 1.0))
-    rows = [(share, *Interval.of(column)) for share, column in zip(shares, (risk / risk[:, -1:]).T, strict=False)]
-    return pd.DataFrame(rows, columns=["dose", "median", "lower", "upper"])
+    rows = [(share, column[0], *Interval.of(column[1:])) for share, column in zip(shares, (risk / risk[:, -1:]).T, strict=False)]
+    return pd.DataFrame(rows, columns=["dose", "best", "median", "lower", "upper"])
 
 
 def _best_fit(record: FitRecord, objective: PaperObjective) -> tuple[float, dict[str, float]]:

@@ -63,15 +63,14 @@ def _country(series: CaseSeries, seed: int) -> Country:
             if factor == MAIN_FACTOR:
                 fits[model] = fit
     main = fits["cooperative"]
-    best, accepted = Replay(main, values=main.best_values), Replay(main, values=main.draws(5000, "accepted"))
+    accepted = Replay(main, values=main.draws(5000, "accepted"))
     # Days 48 and 100 count from the country's own day 0.
-    start, judged = (best.start + pd.Timedelta(days=days) for days in (48, 100))
-    effects, of_best = (intervention_effects(replay, start=start, on=judged) for replay in (accepted, best))
+    start, judged = (accepted.start + pd.Timedelta(days=days) for days in (48, 100))
     return Country(
         fits,
         pd.DataFrame(rows, columns=["region", "model", "underreporting", "sse", "cost", "cost_by_days"]),
-        effects.assign(best=of_best["median"]),
-        dose_response(accepted).assign(best=dose_response(best)["median"]),
+        intervention_effects(accepted, start=start, on=judged),
+        dose_response(accepted),
         cooperativity(main),
         identifiability(main),
     )
