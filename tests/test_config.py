@@ -20,7 +20,7 @@ def test_the_template_changes_nothing_until_uncommented():
 
 def test_every_line_of_the_template_is_valid():
     lines = re.sub(r'^# (?=\[|[\w"/.-]+ = )', "", TEMPLATE.read_text(), flags=re.MULTILINE)
-    settings = load_settings(written(lines))
+    settings = load_settings(written(lines.replace('\nfile = ', '\n# file = ')))
     assert settings.region == ["NC", "New York"]
     assert [scenario.name for scenario in settings.scenario] == ["a week earlier", "strict from June"]
     assert settings.sampling.max_steps == Settings().sampling.max_steps

@@ -1,4 +1,4 @@
-"""The Python interface for one region. `epifit.jobs` has the commands over many."""
+"""The Python interface for one region. `epifit.runner` has the commands over many."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
@@ -12,10 +12,11 @@ from numpy.typing import ArrayLike
 from epifit import store
 from epifit.analysis.comparison import rank_models
 from epifit.analysis.scenarios import total_over_regions
-from epifit.config import FitSettings, Settings, load_settings, validated
+from epifit.config import FitSettings, load_settings, validated
 from epifit.errors import InputError
 from epifit.fit.region import fit_series
 from epifit.ingest.selection import open_catalogue, series_for
+from epifit.ingest.tables.reader import read_frame
 from epifit.models.pool import PoolModel
 from epifit.models.registry import get_model
 from epifit.models.simulation import simulate_pool
@@ -24,10 +25,15 @@ from epifit.result import Fit
 from epifit.series import CaseSeries
 
 
-def load(source: str | None = None, region: str | None = None, **options: Any) -> CaseSeries:
-    """One region's series. Other keywords are keys of config.toml, such as `since` and `until`."""
-    settings: Settings = load_settings(options.pop("config", None), source=source, region=region, **options)
-    catalogue = open_catalogue(settings)
+def load(source: str | pd.DataFrame | None = None, region: str | None = None, **options: Any) -> CaseSeries:
+    """One region's series, from a built-in source, a `file=` or a DataFrame.
+
+    Other keywords are keys of config.toml, such as `since`, `until`, `column` and `population`.
+    """
+    given = options | {"source": source, "region": region}
+    frames = [given.pop(key) for key in ("source", "file", "data") if isinstance(given.get(key), pd.DataFrame)]
+    settings = load_settings(given.pop("config", None), **given)
+    catalogue = read_frame(frames[0], settings) if frames else open_catalogue(settings)
     regions = catalogue.select(settings.region, settings.all)
     if len(regions) != 1:
         raise InputError(f"load gives one region, and {len(regions)} were asked for. Call it once for each.")

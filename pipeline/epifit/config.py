@@ -106,7 +106,7 @@ class FitSettings(Section):
     sampling: Sampling = Sampling()
     scenario: list[Scenario] = []
 
-    @field_validator("objective", "disease", mode="before")
+    @field_validator("objective", "disease", "values", "counts", "date_order", "duplicates", mode="before", check_fields=False)
     @classmethod
     def _any_case(cls, value: Any) -> Any:
         return value.strip().lower() if isinstance(value, str) else value
@@ -129,6 +129,13 @@ class Settings(FitSettings):
     source: str | None = None
     file: Path | None = None
     column: dict[str, str] = {}
+    values: Literal["cases", "deaths", "new_cases", "new_deaths"] | None = None
+    counts: Literal["cumulative", "new"] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    decimal: Literal[".", ","] | None = None
+    duplicates: Literal["sum", "first", "last"] | None = None
+    sheet: str | None = None
+    encoding: str | None = None
     population: Positive | None = None
     region: list[str] = []
     all: bool = False

@@ -3,6 +3,7 @@
 import hashlib
 from dataclasses import dataclass, field, replace
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,14 @@ import pandas as pd
 from epifit.errors import InputError
 
 COUNTS = ["cases", "deaths", "recovered", "active"]
+
+
+class Gap(NamedTuple):
+    """Days, as ISO dates and both included, whose new `subject` are unknown and so in no total."""
+
+    subject: str
+    first: str
+    last: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +38,7 @@ class CaseSeries:
     credit: str = ""
     notes: tuple[str, ...] = ()
     truth: dict[str, float] | None = field(default=None, repr=False)
+    gaps: tuple[Gap, ...] = ()
 
     def __post_init__(self) -> None:
         counts = self.counts.reindex(columns=COUNTS).astype(float).dropna(how="all").sort_index()
@@ -55,7 +65,7 @@ class CaseSeries:
 
     def known_population(self) -> float:
         if self.population is None or not self.population > 0:
-            raise InputError(f"The population of {self.name} is not known. Give it with --population.")
+            raise InputError(f"The population of {self.name} is not known. Give --population, or population= in Python.")
         return self.population
 
     def between(self, since: date | str | None = None, until: date | str | None = None) -> "CaseSeries":
@@ -67,11 +77,12 @@ class CaseSeries:
                 f"{self.name} has data from {self.counts.index[0]:%Y-%m-%d} to {self.last_date:%Y-%m-%d}, "
                 "and none in the dates asked for. Change --since or --until."
             )
-        return replace(self, counts=kept)
+        span = f"{kept.index[0]:%Y-%m-%d}", f"{kept.index[-1]:%Y-%m-%d}"
+        return replace(self, counts=kept, gaps=tuple(gap for gap in self.gaps if span[0] <= gap.last and gap.first <= span[1]))
 
     def fingerprint(self) -> str:
         """Changes whenever any count, date or the population does."""
-        digest = hashlib.sha256(f"{self.population}".encode())
+        digest = hashlib.sha256(f"{self.population} {[tuple(gap) for gap in self.gaps]}".encode())
         digest.update(self.counts.index.to_numpy("datetime64[D]").astype("<i8").tobytes())
         digest.update(np.nan_to_num(self.counts.to_numpy(), nan=-0.5).astype("<f8").tobytes())
         return digest.hexdigest()

@@ -14,11 +14,11 @@ from epifit.files import write_atomically
 from epifit.fit.design import Design
 from epifit.fit.diagnostics import Diagnosis
 from epifit.fit.record import FitRecord
-from epifit.series import CaseSeries
+from epifit.series import CaseSeries, Gap
 
 FORMAT_VERSION = 1
 FIT_FILE = "fit.nc"
-_SERIES_FIELDS = ("region", "population", "name", "source", "credit", "notes", "truth")
+_SERIES_FIELDS = ("region", "population", "name", "source", "credit", "notes", "truth", "gaps")
 _OPTIONAL: dict[str, TypeAdapter[Any]] = {"design": TypeAdapter(Design), "diagnosis": TypeAdapter(Diagnosis)}
 
 
@@ -56,7 +56,7 @@ def _from_tree(tree: xr.DataTree) -> FitRecord:
     described = json.loads(attributes["series"])
     counts: pd.DataFrame = groups.pop("constant_data").to_dataframe()
     return FitRecord(
-        CaseSeries(counts=counts, **described | {"notes": tuple(described["notes"])}),
+        CaseSeries(counts=counts, **described | {"notes": tuple(described["notes"]), "gaps": tuple(Gap(*gap) for gap in described["gaps"])}),
         FitSettings.model_validate_json(attributes["settings"]),
         str(attributes["model"]),
         json.loads(attributes["best"]),

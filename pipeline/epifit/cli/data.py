@@ -32,6 +32,9 @@ def ingest(
     for region, error in found.items():
         if isinstance(error, Exception):
             display.warn(f"Skipped {region}: {error}")
+    if len(usable) == 1 and not settings.file:
+        for note in usable[0].notes:
+            display.warn(note)
     if usable[0].simulated:
         display.warn("These data are simulated.")
     if csv:

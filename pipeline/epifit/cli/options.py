@@ -9,6 +9,7 @@ from typing import Annotated, Any
 from typer import Option
 
 Command = Callable[..., None]
+_FILE = "Reading a file (only when it is ambiguous)"
 
 
 def _flag(kind: Any, panel: str, text: str, *names: str, metavar: str | None = None) -> Any:
@@ -17,11 +18,20 @@ def _flag(kind: Any, panel: str, text: str, *names: str, metavar: str | None = N
 
 DATA = {
     "source": _flag(str, "Data", "A built-in source; `epifit sources` lists them.", metavar="NAME"),
+    "file": _flag(Path, "Data", "Your own table: CSV, TSV, xlsx or Parquet.", metavar="PATH"),
     "region": _flag(list[str], "Data", "A region's name or code. Repeat it for several.", metavar="NAME_OR_CODE"),
     "all": _flag(bool, "Data", "Every region.", "--all"),
     "since": _flag(str, "Data", "The first date to use, as YYYY-MM-DD.", metavar="DATE"),
     "until": _flag(str, "Data", "The last date to use.", metavar="DATE"),
     "population": _flag(float, "Data", "The population, where the data give none.", metavar="N"),
+    "column": _flag(list[str], _FILE, "Say what a column is. Roles: date region cases deaths recovered active population new_cases new_deaths.", metavar="ROLE=HEADER"),
+    "counts": _flag(str, _FILE, "cumulative (running totals) or new (counts per report).", metavar="KIND"),
+    "values": _flag(str, _FILE, "What a wide table holds: cases, deaths, new_cases or new_deaths.", metavar="ROLE"),
+    "date_order": _flag(str, _FILE, "dmy, mdy or ymd.", metavar="ORDER"),
+    "decimal": _flag(str, _FILE, "The decimal mark: . or ,", metavar="MARK"),
+    "duplicates": _flag(str, _FILE, "For rows that share a date: sum, first or last.", metavar="RULE"),
+    "sheet": _flag(str, _FILE, "The sheet of a workbook. Default: the first with dates.", metavar="NAME"),
+    "encoding": _flag(str, _FILE, "The text encoding, such as cp1251.", metavar="NAME"),
 }
 MODEL = {"model": _flag(str, "Fit", "auto (the default), sird, virus-pool, cooperative or dynamic-alpha.", metavar="NAME")}
 OBJECTIVE = {

@@ -40,6 +40,7 @@ class StreamDesign:
     starts: tuple[float, ...] = ()
     ends: tuple[float, ...] = ()
     counts: tuple[float, ...] = ()
+    coverage: tuple[float, ...] = ()  # the share of each span's days that were reported; empty means all
 
 
 @dataclass(frozen=True)

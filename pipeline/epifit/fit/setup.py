@@ -36,9 +36,13 @@ def disease_for(settings: FitSettings) -> Disease:
 
 
 def _joins_midway(reported: pd.Series) -> bool:
-    """Whether the first total is a history of unknown length, not the outbreak's first few days."""
-    fortnight = reported[reported.index <= reported.index[0] + pd.Timedelta(days=14)]
-    return bool(reported.iloc[0] > 20 and reported.iloc[0] > 0.2 * (fortnight.iloc[-1] - reported.iloc[0]))
+    """Whether the outbreak was under way before the first reports, so that they are not its beginning."""
+    begun = reported[reported > 0]
+    if begun.empty:
+        return False
+    week, fortnight = (begun[: begun.index[0] + pd.Timedelta(days=days)].iloc[-1] for days in (6, 13))
+    holds_history = reported.iloc[0] > max(20, 0.2 * (fortnight - reported.iloc[0]))
+    return bool(holds_history or week > max(100, 0.7 * (fortnight - week)))
 
 
 def select_window(series: CaseSeries, settings: FitSettings) -> Window:
@@ -117,6 +121,14 @@ def _knots(ends: tuple[float, ...], spacing: float) -> tuple[float, ...]:
     return tuple(np.linspace(first, ends[-1], 1 + max(round((ends[-1] - first) / spacing), 1)).tolist())
 
 
+def _coverage(series: CaseSeries, subject: str, weekly: Weekly) -> tuple[float, ...]:
+    unknown = [day for gap in series.gaps if gap.subject == subject for day in pd.date_range(gap.first, gap.last)]
+    if not unknown:
+        return ()
+    missed = pd.DatetimeIndex(unknown).searchsorted
+    return tuple((1.0 - (missed(weekly.ends, "right") - missed(weekly.starts, "right")) / weekly.lengths).tolist())
+
+
 def design_fit(series: CaseSeries, model: Model, settings: FitSettings) -> Design:
     window, disease = select_window(series, settings), disease_for(settings)
     scene = Scene(series.known_population(), (window.end - window.start).days + 1, disease.reference_prevalence)
@@ -137,7 +149,7 @@ def design_fit(series: CaseSeries, model: Model, settings: FitSettings) -> Desig
             if name == "cases":
                 share = replace(share, knots=_knots(ends, _ASCERTAINMENT_KNOT_DAYS), drift=_ASCERTAINMENT_DRIFT)
             counts = tuple(weekly.counts.tolist())
-            streams[name] = StreamDesign(share, delays[name], window.days(weekly.starts), ends, counts)
+            streams[name] = StreamDesign(share, delays[name], window.days(weekly.starts), ends, counts, _coverage(series, name, weekly))
             priors[f"{name[:-1]}_dispersion"] = chosen[f"{name[:-1]}_dispersion"]
         elif name == "deaths" and share_name in {*settings.priors, *settings.fixed}:
             streams[name] = StreamDesign(share, delays[name])

@@ -44,6 +44,8 @@ class Stream:
         self.noise = NegativeBinomial(counts)
         self._convolution = reported_by(self.ends, model_days, *design.delay)
         self._convolution -= reported_by(self.starts, model_days, *design.delay)
+        self.days_covered = (self.ends - self.starts) * np.array(design.coverage or 1.0)
+        self._convolution *= np.array(design.coverage or 1.0)[..., None]
         self._background = _BACKGROUND_PER_DAY * (self.ends - self.starts)[:, None]
 
         knots = self.share.knots

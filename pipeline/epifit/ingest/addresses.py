@@ -22,3 +22,23 @@ JHU_GLOBAL = tuple(
     for kind in ("confirmed", "deaths", "recovered")
 )
 CTP = _beside("ctp", "https://covidtracking.com/data/download/", "all-states-history.csv", ("date", "state", "positive"))
+JHU_US = tuple(
+    _beside("jhu-us", _JHU_SERIES, f"time_series_covid19_{kind}_US.csv", ("FIPS", "Admin2")) for kind in ("confirmed", "deaths")
+)
+NYT = _beside("nyt", "https://raw.githubusercontent.com/nytimes/covid-19-data/master/", "us-states.csv", ("date", "state", "cases"))
+WHO = _beside(
+    "who", "https://srhdpeuwpubsa.blob.core.windows.net/whdh/COVID/", "WHO-COVID-19-global-data.csv", ("Date_reported", "Country_code")
+)
+OWID = RemoteFile(
+    "owid",
+    "compact.csv",
+    "https://catalog.ourworldindata.org/garden/covid/latest/compact/compact.csv",
+    ("date", "total_cases"),
+    other_names=("owid-covid-data.csv",),
+)
+ECDC = RemoteFile(
+    "ecdc",
+    "COVID-19-geographic-disbtribution-worldwide.csv",  # ECDC's own spelling
+    "https://opendata.ecdc.europa.eu/covid19/casedistribution/csv",
+    ("dateRep", "geoId"),
+)

@@ -4,13 +4,13 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import pandas as pd
 
 from epifit.errors import InputError, suggestion
-from epifit.series import COUNTS, CaseSeries
+from epifit.series import COUNTS, CaseSeries, Gap
 
 
 def folded(text: str) -> str:
@@ -29,6 +29,11 @@ class Region:
     aliases: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     principal: bool = True
+    gaps: tuple[Gap, ...] = ()
+    group: str = ""  # a word that chooses this region with all of its kind
+
+    def with_repairs(self, notes: Iterable[str], gaps: Iterable[Gap] = (), principal: bool = True) -> "Region":
+        return replace(self, notes=(*self.notes, *notes), gaps=tuple(gaps), principal=self.principal and principal)
 
 
 @dataclass(eq=False)
@@ -59,10 +64,12 @@ class Catalogue:
     def find(self, word: str) -> Region:
         exact, loose = self._by_word
         matches = exact.get(word.strip()) or loose.get(folded(word), [])
+        if len(matches) > 1:  # a region's own label beats another's alias
+            matches = [region for region in matches if region.key.casefold() == word.strip().casefold()] or matches
         if len(matches) == 1:
             return matches[0]
         if matches:
-            choices = "; ".join(repr(region.key) for region in matches[:40])
+            choices = "; ".join(repr(region.key) + (f" ({region.name})" if region.name != region.key else "") for region in matches[:40])
             raise InputError(f"{word!r} could mean {len(matches)} regions of {self.source}. Give one of: {choices}.")
         for name, reason in self.skipped.items():
             if folded(name) == folded(word):
@@ -71,7 +78,8 @@ class Catalogue:
         raise InputError(f"{self.source} has no region {word!r}.{suggestion(word, names)} `epifit regions` lists them all.")
 
     def select(self, words: Iterable[str], everything: bool) -> list[Region]:
-        chosen = list(dict.fromkeys(self.find(word) for word in words))
+        groups = ([region for region in self.regions if region.group == folded(word) != ""] or [self.find(word)] for word in words)
+        chosen = list(dict.fromkeys(region for group in groups for region in group))
         if chosen:
             return chosen
         if not self.regions:
@@ -86,7 +94,7 @@ class Catalogue:
         counts = rows.set_index("date")[[name for name in COUNTS if name in rows]]
         notes = (*self.notes, *region.notes)
         population = population or region.population
-        return CaseSeries(region.key, counts, population, region.name, self.source, self.credit, notes, self.truth)
+        return CaseSeries(region.key, counts, population, region.name, self.source, self.credit, notes, self.truth, region.gaps)
 
     def __iter__(self) -> Iterator[CaseSeries]:
         return (self.series(region) for region in self.regions)

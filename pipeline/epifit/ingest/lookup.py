@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from epifit.ingest.catalogue import Catalogue, Region
+from epifit.ingest.catalogue import Catalogue, Region, folded
 from epifit.ingest.places import us_state
 
 
@@ -14,9 +14,10 @@ def read_published(path: Path, **options: Any) -> pd.DataFrame:
     return pd.read_csv(path, keep_default_na=False, na_values=[""], skipinitialspace=True, **options)
 
 
-def read_lookup(path: Path) -> pd.DataFrame:
-    """Countries and their provinces, without counties."""
-    lookup = read_published(path)
+def read_lookup(path: Path | None = None) -> pd.DataFrame:
+    """Countries and their provinces, without counties; empty when there is no file."""
+    columns = ["iso2", "Admin2", "Province_State", "Country_Region", "Combined_Key", "Population"]
+    lookup = pd.DataFrame(columns=columns) if path is None else read_published(path, usecols=columns)
     return lookup[lookup["Admin2"].isna()]
 
 
@@ -32,3 +33,18 @@ def state_catalogue(table: pd.DataFrame, lookup: pd.DataFrame) -> Catalogue:
     ]
     table = table.assign(region=table["region"].map({word: state.postal for word, state in known.items()}))
     return Catalogue(table, regions, {word: "it is not a state or territory" for word in states if word not in known})
+
+
+def country_populations(lookup: pd.DataFrame) -> dict[str, float]:
+    """By two-letter code. A territory with a code of its own is listed under its country, as a province."""
+    rows = lookup.dropna(subset=["iso2", "Population"]).sort_values("Province_State", na_position="first", kind="stable")
+    return rows.drop_duplicates("iso2").set_index("iso2")["Population"].to_dict()
+
+
+def places_by_name(lookup: pd.DataFrame) -> dict[str, list[tuple[str, float]]]:
+    """Folded name -> every place of that name, with its population."""
+    found: dict[str, list[tuple[str, float]]] = {}
+    for row in lookup.dropna(subset="Population").itertuples():
+        name = row.Country_Region if pd.isna(row.Province_State) else row.Province_State
+        found.setdefault(folded(name), []).append((row.Combined_Key, row.Population))
+    return found

@@ -72,5 +72,26 @@ def _states() -> dict[str, State]:
     return found
 
 
+@cache
+def _country_codes() -> dict[str, list[str]]:
+    found: dict[str, list[str]] = {}
+    for country in pycountry.countries:
+        for word in {folded(alias) for alias in country_aliases(country.alpha_2)}:
+            found.setdefault(word, []).append(country.alpha_2)
+    return found
+
+
+def country_codes(word: str) -> list[str]:
+    return _country_codes().get(folded(word), [])
+
+
+def aliases_of(name: str) -> tuple[str, ...]:
+    """Other words for a place known only by name, if it can be just one state or one country."""
+    state, codes = us_state(name), country_codes(name)
+    if name.isdigit() or bool(state) + len(codes) != 1:
+        return ()
+    return state.aliases if state else country_aliases(codes[0])
+
+
 def us_state(word: str) -> State | None:
     return _states().get(folded(word))

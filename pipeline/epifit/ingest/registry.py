@@ -1,15 +1,19 @@
 """Sources by name."""
 
+import logging
 from pathlib import Path
 
-from epifit.errors import InputError, suggestion
+from epifit.errors import DownloadError, InputError, suggestion
+from epifit.ingest.addresses import JHU_LOOKUP
 from epifit.ingest.catalogue import Catalogue
 from epifit.ingest.download import fetch
 from epifit.ingest.source import Source
-from epifit.ingest.sources import ctp, jhu, sample, study
+from epifit.ingest.sources import ctp, ecdc, jhu, jhu_us, nyt, owid, sample, study, who
 from epifit.progress import Progress, silent
 
-SOURCES: dict[str, Source] = {source.name: source for source in (study.COUNTRIES, study.STATES, jhu.JHU, ctp.CTP, sample.SAMPLE)}
+log = logging.getLogger(__name__)
+
+SOURCES: dict[str, Source] = {source.name: source for source in (study.COUNTRIES, study.STATES, jhu.JHU, jhu_us.JHU_US, ctp.CTP, nyt.NYT, owid.OWID, who.WHO, ecdc.ECDC, sample.SAMPLE)}
 
 
 def get_source(name: str) -> Source:
@@ -25,6 +29,11 @@ def read_source(name: str, cache: Path, urls: dict[str, str], progress: Progress
     for key in urls.keys() - set(known):
         raise InputError(f"urls: there is no file {key!r}.{suggestion(key, known)}")
     fetched = [fetch(remote, cache, urls, progress) for remote in source.files]
+    if source.wants_lookup:
+        try:
+            fetched.append(fetch(JHU_LOOKUP, cache, urls, progress))
+        except DownloadError as error:
+            log.warning("Populations are not known, since the JHU lookup table is missing. %s", error)
     paths = [path for path, _ in fetched]
     try:
         catalogue = source.read(paths)

@@ -1,22 +1,60 @@
 """From settings to the series they name."""
 
+import logging
+from dataclasses import replace
+
 from epifit.config import Settings
-from epifit.errors import InputError
-from epifit.ingest.catalogue import Catalogue, Region
+from epifit.errors import EpifitError, InputError
+from epifit.ingest import addresses
+from epifit.ingest.catalogue import Catalogue, Region, folded
+from epifit.ingest.download import fetch
+from epifit.ingest.lookup import places_by_name, read_lookup
+from epifit.ingest.tables.reader import read_file
+from epifit.ingest.places import country_codes, us_state
 from epifit.ingest.registry import SOURCES, read_source
 from epifit.progress import Progress, silent
 from epifit.series import CaseSeries
 
+log = logging.getLogger(__name__)
+
+
+def _where_to_find(word: str) -> str:
+    state = us_state(word)
+    choices = [f"the US state {state.name} (--source nyt --region {state.postal})"] if state else []
+    choices += [f"the country {code} (--source jhu --region {code})" for code in country_codes(word)]
+    return f" {word!r} could be {' or '.join(choices)}." if choices else ""
+
 
 def open_catalogue(settings: Settings, progress: Progress = silent) -> Catalogue:
-    """The named source; the bundled sample only when no data are named at all."""
-    if settings.source is None and (settings.region or settings.all):
-        raise InputError("--region and --all need data to choose from. Give --source or --file.")
+    """The named file or source; the bundled sample only when no data are named at all."""
+    if settings.file:
+        return read_file(settings.file, settings)
+    if settings.source is None and (settings.region or settings.all or settings.column):
+        hints = "".join(map(_where_to_find, settings.region))
+        raise InputError(f"--region, --all and --column need data to choose from. Give --source or --file.{hints}")
     return read_source(settings.source or "sample", settings.data / "downloads", settings.urls, progress)
 
 
 def series_for(catalogue: Catalogue, region: Region, settings: Settings) -> CaseSeries:
     return catalogue.series(region, settings.population).between(settings.since, settings.until)
+
+
+def with_looked_up_populations(regions: list[Region], settings: Settings) -> list[Region]:
+    """Fill in what a user's file lacks from the JHU lookup table, where a name means just one place."""
+    if not settings.file or settings.population or all(region.population for region in regions):
+        return regions
+    try:
+        places = places_by_name(read_lookup(fetch(addresses.JHU_LOOKUP, settings.data / "downloads", settings.urls)[0]))
+    except EpifitError:  # the fit will ask for --population, which is the better advice
+        return regions
+    filled = []
+    for region in regions:
+        if not region.population and len(matches := places.get(folded(region.key), [])) == 1:
+            note = "The population of {} is taken from the JHU lookup table: {:,.0f}. --population overrides it.".format(*matches[0])
+            log.warning(note)
+            region = replace(region, population=matches[0][1], notes=(*region.notes, note))
+        filled.append(region)
+    return filled
 
 
 def list_sources() -> list[dict[str, str]]:

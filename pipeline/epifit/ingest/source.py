@@ -10,7 +10,7 @@ from epifit.ingest.download import RemoteFile
 
 @dataclass(frozen=True)
 class Source:
-    """`read` takes the local path of each of `files`, in order."""
+    """`read` takes the local path of each of `files`, in order, then the lookup table's if wanted and to be had."""
 
     name: str
     description: str
@@ -18,3 +18,4 @@ class Source:
     licence: str
     files: tuple[RemoteFile, ...]
     read: Callable[[list[Path]], Catalogue]
+    wants_lookup: bool = False  # for populations; without it, the counts can still be read

@@ -71,9 +71,9 @@ class PoolModel(Model):
         params: Values,
         schedule: Schedule | None,
         *,
-        population: float,
+        population: float | np.ndarray,
         infected: float | np.ndarray,
-        removed: float,
+        removed: float | np.ndarray,
         days: int,
         accuracy: Accuracy,
         pool: float | np.ndarray = 0.0,
@@ -84,9 +84,9 @@ class PoolModel(Model):
         schedule = schedule or Schedule.constant(sets)
         rates = self._rates(params)
         rates[solver.FIRST_INFECTED], rates[solver.FIRST_REMOVED] = infected, removed
-        rates[solver.FIRST_POOL] = pool
+        rates[solver.POPULATION], rates[solver.FIRST_POOL] = population, pool
         out = np.empty((curves, sets, days))
-        solver.integrate(rates, schedule.segments, float(population), self.direct, *accuracy, out)
+        solver.integrate(rates, schedule.segments, self.direct, *accuracy, out)
         return out
 
     def force(self, params: Values, exposure: np.ndarray) -> np.ndarray:

@@ -25,7 +25,7 @@ def weekly_fit(record: FitRecord) -> pd.DataFrame:
         columns = {
             "series": stream.name,
             "week_ending": posterior.design.dates(stream.ends),
-            "days": (stream.ends - stream.starts).astype(int),
+            "days": stream.days_covered.round().astype(int),
             "reported": stream.noise.counts,
             "expected": np.median(means[stream.name], axis=1),
         }

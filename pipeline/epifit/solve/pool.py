@@ -5,7 +5,7 @@ With the pool in units of people, W = V d / c, every model of the family is
     f  = RATE S h / (1 + SATURATION h),   h = (x / exp(LOG_SCALE))^HILL
     C' = f,   I' = f - REMOVAL I,   N' = REMOVAL I - WANING N,   W' = DECAY (alpha I - W)
 
-where S = population - I - N and the exposure x is alpha W or W, or I when contact is `direct`. Each lane has its own time and
+where S = POPULATION - I - N and the exposure x is alpha W or W, or I when contact is `direct`. Each lane has its own time and
 step size, and stops exactly at every change of segment in its alpha schedule.
 """
 
@@ -16,8 +16,9 @@ from epifit.solve import rodas
 from epifit.solve.lanes import WIDTH, Lanes, exp, load, log, magnitude, spread, sqrt, store, where
 
 # Rows of `rates`.
-RATE, SATURATION, LOG_SCALE, HILL, REMOVAL, DECAY, WANING, FIRST_INFECTED, FIRST_REMOVED, FIRST_POOL = range(10)
-RATES = 10
+RATE, SATURATION, LOG_SCALE, HILL, REMOVAL, DECAY, WANING = range(7)
+POPULATION, FIRST_INFECTED, FIRST_REMOVED, FIRST_POOL = range(7, 11)
+RATES = 11
 # Fields of a segment: until END, alpha = 1 / (BASE + exp(LEVEL + POWER log u - FADE u)), u = t - ORIGIN.
 # UNSHIELDED is 1 where alpha acts on shedding alone, and 0 where it acts on exposure too.
 END, ORIGIN, BASE, LEVEL, POWER, FADE, UNSHIELDED = range(7)
@@ -78,7 +79,6 @@ def _try_step(
     trial: np.ndarray,
     now: Lanes,
     step: Lanes,
-    population: float,
     direct: bool,
     negligible: float,
     pool_weight: float,
@@ -111,7 +111,7 @@ def _try_step(
         alpha = load(stages, _ALPHA + stage)
         exposure = infected if direct else pool
         force, elasticity = _force(rates, exposure * where(shielded, alpha, 1.0))
-        flow = force * (population - infected - removed)
+        flow = force * (load(rates, POPULATION) - infected - removed)
 
         if stage == 0:  # the Jacobian, reduced by hand to one pivot
             slope = load(stages, _SLOPE)
@@ -168,7 +168,6 @@ def _fit_cubics(state: np.ndarray, trial: np.ndarray, stages: np.ndarray, cubics
 def integrate(
     rates: np.ndarray,
     segments: np.ndarray,
-    population: float,
     direct: bool,
     tolerance: float,
     negligible: float,
@@ -221,7 +220,7 @@ def integrate(
         stop = min(load(segment, END), last_day)
         arrives = wanted * 1.01 > stop - now
         step = max(where(arrives, stop - now, wanted), _SHORTEST_STEP)
-        error = _try_step(lane_rates, segment, state, stages, trial, now, step, population, direct, negligible, pool_weight)
+        error = _try_step(lane_rates, segment, state, stages, trial, now, step, direct, negligible, pool_weight)
         error = where(error < np.inf, error * (1.0 / tolerance), 1e6)
         accepted = error < 1.0
         proposed = step * min(max(0.85 / sqrt(sqrt(error)), 0.1), 5.0)

@@ -11,7 +11,7 @@ from epifit.ingest.source import Source
 def _read(paths: list[Path]) -> Catalogue:
     names = {"state": "region", "date": "date", "positive": "cases", "death": "deaths", "recovered": "recovered"}
     table = read_published(paths[0], usecols=list(names), parse_dates=["date"]).rename(columns=names)
-    return state_catalogue(table, read_lookup(paths[1]))
+    return state_catalogue(table, read_lookup(*paths[1:]))
 
 
 CTP = Source(
@@ -19,6 +19,7 @@ CTP = Source(
     "US states and territories, to March 2021",
     "The COVID Tracking Project at The Atlantic; populations from JHU CSSE",
     "quoted both as CC BY 4.0 and as CC BY-NC 4.0",
-    (addresses.CTP, addresses.JHU_LOOKUP),
+    (addresses.CTP,),
     _read,
+    wants_lookup=True,
 )

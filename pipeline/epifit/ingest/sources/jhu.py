@@ -39,6 +39,7 @@ def _by_region(table: pd.DataFrame) -> pd.DataFrame:
 
 def _blank_unreported(recovered: np.ndarray, unresolved: np.ndarray) -> str | None:
     """JHU writes 0, or repeats a total, where recoveries were not reported. Blank those in place."""
+    recovered[recovered < 0] = np.nan
     changes = np.flatnonzero(np.diff(np.nan_to_num(recovered), prepend=0.0))
     if not len(changes):
         recovered[:] = np.nan

@@ -1,0 +1,38 @@
+"""Our World in Data: countries and aggregates, in its current layout or its older one."""
+
+from pathlib import Path
+
+from epifit.ingest import addresses
+from epifit.ingest.catalogue import Catalogue, Region
+from epifit.ingest.lookup import read_published
+from epifit.ingest.places import country_aliases
+from epifit.ingest.source import Source
+
+_NAMES = {
+    "country": "region",
+    "location": "region",
+    "code": "code",
+    "iso_code": "code",
+    "date": "date",
+    "total_cases": "cases",
+    "total_deaths": "deaths",
+    "population": "population",
+}
+
+
+def _read(paths: list[Path]) -> Catalogue:
+    table = read_published(paths[0], usecols=lambda name: name in _NAMES, parse_dates=["date"]).rename(columns=_NAMES)
+    regions, skipped = [], {}
+    for row in table.groupby("region").last().fillna({"code": "", "population": 0}).itertuples():
+        code = row.code.replace("OWID_KOS", "XKX")
+        if not row.population:
+            skipped[row.Index] = "it has no population"
+        elif code and not code.startswith("OWID_"):
+            regions.append(Region(row.Index, row.Index, row.population, (row.code, *country_aliases(code))))
+        else:
+            note = "This is an aggregate or a part of a country, so --all leaves it out."
+            regions.append(Region(row.Index, row.Index, row.population, (row.code,), (note,), principal=False))
+    return Catalogue(table, regions, skipped)
+
+
+OWID = Source("owid", "countries and aggregates; updated", "Our World in Data", "CC BY 4.0", (addresses.OWID,), _read)

@@ -1,0 +1,48 @@
+"""Whether a column holds running totals or counts per report."""
+
+import numpy as np
+import pandas as pd
+
+from epifit.errors import InputError
+
+_FIX = "Give --counts cumulative or --counts new."
+
+
+def _looks_new(table: pd.DataFrame, subject: str) -> tuple[bool | None, int, int]:
+    """Totals seldom fall, and counts per report fall about as often as they rise. Also the falls and changes."""
+    present = table[["region", subject]].dropna()
+    changes = present.groupby("region", observed=True)[subject].diff().dropna().to_numpy()
+    falls, moves = int((changes < 0).sum()), int((changes != 0).sum())
+    if not moves:
+        return None, 0, 0
+    share, depth = falls / moves, -changes[changes < 0].sum() / max(changes[changes > 0].sum(), 1e-9)
+    if falls >= 3 and share >= 0.25 and depth >= 0.2:
+        return True, falls, moves
+    return (False if share <= 0.1 or (share < 0.3 and depth < 0.05) else None), falls, moves
+
+
+def settle(table: pd.DataFrame, stated: dict[str, bool | None], forced: str | None, notes: list[str]) -> list[str]:
+    """The subjects that are counts per report. `table` is sorted by date; `stated` is what headers say."""
+    seen = {subject: _looks_new(table, subject) for subject in stated if subject != "active"}
+    verdicts = {}
+    for subject, (looks, falls, moves) in seen.items():
+        new = stated[subject]
+        if new is False and looks and not forced:
+            raise InputError(f"The {subject} are given as totals, but {falls} of their {moves} changes are falls. {_FIX}")
+        if forced:
+            new = new or forced == "new"
+        elif new is None:
+            # A column with little to go on follows the others that are headed as plainly as it is.
+            peers = {seen[other][0] for other in seen if stated[other] is None and (seen[other][2] >= 10 or seen[other][0])} - {None}
+            new = next(iter(peers)) if len(peers) == 1 and (looks is None or moves < 10) and not looks else looks
+            if new is None and not np.nansum(table[subject]):
+                new = False
+            if new is None:
+                evidence = f"{falls} of their {moves} changes are falls" if moves else "they never change"
+                raise InputError(f"The {subject} could be running totals or counts per report: {evidence}. {_FIX}")
+        verdicts[subject] = new
+        why = "as given" if forced else "by the header" if stated[subject] is not None else "by their shape; --counts overrides it"
+        notes.append(f"The {subject} were read as {'counts per report' if new else 'running totals'} ({why}).")
+        if new and not falls and moves >= 20:
+            notes.append(f"The new {subject} never fall from one report to the next. Check that they are not totals.")
+    return [subject for subject, new in verdicts.items() if new]

@@ -1,0 +1,135 @@
+"""Downloads, against a server on loopback."""
+
+import hashlib
+import threading
+import time
+from dataclasses import replace
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+
+import pytest
+
+import epifit
+from epifit.ingest import download as module
+from epifit.ingest.download import Patience, RemoteFile, download
+
+BODY = b"date,cases\n" + b"2020-03-01,1\n" * 200
+REMOTE = RemoteFile("test", "cases.csv", "unused", ("date", "cases"))
+CACHED = Path("cache/test/cases.csv")
+QUICK = Patience(attempts=3, first_wait=0.01, timeout=(2.0, 0.5))
+GOOD = (200, {"ETag": '"one"', "Content-Length": len(BODY)}, BODY)
+
+
+@pytest.fixture
+def server(monkeypatch):
+    """Answers with `replies` in turn, repeating the last, and records what it is asked."""
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            httpd.asked.append((self.path, dict(self.headers)))
+            reply = httpd.replies.pop(0) if len(httpd.replies) > 1 else httpd.replies[0]
+            if reply == "hang":
+                httpd.released.wait(5)
+                return
+            status, headers, body = reply
+            self.send_response(status)
+            for name, value in headers.items():
+                self.send_header(name, str(value))
+            self.end_headers()
+            self.wfile.write(body)
+
+        def log_message(self, *_):
+            pass
+
+    httpd = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
+    httpd.asked, httpd.released, httpd.url = [], threading.Event(), f"http://127.0.0.1:{httpd.server_port}"
+    threading.Thread(target=httpd.serve_forever, kwargs={"poll_interval": 0.01}, daemon=True).start()
+    yield httpd
+    httpd.released.set()
+    httpd.shutdown()
+    httpd.server_close()
+
+
+def get(server, *replies, remote=REMOTE, **options):
+    server.replies, server.asked = list(replies), []
+    return download(f"{server.url}/cases.csv", remote, Path("cache"), QUICK, **options)
+
+
+def test_a_download_is_cached_and_then_asked_for_conditionally(server):
+    shares = []
+    assert get(server, GOOD, progress=lambda stage, done: shares.append(done)) == (CACHED, [])
+    assert shares[-1] == 1.0
+    assert get(server, (304, {}, b"")) == (CACHED, [])
+    assert server.asked[0][1]["If-None-Match"] == '"one"'
+    assert CACHED.read_bytes() == BODY
+
+
+def test_404_is_not_retried_and_says_what_to_do(server):
+    with pytest.raises(epifit.DownloadError, match=r"404 Not Found.*EPIFIT_MIRROR.*--file"):
+        get(server, (404, {}, b""))
+    assert len(server.asked) == 1
+
+
+def test_retries_back_off_and_honour_retry_after(server, monkeypatch):
+    waits = []
+    monkeypatch.setattr(module, "time", type("Clock", (), {"sleep": waits.append, "time": time.time}))
+    get(server, (429, {"Retry-After": 7}, b""), (500, {}, b""), GOOD)
+    assert waits == [7, 0.02]
+    assert "pause of 3600 s" in get(server, (429, {"Retry-After": 3600}, b""))[1][0]
+    assert len(server.asked) == 1
+
+
+@pytest.mark.parametrize(
+    ("reply", "reason"),
+    [
+        ((500, {}, b""), "500"),
+        ((200, {"Content-Length": len(BODY)}, BODY[:500]), "connection was cut"),
+        ((200, {}, BODY[:505]), "cut short"),
+        ((200, {}, b"<html>date cases</html>"), "error page"),
+        ((200, {"Content-Length": 0}, b""), "not the expected table"),
+        ("hang", "did not answer in time"),
+    ],
+    ids=["500", "cut", "cut-unannounced", "html", "empty", "time-out"],
+)
+def test_a_bad_reply_never_replaces_good_data(server, reply, reason):
+    get(server, GOOD)
+    _, (note,) = get(server, reply)
+    assert reason in note
+    assert "cached copy, which is 0 minutes old" in note
+    assert CACHED.read_bytes() == BODY
+    assert sorted(path.name for path in CACHED.parent.iterdir()) == ["cases.csv", "cases.csv.json"]
+
+
+def test_with_the_server_gone_the_cache_serves(server):
+    get(server, GOOD)
+    server.shutdown()
+    server.server_close()
+    assert "could not be reached" in get(server)[1][0]
+
+
+def test_a_pinned_file_is_checked_and_fetched_once(server):
+    pinned = replace(REMOTE, sha256=hashlib.sha256(BODY).hexdigest())
+    with pytest.raises(epifit.DownloadError, match="checksum"):
+        get(server, (200, {}, BODY.replace(b",1", b",2")), remote=pinned)
+    assert not CACHED.exists()
+    get(server, GOOD, remote=pinned)
+    assert get(server, (500, {}, b""), remote=pinned) == (CACHED, [])
+    assert server.asked == []
+
+
+def test_a_mirror_url_and_an_overridden_address(server, monkeypatch):
+    server.replies = [(200, {}, b"country,date,total_cases,total_deaths,code,population\nPeru,2021-01-01,5,1,PER,3\n")]
+    monkeypatch.setenv("EPIFIT_MIRROR", server.url)
+    assert epifit.load("owid", "pe").counts["cases"].tolist() == [5]
+    monkeypatch.delenv("EPIFIT_MIRROR")
+    epifit.load("owid", "pe", urls={"owid/compact.csv": f"{server.url}/moved.csv"})
+    assert [path for path, _ in server.asked] == ["/owid/compact.csv", "/moved.csv"]
+
+
+def test_a_failed_download_ends_the_run(cli, server, monkeypatch):
+    server.replies = [(404, {}, b"")]
+    monkeypatch.setenv("EPIFIT_MIRROR", server.url)
+    ran = cli("run", "--source", "study-states", "--region", "NC")
+    assert (ran.status, ran.out) == (2, "")
+    assert f"Could not download {server.url}/study-states/daily.csv" in ran.err
