@@ -118,6 +118,9 @@ class Flow:
 
     def to_latent(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The latent values, and the flow's log density."""
+        if len(points) > _BATCH:  # pieces stay in the cache
+            pieces = [self.to_latent(points[first : first + _BATCH]) for first in range(0, len(points), _BATCH)]
+            return np.concatenate([latent for latent, _ in pieces]), np.concatenate([logs for _, logs in pieces])
         latent, log_scales, *_ = _forward((points - self.centre) @ self.whitening, self.first, self.second)
         return latent, student.log_density(latent) - log_scales.sum(axis=1) + self._inverse[3]
 

@@ -17,7 +17,7 @@ def _log_gamma(x: Lanes) -> Lanes:
     return (z - 0.5) * log(z) - z + series - log(x * (x + 1.0) * (x + 2.0) * (x + 3.0))
 
 
-@njit(cache=True, error_model="numpy", nogil=True)
+@njit(cache=True, error_model="numpy")
 def _fill(counts: np.ndarray, means: np.ndarray, sizes: np.ndarray, out: np.ndarray) -> None:
     weeks, sets = means.shape
     lanes = np.ones((2, WIDTH))

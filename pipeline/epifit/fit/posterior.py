@@ -7,7 +7,7 @@ import numpy as np
 
 from epifit.fit.design import Design
 from epifit.fit.stream import Stream
-from epifit.models.base import REPORTING, SAMPLING, Accuracy, Model, Values
+from epifit.models.base import COMPARING, REPORTING, SAMPLING, Accuracy, Model, Values
 from epifit.models.schedule import Schedule
 
 # The annealer searches this many prior SDs either side of the centre. The sampler has no bounds.
@@ -130,6 +130,8 @@ class Posterior:
         fitted = self.model.schedule(values, self.scene)
         if fitted is None:
             return {}
-        actual, unchecked = self.outcomes(values, fitted), self.outcomes(values, None)
-        names = {"infections": "infections_averted", "deaths": "lives_saved"}
-        return {names[kind]: unchecked[kind][:, -1] - actual[kind][:, -1] for kind in actual}
+        actual, unchecked = (self.model.infections(values, self.scene, alpha, COMPARING) for alpha in (fitted, None))
+        found = {"infections_averted": unchecked[:, -1] - actual[:, -1]}
+        if deaths := self.streams.get("deaths"):
+            found["lives_saved"] = deaths.cumulative(unchecked, values)[:, -1] - deaths.cumulative(actual, values)[:, -1]
+        return found

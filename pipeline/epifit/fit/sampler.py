@@ -22,7 +22,7 @@ from epifit.fit.mixture import Mixture
 from epifit.fit.moves import ProposalMove, LogDensity, walk
 from epifit.fit.proposal import Proposal
 
-KEPT_PER_WALKER = 100
+KEPT_PER_WALKER = 125
 _SCOUTS = 256  # walkers during warm-up
 _MIXTURE_LEGS = 3
 _COMPONENTS = 12
@@ -48,7 +48,7 @@ class Target:
 @dataclass(frozen=True)
 class Plan:
     ensembles: int = 4
-    walkers: int = 16  # in each ensemble
+    walkers: int = 8  # in each ensemble
     max_steps: int = 8000
     training_legs: int = 12
     standard: Standard = Standard()  # noqa: RUF009 (frozen)
@@ -128,6 +128,7 @@ def _refit(target: Target, state: SamplerState, rng: np.random.Generator) -> Sam
     if state.leg < _MIXTURE_LEGS:
         sample = recent[rng.choice(len(recent), 1500), :-1]
     else:
+        recent = recent[:: 1 + len(recent) // 12_000]
         points = recent[:, :-1]
         weights = np.ones(len(points)) if flow is None else _emphasis(recent, flow, 4.0)
         if flow is None or state.training_legs_done == 4:  # by then the posterior's extent is known
@@ -137,7 +138,7 @@ def _refit(target: Target, state: SamplerState, rng: np.random.Generator) -> Sam
             axes[coupled, coupled] = np.linalg.eigh(stiffness[coupled, coupled])[1]
             flow = Flow.untrained(points, axes, target.leading, rng)
         flow = flow.trained(points, weights, _TRAINING_STEPS, rng)
-        history = history[rng.choice(len(history), 6000)]
+        history = history[rng.choice(len(history), 4000)]
         weights = _emphasis(history, flow, 10.0)
         sample = history[rng.choice(len(history), 1500, p=weights), :-1]
         state = replace(

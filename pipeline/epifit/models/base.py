@@ -21,9 +21,10 @@ class Accuracy(NamedTuple):
     negligible: float
 
 
-# Weekly counts scatter by several percent at the least, a hundred times this error.
-SAMPLING = Accuracy(1e-3, 1e-3)
-SEARCHING = Accuracy(2e-3, 1e-3)
+# Weekly counts scatter by several percent at the least, some fifty times the error that this leaves.
+SAMPLING = Accuracy(2e-3, 1e-3)
+SEARCHING = Accuracy(5e-3, 1e-3)
+COMPARING = Accuracy(1e-4, 1e-6)
 POLISHING = Accuracy(1e-5, 1e-6)
 REPORTING = Accuracy(1e-5, 1e-9)
 EXACT = Accuracy(1e-7, 1e-60)

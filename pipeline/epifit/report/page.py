@@ -79,8 +79,11 @@ def _cell(value: Any) -> _Cell:
 
 def _view(block: Block, prefix: str, files: dict[str, bytes]) -> dict[str, Any]:
     if isinstance(block, Picture):
+        if engine := block.figure.get_layout_engine():  # once here, where savefig would add a whole draw
+            engine.execute(block.figure)
+            block.figure.set_layout_engine(None)
         buffer = io.BytesIO()
-        block.figure.savefig(buffer, format="png", dpi=110, pil_kwargs={"compress_level": 4})
+        block.figure.savefig(buffer, format="png", dpi=110, pil_kwargs={"compress_level": 3})
         files[f"{prefix}figures/{block.name}.png"] = png = buffer.getvalue()
         return {"kind": "picture", "caption": block.caption, "data": base64.b64encode(png).decode()}
     if isinstance(block, Table):

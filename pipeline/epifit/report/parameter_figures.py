@@ -18,7 +18,7 @@ from epifit.fit.search import EQUALLY_GOOD
 from epifit.report import style
 from epifit.report.style import BLUE, COLOURS, GREY, VERMILION, legend, literal, panels
 
-_HEADLINE = ("R_ref", "lowest_alpha", "T", "half_saturation", "n")
+_HEADLINE = ("R_ref", "lowest_alpha", "half_saturation", "n")
 
 
 def headline_parameters(record: FitRecord) -> list[str]:
@@ -66,7 +66,8 @@ def corner_figure(record: FitRecord, names: Sequence[str] | None = None) -> Figu
 
 
 def trace_figure(record: FitRecord, names: Sequence[str] | None = None) -> Figure:
-    names = names or [*headline_parameters(record), *({"lives_saved"} & set(record.posterior))]
+    names = names or [*headline_parameters(record), *(name for name in ("T", "lives_saved") if name in record.posterior)]
+    names = list(dict.fromkeys(names))
     figure, axes = panels(f"{record.series.title}: traces", len(names), columns=2, height=1.6, sharex=True)
     steps = record.diagnosis.steps if record.diagnosis else KEPT_PER_WALKER
     for ax, name in zip(axes, names, strict=True):

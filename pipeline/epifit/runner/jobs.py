@@ -1,4 +1,4 @@
-"""`run`, `fit` and `ingest`: from settings to files, for any number of regions."""
+"""`run` and `fit`: from settings to files, for any number of regions."""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -18,26 +18,11 @@ from epifit.fit.region import prepare
 from epifit.ingest.selection import open_catalogue, series_for, with_looked_up_populations
 from epifit.progress import Progress, silent
 from epifit.runner import layout
+from epifit.runner.ingesting import chosen_series
 from epifit.runner.pool import Lost, run_in_processes, usable_cores
 from epifit.runner.results import JobResult, failure
 from epifit.runner.task import Outcome, Task, perform
 from epifit.series import CaseSeries
-
-
-def chosen_series(settings: Settings, progress: Progress = silent, to_fit: bool = True) -> dict[str, CaseSeries | InputError]:
-    """Each region's series, or why it has none."""
-    catalogue = open_catalogue(settings, progress)
-    # With no region named, `ingest` shows a whole file: that is how one learns what is in it.
-    regions = catalogue.select(settings.region, settings.all or (not to_fit and bool(settings.file)))
-    if settings.population and len(regions) > 1:
-        raise InputError("--population is one number, and several regions are chosen. Add a population column instead.")
-    found: dict[str, CaseSeries | InputError] = {}
-    for region in with_looked_up_populations(regions, settings) if to_fit else regions:
-        try:
-            found[region.key] = series_for(catalogue, region, settings)
-        except InputError as error:
-            found[region.key] = error
-    return found
 
 
 def checked_task(series: CaseSeries | InputError, settings: Settings, report: bool) -> Task | InputError:
@@ -115,12 +100,3 @@ def run(settings: Settings, report: bool = True, progress: Progress = silent) ->
     return write_index(settings, ordered, total, tasks[0].series.credit) if indexed else JobResult(ordered)
 
 
-def ingest_regions(settings: Settings, save: bool = True, progress: Progress = silent) -> dict[str, CaseSeries | InputError]:
-    """Each region's series, or why it has none; saved under <data>/series/<source>/ if asked."""
-    found = chosen_series(settings, progress, to_fit=False)
-    if not any(isinstance(series, CaseSeries) for series in found.values()):
-        raise next(error for error in found.values() if isinstance(error, InputError))
-    for key, series in found.items():
-        if save and isinstance(series, CaseSeries):
-            write_atomically(layout.series_folder(settings) / f"{safe_name(key)}.csv", csv_text(series.to_frame()))
-    return found

@@ -164,7 +164,7 @@ def _fit_cubics(state: np.ndarray, trial: np.ndarray, stages: np.ndarray, cubics
         store(cubics, 4 * curve + 3, 0.0 - twist)
 
 
-@njit(cache=True, error_model="numpy", nogil=True)
+@njit(cache=True, error_model="numpy")
 def integrate(
     rates: np.ndarray,
     segments: np.ndarray,

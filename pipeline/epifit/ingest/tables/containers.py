@@ -5,7 +5,9 @@ import codecs
 import csv
 import gzip
 import lzma
+import re
 import tempfile
+import unicodedata
 import warnings
 import zipfile
 import zlib
@@ -49,6 +51,21 @@ def cell_text(value: object) -> str:
     return str(value)
 
 
+def tidy(text: str) -> str:
+    """One spelling for accents, with no colour codes, invisible marks or runs of space."""
+    visible = re.sub("\x1b\\[[0-9;]*m|[\x00-\x08\x0e-\x1b\ufeff\u200b\u200e\u200f]", "", text)
+    return " ".join(unicodedata.normalize("NFC", visible).split())
+
+
+def _as_windows(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", errors="replace"), error.end
+
+
+# Byte by byte, so that one stray byte does not garble a UTF-8 file's other names.
+codecs.register_error("epifit-windows", _as_windows)
+
+
 def _unpack(packed: IO[bytes], packed_size: int, plain: Path) -> Path:
     with plain.open("wb") as file:
         while chunk := packed.read(_CHUNK):
@@ -62,7 +79,7 @@ def _encoding(path: Path, wanted: str | None, notes: list[str]) -> str:
     with path.open("rb") as file:
         encoding = wanted or marked_encoding(head := file.read(1000))
         if not encoding and b"\0" in head:
-            raise InputError("It is not a text table. Save it as CSV, TSV, xlsx or Parquet.")
+            raise InputError("It holds NUL bytes, so it is not a text table. Save it as CSV, TSV, xlsx or Parquet.")
         try:
             decoder = codecs.getincrementaldecoder(encoding or "utf-8")()
         except LookupError:
@@ -80,8 +97,8 @@ def _encoding(path: Path, wanted: str | None, notes: list[str]) -> str:
         return encoding or "utf-8"
     if encoding:
         raise InputError(f"It is not valid {encoding}. Name its encoding with --encoding.")
-    notes.append("The text is not UTF-8, and was read as Windows-1252. If names look wrong, give --encoding.")
-    return "cp1252"
+    notes.append("Text that is not UTF-8 was read as Windows-1252. If names look wrong, give --encoding.")
+    return "utf-8"
 
 
 def _separator(lines: list[str]) -> str:
@@ -107,7 +124,7 @@ def _text_rows(file: IO[str], separator: str) -> Iterator[list[str]]:
 
 def _text_sheet(path: Path, name: str, encoding: str | None, stack: ExitStack) -> Sheet:
     notes: list[str] = []
-    file = stack.enter_context(path.open(encoding=_encoding(path, encoding, notes), errors="replace", newline=""))
+    file = stack.enter_context(path.open(encoding=_encoding(path, encoding, notes), errors="epifit-windows", newline=""))
     head = list(islice(iter(lambda: file.readline(limits.MOST_LINE + 1), ""), 200))
     if max(map(len, head), default=0) > limits.MOST_LINE:
         raise InputError(f"A line is longer than the limit of {limits.MOST_LINE:,} characters. Is this a table?")

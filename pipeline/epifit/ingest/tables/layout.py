@@ -6,12 +6,13 @@ from dataclasses import dataclass, field
 from epifit.errors import InputError, suggestion
 from epifit.ingest.catalogue import folded
 from epifit.ingest.tables import headers
+from epifit.ingest.tables.containers import tidy
 from epifit.ingest.tables.dates import is_date
 from epifit.ingest.tables.headers import Count
 
 Rows = Sequence[Sequence[str]]
 _NO_DATES = (
-    "No column or header row of dates was found. Dates need a day, a month and a year; "
+    "No rows with dates were found. Dates need a day, a month and a year; "
     "name their column with --column date=HEADER."
 )
 
@@ -150,7 +151,7 @@ def _region_measures(header: list[str], free: list[int]) -> list[Measure]:
 
 
 def plan(header: Sequence[str], sample: Rows, mapping: Mapping[str, str]) -> Layout:
-    layout = Layout([" ".join(cell.strip("\ufeff\u200b").split()) for cell in header])
+    layout = Layout([tidy(cell) for cell in header])
     names, mapped = layout.header, _mapped_columns(layout.header, mapping)
     dated = [] if "date" in mapped else _date_columns(names)
     free = [column for column in range(len(names)) if column not in {*mapped.values(), *dated}]

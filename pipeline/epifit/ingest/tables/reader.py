@@ -105,7 +105,8 @@ def _observations(sheet: Sheet, settings: Settings, notes: list[str]) -> tuple[p
     if (overflows := cells["overflows"].to_numpy(bool) & filled).any():
         raise InputError(f"Row {cells.index[overflows][0]} has more cells than the header. Put quotes around any cell that holds the separator.")
     if not filled.any():
-        raise InputError("It holds no counts.")
+        names = ", ".join(repr(layout.header[measure.column]) for measure in layout.measures[:5])
+        raise InputError(f"Its columns of counts ({names}) hold no number in any row that has a date.")
     cells, dates, values = cells[filled], dates[filled], {column: found[filled] for column, found in values.items()}
 
     kind_codes, row_counts = np.zeros(len(cells), int), [None]
@@ -119,7 +120,9 @@ def _observations(sheet: Sheet, settings: Settings, notes: list[str]) -> tuple[p
     names, aliases = pd.Series(only_name, cells.index, dtype="category"), {}
     if layout.regions:
         names, aliases = row_regions(layout, cells, [dates, kind_codes], notes)
-        if (blank := (names == "").to_numpy()).any():
+        if (blank := (names == "").to_numpy()).all():
+            raise InputError("Its region column is empty. Fill it in, remove it, or name another with --column region=HEADER.")
+        if blank.any():
             notes.append(f"{blank.sum()} row(s) with no region were dropped: {_listed(cells.index[blank])}.")
     if named_columns := list(dict.fromkeys(measure.region for measure in layout.measures if measure.region)):
         notes.append(f"Each of {len(named_columns)} regions has its own column(s).")

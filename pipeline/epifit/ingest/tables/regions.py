@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from epifit.ingest.tables import headers
-from epifit.ingest.tables.containers import cell_text
+from epifit.ingest.tables.containers import cell_text, tidy
 from epifit.ingest.tables.layout import Layout
 
 
@@ -14,7 +14,7 @@ def distinct_texts(column: pd.Series) -> tuple[np.ndarray, list[str]]:
     """Each row's index into the column's distinct texts, which are trimmed."""
     codes, distinct = pd.factorize(column, use_na_sentinel=False)
     texts = ("" if pd.isna(value) else cell_text(value) for value in distinct)
-    return codes, [" ".join(text.strip("\ufeff\u200b").split()) for text in texts]
+    return codes, [tidy(text) for text in texts]
 
 
 def _names(column: pd.Series) -> pd.Series:
