@@ -35,7 +35,9 @@ def simulated(posterior: Posterior, number: int) -> epifit.CaseSeries:
     rng = np.random.default_rng([2026, number])
     while True:
         values = posterior.draw_prior(1, rng)
-        weekly = {name: counts[:, 0] for name, counts in posterior.replicates(values, posterior.means(values), rng).items()}
+        weekly = {
+            name: counts[:, 0] for name, counts in posterior.replicates(values, posterior.means(values), rng).items()
+        }
         series = as_series(weekly, f"outbreak {number}")
         try:
             design = prepare(series, FitSettings(**OPTIONS)).design
@@ -52,11 +54,20 @@ def ranks(number: int) -> dict[str, float]:
     series = simulated(prepare(template, FitSettings(**OPTIONS)), number)
     fit = epifit.fit_region(series, **OPTIONS)
     draws = fit.draws()
-    return {name: float(np.mean(draws[name] < true)) for name, true in series.truth.items()} | {"converged": fit.status == "ok"}
+    return {name: float(np.mean(draws[name] < true)) for name, true in series.truth.items()} | {
+        "converged": fit.status == "ok"
+    }
 
 
 def histograms(table: pd.DataFrame, path: str) -> None:
-    figure, axes = panels(f"Rank of the truth in {len(table)} simulated outbreaks", table.shape[1], columns=5, height=1.15, sharex=True, sharey=True)
+    figure, axes = panels(
+        f"Rank of the truth in {len(table)} simulated outbreaks",
+        table.shape[1],
+        columns=5,
+        height=1.15,
+        sharex=True,
+        sharey=True,
+    )
     expected = stats.binom.interval(0.99, len(table), 0.1)
     for ax, name in zip(axes, table, strict=True):
         ax.axhspan(*expected, color=GREY, alpha=0.3, linewidth=0)

@@ -47,7 +47,9 @@ def main() -> None:
     testing = ShareDesign("ascertainment", disease.priors["ascertainment"], knots=(21.0, 7.0 * WEEKS))
     designs = {
         "cases": StreamDesign(testing, (disease.case_mean, disease.case_sd)),
-        "deaths": StreamDesign(ShareDesign("fatality", disease.priors["fatality"]), (disease.death_mean, disease.death_sd)),
+        "deaths": StreamDesign(
+            ShareDesign("fatality", disease.priors["fatality"]), (disease.death_mean, disease.death_sd)
+        ),
     }
     streams = {name: Stream(name, design, scene.days) for name, design in designs.items()}
     table = pd.DataFrame({"region": "simulated", "date": pd.date_range(FIRST_DAY, periods=scene.days)[1:]})
@@ -62,7 +64,9 @@ def main() -> None:
     deaths = [streams["deaths"].cumulative(course, values)[0, -1] for course in (unchecked, infections)]
     truth = TRUTH | {"lives_saved": round(deaths[0] - deaths[1])}
     table.to_csv(FOLDER / "simulated-outbreak.csv", index=False)
-    (FOLDER / "simulated-truth.json").write_text(json.dumps({"population": POPULATION, "truth": truth}, indent=2) + "\n")
+    (FOLDER / "simulated-truth.json").write_text(
+        json.dumps({"population": POPULATION, "truth": truth}, indent=2) + "\n"
+    )
 
 
 if __name__ == "__main__":

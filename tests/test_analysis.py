@@ -3,7 +3,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from oracles import scipy_curves
 from scipy.optimize import least_squares
 
 import epifit
@@ -12,6 +11,7 @@ from epifit.analysis.curves import STUDY_DEATH_SHARE, Replay, death_share
 from epifit.config import FitSettings
 from epifit.fit.record import FitRecord
 from epifit.models.base import POLISHING
+from oracles import scipy_curves
 
 
 def totals(runs, kind="deaths"):
@@ -46,12 +46,16 @@ def test_projection_is_marked_and_leaves_the_window_alone(sample_fit):
     runs = sample_fit.scenarios("2020-12-31")
     assert runs["date"][~runs["projected"]].max() == np.datetime64("2020-07-13")
     within = totals(runs.sel(date=slice(None, "2020-07-13")))
-    assert (within["no intervention"] - within["as fitted"]).median() == pytest.approx(sample_fit.lives_saved().median, rel=0.05)
+    assert (within["no intervention"] - within["as fitted"]).median() == pytest.approx(
+        sample_fit.lives_saved().median, rel=0.05
+    )
 
 
 def test_regions_add_up_as_independent(sample_fit):
     twin = replace(sample_fit, series=replace(sample_fit.series, region="twin"))
-    one, two = (totals(epifit.total(fits, "2020-07-13"))["no intervention"] for fits in ([sample_fit], [sample_fit, twin]))
+    one, two = (
+        totals(epifit.total(fits, "2020-07-13"))["no intervention"] for fits in ([sample_fit], [sample_fit, twin])
+    )
     assert two.mean() == pytest.approx(2 * one.mean())
     assert two.std() == pytest.approx(np.sqrt(2) * one.std(), rel=0.08)
 
@@ -67,7 +71,9 @@ def test_profiles_match_scipy_and_flag_what_is_not_identified(paper_fit):
     objective, profile = paper_fit.least_squares, paper_fit.profiles()
     held = objective.names.index("n")
     row = profile[profile["parameter"] == "n"].iloc[-3]
-    start, lower, upper = (np.delete(x, held) for x in (objective.coordinates(paper_fit.best_values)[0], objective.lower, objective.upper))
+    start, lower, upper = (
+        np.delete(x, held) for x in (objective.coordinates(paper_fit.best_values)[0], objective.lower, objective.upper)
+    )
     theirs = least_squares(
         lambda x: objective.residuals(np.insert(x, held, np.log10(row["value"]))[None], POLISHING)[0],
         np.clip(start, lower, upper),
@@ -84,14 +90,19 @@ def test_the_cooperativity_test_tells_them_apart(n, supported):
     made = epifit.simulate("cooperative", true, population=1e7, infected=40, days=50).isel(draw=0)
     noise = 1 + 0.004 * np.random.default_rng(0).standard_normal(50)
     active = made["I"].to_numpy() * np.append(1, noise[1:])
-    counts = pd.DataFrame({"active": active, "cases": active + made["N"].to_numpy()}, pd.date_range("2020-03-01", periods=50))
+    counts = pd.DataFrame(
+        {"active": active, "cases": active + made["N"].to_numpy()}, pd.date_range("2020-03-01", periods=50)
+    )
     test = epifit.fit_region(epifit.CaseSeries("made", counts, 1e7), objective="paper").cooperativity()
     assert test.supported == supported
     assert test.n == pytest.approx(n, abs=0.08)
 
 
 def test_the_studys_published_experiments(mirror):
-    fits = {name: epifit.fit_region(epifit.load("study-countries", name), objective="paper", underreporting=2) for name in ("Turkey", "UK")}
+    fits = {
+        name: epifit.fit_region(epifit.load("study-countries", name), objective="paper", underreporting=2)
+        for name in ("Turkey", "UK")
+    }
     effects = fits["Turkey"].interventions([0.1], start="2020-04-27", on="2020-06-18")
     assert effects["best"].iloc[-1] == pytest.approx(0.398, abs=0.01)
     assert 1 - fits["UK"].dose_response([0.1])["best"][0] == pytest.approx(0.686, abs=0.01)
@@ -101,9 +112,13 @@ def test_the_studys_published_experiments(mirror):
 def test_the_studys_death_share_is_the_mean_over_states(mirror):
     everything = epifit.ingest_regions(epifit.Settings(source="study-states", all=True), save=False)
     paper = FitSettings(objective="paper")
-    shares = {code: death_share(FitRecord(series, paper, "dynamic-alpha", {}, 0.0, {})) for code, series in everything.items()}
+    shares = {
+        code: death_share(FitRecord(series, paper, "dynamic-alpha", {}, 0.0, {})) for code, series in everything.items()
+    }
     assert [code for code, share in shares.items() if share is None] == ["CA", "FL", "GA", "IL", "MO", "WA"]
-    assert np.mean([share for share in shares.values() if share is not None]) == pytest.approx(STUDY_DEATH_SHARE, abs=5e-4)
+    assert np.mean([share for share in shares.values() if share is not None]) == pytest.approx(
+        STUDY_DEATH_SHARE, abs=5e-4
+    )
     assert (shares["NY"], shares["NJ"], shares["NV"]) == pytest.approx((0.26, 0.33, 0.43), abs=0.005)
 
 
@@ -114,7 +129,9 @@ def test_loo_matches_arviz(sample_fit):
     data = az.from_netcdf(sample_fit.save("fit.nc"))
     theirs = [az.loo(data, var_name=name, pointwise=True) for name in ("cases", "deaths")]
     weeks, shapes = leave_one_out(sample_fit)
-    assert weeks.sum() == pytest.approx(sum(loo["elpd_loo" if "elpd_loo" in dir(loo) else "elpd"] for loo in theirs), abs=0.3)
+    assert weeks.sum() == pytest.approx(
+        sum(loo["elpd_loo" if "elpd_loo" in dir(loo) else "elpd"] for loo in theirs), abs=0.3
+    )
     assert shapes.max() == pytest.approx(max(float(loo.pareto_k.max()) for loo in theirs), abs=0.15)
 
 
@@ -130,7 +147,20 @@ def test_fits_to_different_data_are_not_ranked(sample_fit, paper_fit):
 
 
 def test_many_regions_get_an_index_with_a_total_and_maps(cli, mirror, tmp_path):
-    ran = cli("run", "--source", "study-states", "--region", "VT", "--region", "HI", "--objective", "paper", "--until", "2020-04-10", "--json")
+    ran = cli(
+        "run",
+        "--source",
+        "study-states",
+        "--region",
+        "VT",
+        "--region",
+        "HI",
+        "--objective",
+        "paper",
+        "--until",
+        "2020-04-10",
+        "--json",
+    )
     assert ran.status == 0
     html = (tmp_path / "fits/study-states/index-auto-paper.html").read_text()
     assert 'href="VT/auto-paper/report.html"' in html

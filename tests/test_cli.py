@@ -13,7 +13,12 @@ from epifit.cli.main import app
 def test_run_with_no_arguments_reports_on_the_simulated_sample(cli):
     ran = cli("run", "--json")
     (facts,) = ran.json
-    assert (ran.status, facts["status"], facts["model"], facts["simulated"]) == (0, "ok", "dynamic-alpha", True)
+    assert (ran.status, facts["status"], facts["model"], facts["simulated"]) == (
+        0,
+        "ok",
+        "dynamic-alpha",
+        True,
+    )
     assert facts["lives_saved"]["lower"] < facts["lives_saved"]["median"] < facts["lives_saved"]["upper"]
     assert {"c", "d", "k", "a", "n", "K", "A", "B", "T", "delta", "m"} <= set(facts["best"])
 
@@ -52,7 +57,21 @@ def test_draws_do_not_depend_on_jobs_or_order(cli, mirror):
 
 
 def test_one_failed_region_does_not_stop_the_others(cli, mirror):
-    ran = cli("run", "--source", "study-states", "--region", "WV", "--region", "WA", "--until", "2020-03-20", "--no-sample", "--jobs", 1, "--json")
+    ran = cli(
+        "run",
+        "--source",
+        "study-states",
+        "--region",
+        "WV",
+        "--region",
+        "WA",
+        "--until",
+        "2020-03-20",
+        "--no-sample",
+        "--jobs",
+        1,
+        "--json",
+    )
     assert (ran.status, [facts["status"] for facts in ran.json]) == (1, ["failed", "ok"])
     assert "a fit needs 4" in ran.json[0]["error"]
     assert "lives_saved" not in ran.json[1]

@@ -20,7 +20,7 @@ def test_the_template_changes_nothing_until_uncommented():
 
 def test_every_line_of_the_template_is_valid():
     lines = re.sub(r'^# (?=\[|[\w"/.-]+ = )', "", TEMPLATE.read_text(), flags=re.MULTILINE)
-    settings = load_settings(written(lines.replace('\nfile = ', '\n# file = ')))
+    settings = load_settings(written(lines.replace("\nfile = ", "\n# file = ")))
     assert settings.region == ["NC", "New York"]
     assert [scenario.name for scenario in settings.scenario] == ["a week earlier", "strict from June"]
     assert settings.sampling.max_steps == Settings().sampling.max_steps
@@ -28,7 +28,12 @@ def test_every_line_of_the_template_is_valid():
 
 def test_a_flag_wins_and_displaces_its_opposite():
     settings = load_settings(written('source = "a"\nall = true\nseed = 2\nuntil = 2020-01-01'), seed=5, region=["x"])
-    assert (settings.seed, settings.region, settings.all, settings.until) == (5, ["x"], False, date(2020, 1, 1))
+    assert (settings.seed, settings.region, settings.all, settings.until) == (
+        5,
+        ["x"],
+        False,
+        date(2020, 1, 1),
+    )
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])

@@ -3,7 +3,11 @@ import pytest
 
 import epifit
 
-QUICK = {"model": "cooperative", "sampling": {"sensitivity": False}, "fixed": {"d": 4, "infectious_days": 5.5}}
+QUICK = {
+    "model": "cooperative",
+    "sampling": {"sensitivity": False},
+    "fixed": {"d": 4, "infectious_days": 5.5},
+}
 
 
 def test_the_sample_converges_and_covers_its_true_values(sample, sample_fit):
@@ -59,7 +63,9 @@ def test_a_spent_budget_is_marked_unconverged(sample, monkeypatch):
 
 
 def test_without_deaths_lives_saved_need_a_fatality_ratio(sample):
-    cases_only = epifit.CaseSeries("cases only", sample.counts[["cases"]], sample.population).between(until="2020-05-10")
+    cases_only = epifit.CaseSeries("cases only", sample.counts[["cases"]], sample.population).between(
+        until="2020-05-10"
+    )
     quick = {"sampling": {"sensitivity": False}, "fixed": {"n": 1, "d": 4, "m": 1, "half_saturation": 0.04}}
     facts = epifit.fit_region(cases_only, **quick).summary()
     assert "lives_saved" not in facts
@@ -80,6 +86,10 @@ def test_a_stored_fit_opens_whole(sample_fit, paper_fit):
     for fit in (sample_fit, paper_fit):
         opened = epifit.open_fit(fit.save("fit.nc"))
         assert opened.summary() == fit.summary()
-        assert (opened.settings, opened.design, opened.series.truth) == (fit.settings, fit.design, fit.series.truth)
+        assert (opened.settings, opened.design, opened.series.truth) == (
+            fit.settings,
+            fit.design,
+            fit.series.truth,
+        )
         assert opened.series.fingerprint() == fit.series.fingerprint()
         assert all(opened.groups[name].equals(group) for name, group in fit.groups.items())

@@ -1,7 +1,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from oracles import scipy_curves
 from scipy import stats
 
 import epifit
@@ -10,6 +9,7 @@ from epifit.fit.negative_binomial import NegativeBinomial
 from epifit.fit.region import prepare
 from epifit.fit.stream import reported_by
 from epifit.models.base import REPORTING
+from oracles import scipy_curves
 
 
 @pytest.fixture(scope="module")
@@ -22,7 +22,9 @@ def test_negative_binomial_matches_scipy():
     counts, means = np.array([0, 1, 7, 300, 2_000_000]), 10 ** rng.uniform(-2, 6.5, (5, 37))
     dispersion = 10 ** rng.uniform(-2, 0.7, 37)
     expected = stats.nbinom.logpmf(counts[:, None], dispersion**-2, 1 / (1 + means * dispersion**2))
-    np.testing.assert_allclose(NegativeBinomial(counts).log_probability(means, dispersion), expected, rtol=1e-7, atol=1e-6)
+    np.testing.assert_allclose(
+        NegativeBinomial(counts).log_probability(means, dispersion), expected, rtol=1e-7, atol=1e-6
+    )
 
 
 def test_draws_have_the_stated_variance():
@@ -40,7 +42,9 @@ def test_a_pulse_of_infections_is_reported_with_the_gamma_delay():
 
 def test_residuals_square_to_the_log_density(posterior):
     points = 0.5 * np.random.default_rng(2).standard_normal((20, len(posterior.names)))
-    np.testing.assert_allclose((posterior.residuals(points) ** 2).sum(axis=1), -2 * posterior.log_density(points), rtol=1e-7)
+    np.testing.assert_allclose(
+        (posterior.residuals(points) ** 2).sum(axis=1), -2 * posterior.log_density(points), rtol=1e-7
+    )
 
 
 def test_the_shear_is_reversible_and_keeps_volume(posterior):
@@ -49,7 +53,12 @@ def test_the_shear_is_reversible_and_keeps_volume(posterior):
 
     def log_volume(point):
         values = posterior.evaluate(point + 1e-4 * np.vstack([0 * point, np.eye(len(point))]), REPORTING).values
-        scaled = np.array([posterior.priors[n].to_scale(values[n]) if n in posterior.priors else np.log(values[n]) for n in posterior.names])
+        scaled = np.array(
+            [
+                posterior.priors[n].to_scale(values[n]) if n in posterior.priors else np.log(values[n])
+                for n in posterior.names
+            ]
+        )
         return np.linalg.slogdet(scaled[:, 1:] - scaled[:, :1])[1]
 
     assert log_volume(points[0]) == pytest.approx(log_volume(points[1]), abs=1e-5)
@@ -64,7 +73,9 @@ def test_expected_deaths_follow_from_the_papers_parameters(sample_fit):
     deaths = best["fatality"] * np.convolve(-np.diff(curves["S"], prepend=curves["S"][0]), delay).cumsum()
     stream = design.streams["deaths"]
     expected = deaths[np.array(stream.ends, int)] - deaths[np.array(stream.starts, int)]
-    np.testing.assert_allclose(sample_fit.density.means(sample_fit.best_values)["deaths"][:, 0], expected, rtol=1e-3, atol=0.3)
+    np.testing.assert_allclose(
+        sample_fit.density.means(sample_fit.best_values)["deaths"][:, 0], expected, rtol=1e-3, atol=0.3
+    )
 
 
 def series_of(cases, **more):

@@ -78,13 +78,20 @@ def test_it_recovers_a_bent_funnel():
 
 
 def two_modes(x):
-    return np.logaddexp(np.log(0.25) - 0.5 * ((x + 8) ** 2).sum(axis=1), np.log(0.75) - 0.5 * ((x - 8) ** 2).sum(axis=1))
+    return np.logaddexp(
+        np.log(0.25) - 0.5 * ((x + 8) ** 2).sum(axis=1), np.log(0.75) - 0.5 * ((x - 8) ** 2).sum(axis=1)
+    )
 
 
 def test_two_planted_modes_are_unconverged_while_no_walker_crosses():
     rng = np.random.default_rng(0)
     chains = [
-        np.array([np.column_stack(step) for step in walk(two_modes, side + rng.standard_normal((16, 5)), emcee.moves.DEMove(), 600, rng)])
+        np.array(
+            [
+                np.column_stack(step)
+                for step in walk(two_modes, side + rng.standard_normal((16, 5)), emcee.moves.DEMove(), 600, rng)
+            ]
+        )
         for side in (-8, -8, 8, 8)
     ]
     chain = np.concatenate(chains, axis=1)

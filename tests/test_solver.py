@@ -2,7 +2,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from numba import njit
-from oracles import four_phase_alpha, scipy_curves
 
 import epifit
 from epifit.fit.paper import paper_data
@@ -11,6 +10,7 @@ from epifit.models.pool import PAPER_BOUNDS
 from epifit.models.registry import get_model
 from epifit.models.schedule import Schedule
 from epifit.solve import lanes
+from oracles import four_phase_alpha, scipy_curves
 
 TYPICAL = {"c": 3e-4, "d": 10.0, "k": 2.5e-4, "a": 0.07, "n": 1.2, "K": 0.05}
 RESPONSE = {"A": 0.3, "B": 0.04, "T": 22.5, "delta": 20.0, "m": 0.7}
@@ -25,7 +25,9 @@ def worst_error(ours, draw, expected):
     return max(np.abs(ours[name][draw].to_numpy() - expected[name]).max() / expected[name].max() for name in ours)
 
 
-@pytest.mark.parametrize(("model", "count"), [("dynamic-alpha", 1000), ("cooperative", 40), ("virus-pool", 40), ("sird", 40)])
+@pytest.mark.parametrize(
+    ("model", "count"), [("dynamic-alpha", 1000), ("cooperative", 40), ("virus-pool", 40), ("sird", 40)]
+)
 def test_random_points_agree_with_scipy_or_report_failure(model, count):
     points = random_points(count, seed=5)
     ours = epifit.simulate(model, points, population=1e7, infected=3, days=134)
@@ -43,14 +45,22 @@ def test_reference_states_agree_with_scipy(reference):
     for row in pd.read_csv(reference / "best-known-states.csv").to_dict("records"):
         data = paper_data(epifit.load("study-states", row["region"]), 1.0)
         (infected, removed), days = data.initial, len(data.first)
-        ours = epifit.simulate("dynamic-alpha", row, population=data.population, infected=infected, removed=removed, days=days)
+        ours = epifit.simulate(
+            "dynamic-alpha", row, population=data.population, infected=infected, removed=removed, days=days
+        )
         assert worst_error(ours, 0, scipy_curves("dynamic-alpha", row, data.population, infected, removed, days)) < 1e-4
 
 
 def test_infections_are_the_gain_in_infected_plus_removed():
     model, params = get_model("dynamic-alpha"), {k: np.array([v]) for k, v in (TYPICAL | RESPONSE).items()}
     infections, infected, removed, _ = model.solve(
-        params, model.paper_schedule(params), population=1e7, infected=5, removed=2, days=100, accuracy=Accuracy(1e-3, 1e-3)
+        params,
+        model.paper_schedule(params),
+        population=1e7,
+        infected=5,
+        removed=2,
+        days=100,
+        accuracy=Accuracy(1e-3, 1e-3),
     )
     np.testing.assert_allclose(infections, infected + removed - 7, rtol=1e-9, atol=1e-9)
 
@@ -60,7 +70,15 @@ def test_a_two_day_intervention_is_not_stepped_over(tolerance):
     brief = TYPICAL | {"A": 100.0, "B": 8.0, "T": 90.3, "delta": 1.0, "m": 0.5}
     model, params = get_model("dynamic-alpha"), {name: np.array([value]) for name, value in brief.items()}
     ours = [
-        model.solve(params, schedule, population=1e7, infected=3, removed=0, days=100, accuracy=Accuracy(tolerance, 1e-3))[1, 0]
+        model.solve(
+            params,
+            schedule,
+            population=1e7,
+            infected=3,
+            removed=0,
+            days=100,
+            accuracy=Accuracy(tolerance, 1e-3),
+        )[1, 0]
         for schedule in (model.paper_schedule(params), None)
     ]
     expected = [scipy_curves(name, brief, 1e7, 3, 0, 100)["I"] for name in ("dynamic-alpha", "cooperative")]
@@ -85,7 +103,9 @@ def test_a_result_does_not_depend_on_the_rest_of_the_batch():
 def test_a_failed_solve_is_nan_and_spares_its_neighbours():
     params = {name: np.full(3, value) for name, value in TYPICAL.items()}
     params["k"][1] = np.nan
-    curves = get_model("cooperative").solve(params, None, population=1e6, infected=1, removed=0, days=30, accuracy=Accuracy(1e-4, 1e-6))
+    curves = get_model("cooperative").solve(
+        params, None, population=1e6, infected=1, removed=0, days=30, accuracy=Accuracy(1e-4, 1e-6)
+    )
     assert np.isnan(curves[:, 1]).all()
     assert np.isfinite(curves[:, [0, 2]]).all()
 

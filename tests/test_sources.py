@@ -57,7 +57,11 @@ def test_jhu_traps(mirror):
     def counts(word):
         return found.series(found.find(word)).counts
 
-    assert [counts(word).loc["2020-06-30", "cases"] for word in ("canada", "KOR", "na")] == [104_608, 12_850, 205]
+    assert [counts(word).loc["2020-06-30", "cases"] for word in ("canada", "KOR", "na")] == [
+        104_608,
+        12_850,
+        205,
+    ]
     assert counts("Canada").loc["2020-06-30", "recovered"] > 60_000
     assert counts("USA")["recovered"].last_valid_index() == pd.Timestamp("2020-12-13")
     assert counts("Italy")["recovered"].last_valid_index() == pd.Timestamp("2021-08-04")
@@ -73,7 +77,9 @@ def test_jhu_traps(mirror):
 def test_jhu_us(mirror):
     found, table = catalogue("jhu-us"), raw(mirror / "jhu-us" / "time_series_covid19_deaths_US.csv")
     states = table[~table["Province_State"].str.contains("Princess")]
-    np.testing.assert_array_equal(daily_sum(found, "deaths", lambda region: not region.group), states.iloc[:, 12:].sum())
+    np.testing.assert_array_equal(
+        daily_sum(found, "deaths", lambda region: not region.group), states.iloc[:, 12:].sum()
+    )
     counties = table[table["Admin2"].notna() & (table["Population"] > 0)]
     assert len(found.select(["counties"], False)) == len(counties)
     assert len(found.select([], True)) == 51
@@ -101,15 +107,25 @@ def test_who_reports_that_stop_are_blank(mirror):
 
 def test_ecdc(mirror):
     found, table = catalogue("ecdc"), raw(mirror / "ecdc" / "COVID-19-geographic-disbtribution-worldwide.csv")
-    expected = table[table["geoId"].str.len() == 2].groupby(table["countriesAndTerritories"].str.replace("_", " "))["deaths"].sum()
+    expected = (
+        table[table["geoId"].str.len() == 2]
+        .groupby(table["countriesAndTerritories"].str.replace("_", " "))["deaths"]
+        .sum()
+    )
     assert {series.region: series.overview()["deaths"] for series in found} == expected.to_dict()
     assert [found.find(word).key for word in ("gb", "GRC", "NA")] == ["United Kingdom", "Greece", "Namibia"]
 
 
 def test_the_current_owid_layout(tmp_path, monkeypatch):
     (tmp_path / "owid").mkdir()
-    rows = ["Kosovo,2021-01-01,5,1,OWID_KOS,1800000", "Europe,2021-01-01,9,2,,700000000", "Olympics,2021-01-01,1,0,,"]
-    (tmp_path / "owid" / "compact.csv").write_text("\n".join(["country,date,total_cases,total_deaths,code,population", *rows]))
+    rows = [
+        "Kosovo,2021-01-01,5,1,OWID_KOS,1800000",
+        "Europe,2021-01-01,9,2,,700000000",
+        "Olympics,2021-01-01,1,0,,",
+    ]
+    (tmp_path / "owid" / "compact.csv").write_text(
+        "\n".join(["country,date,total_cases,total_deaths,code,population", *rows])
+    )
     monkeypatch.setenv("EPIFIT_MIRROR", str(tmp_path))
     found = catalogue("owid")
     assert found.select([], True) == [found.find("xk")]

@@ -23,7 +23,14 @@ DATES = pd.date_range("2020-03-01", periods=40)
 def long_table(seed=0):
     rng = np.random.default_rng(seed)
     parts = [
-        pd.DataFrame({"date": DATES, "region": name, "cases": rng.poisson(rate, 40).cumsum(), "deaths": rng.poisson(4, 40).cumsum()})
+        pd.DataFrame(
+            {
+                "date": DATES,
+                "region": name,
+                "cases": rng.poisson(rate, 40).cumsum(),
+                "deaths": rng.poisson(4, 40).cumsum(),
+            }
+        )
         for name, rate in (("Skåne", 90), ("Île-de-France", 300), ("Korea, South", 40))
     ]
     return pd.concat(parts, ignore_index=True)
@@ -61,7 +68,19 @@ def test_encodings_and_separators(encoding, separator):
 
 @pytest.mark.parametrize(
     "form",
-    ["%d/%m/%Y", "%m/%d/%y", "%d.%m.%y", "%Y%m%d", "%d-%b-%y", "%B %d, %Y", "%a %d %b %Y", "%Y/%m/%d", "%Y-%m-%dT23:30:00-05:00", "%y-%m-%d", "%Y年%m月%d日"],
+    [
+        "%d/%m/%Y",
+        "%m/%d/%y",
+        "%d.%m.%y",
+        "%Y%m%d",
+        "%d-%b-%y",
+        "%B %d, %Y",
+        "%a %d %b %Y",
+        "%Y/%m/%d",
+        "%Y-%m-%dT23:30:00-05:00",
+        "%y-%m-%d",
+        "%Y年%m月%d日",
+    ],
 )
 def test_date_spellings(form):
     assert_clean(as_csv(date_format=form))
@@ -71,9 +90,17 @@ def test_spreadsheet_day_numbers():
     assert_clean(as_csv(CLEAN.assign(date=(CLEAN["date"] - pd.Timestamp("1899-12-30")).dt.days)))
 
 
-@pytest.mark.parametrize(("group", "decimals"), [(",", ""), (".", ""), (" ", ""), ("\u202f", ",0"), ("'", ""), (".", ",00"), (",", ".00"), ("", ".0")])
+@pytest.mark.parametrize(
+    ("group", "decimals"),
+    [(",", ""), (".", ""), (" ", ""), ("\u202f", ",0"), ("'", ""), (".", ",00"), (",", ".00"), ("", ".0")],
+)
 def test_number_marks(group, decimals):
-    assert_clean(as_csv(CLEAN.assign(cases=[f"{value:,}".replace(",", group) + decimals for value in CLEAN["cases"]]), sep=";"))
+    assert_clean(
+        as_csv(
+            CLEAN.assign(cases=[f"{value:,}".replace(",", group) + decimals for value in CLEAN["cases"]]),
+            sep=";",
+        )
+    )
 
 
 @pytest.mark.parametrize("seed", range(15))
@@ -109,11 +136,16 @@ def test_workbook_parquet_zip_and_dataframe():
 def test_counts_per_report_by_header_shape_or_mapping():
     assert_clean(as_csv(increments().rename(columns={"cases": "New cases", "deaths": "daily_deaths"})))
     assert_clean(as_csv(increments()))
-    assert_clean(as_csv(increments().set_axis(list("abcd"), axis=1)), column=["date=a", "region=B", "new_cases=c", "new_deaths=d"])
+    assert_clean(
+        as_csv(increments().set_axis(list("abcd"), axis=1)),
+        column=["date=a", "region=B", "new_cases=c", "new_deaths=d"],
+    )
 
 
 def test_wide_tables():
-    by_date = CLEAN.assign(date=CLEAN["date"].dt.strftime("%m/%d/%y")).pivot(index="region", columns="date", values="deaths")
+    by_date = CLEAN.assign(date=CLEAN["date"].dt.strftime("%m/%d/%y")).pivot(
+        index="region", columns="date", values="deaths"
+    )
     assert_clean(by_date.to_csv(), "deaths.csv", ["deaths"])
     assert_clean(by_date.to_csv(), "t.csv", ["deaths"], values="deaths")
     assert_clean(CLEAN.pivot(index="date", columns="region", values="cases").to_csv(), columns=["cases"])
@@ -125,12 +157,32 @@ def test_wide_tables():
 @pytest.mark.parametrize(
     ("text", "message", "option", "last"),
     [
-        ("date,cases\n01/03/2020,1\n02/03/2020,2\n03/03/2020,5", "--date-order dmy", {"date_order": "dmy"}, 5),
-        ("date,cases\n2020-03-01,5\n2020-03-02,3\n2020-03-03,6", "--counts cumulative or --counts new", {"counts": "new"}, 14),
-        ("date,cases\n2020-03-01,1\n2020-03-02,2\n2020-03-02,4", "rows 3, 4. Give --duplicates", {"duplicates": "sum"}, 6),
+        (
+            "date,cases\n01/03/2020,1\n02/03/2020,2\n03/03/2020,5",
+            "--date-order dmy",
+            {"date_order": "dmy"},
+            5,
+        ),
+        (
+            "date,cases\n2020-03-01,5\n2020-03-02,3\n2020-03-03,6",
+            "--counts cumulative or --counts new",
+            {"counts": "new"},
+            14,
+        ),
+        (
+            "date,cases\n2020-03-01,1\n2020-03-02,2\n2020-03-02,4",
+            "rows 3, 4. Give --duplicates",
+            {"duplicates": "sum"},
+            6,
+        ),
         ("date;cases\n2020-03-01;1.200\n2020-03-02;1.350", "--decimal", {"decimal": ","}, 1350),
         ("date,foo\n2020-03-01,1\n2020-03-02,2", "--column cases=HEADER", {"column": ["cases=foo"]}, 2),
-        ("date,cases,positive\n2020-03-01,1,2\n2020-03-02,2,3", "could both be the cases", {"column": ["cases=positive"]}, 3),
+        (
+            "date,cases,positive\n2020-03-01,1,2\n2020-03-02,2,3",
+            "could both be the cases",
+            {"column": ["cases=positive"]},
+            3,
+        ),
     ],
 )
 def test_what_is_ambiguous_names_the_flag_that_settles_it(text, message, option, last):
@@ -151,7 +203,7 @@ def test_what_is_ambiguous_names_the_flag_that_settles_it(text, message, option,
         ("date,cases\n1920-03-01,1\n2020-03-02,2", "limit of 50 years"),
         ("date,cases\n13/03/2020,1\n03/14/2020,2\n15/03/2020,3", "'03/14/2020' is not day/month/year"),
         (as_csv(increments().rename(columns={"cases": "total_cases"})), "given as totals"),
-        ("date,region,cases\n2020-03-01,\"x,1\n" + "2020-03-02,x,2\n" * 50, "quotation mark"),
+        ('date,region,cases\n2020-03-01,"x,1\n' + "2020-03-02,x,2\n" * 50, "quotation mark"),
     ],
     ids=lambda value: str(value)[:20],
 )
@@ -163,7 +215,11 @@ def test_broken_files_get_a_plain_message(content, message):
 def test_repairs_are_listed():
     text = "date,cases\n2020-03-01,1\n2020-03-02,<5\n2020-03-03,7\n2020-03-03,7\nsometime,3\n2020-03-04,9"
     notes = " ".join(read(text)[1].notes)
-    for expected in ("'<5' in row 3", "no readable date were dropped: 6", "identical, and one of each was kept: rows 4, 5"):
+    for expected in (
+        "'<5' in row 3",
+        "no readable date were dropped: 6",
+        "identical, and one of each was kept: rows 4, 5",
+    ):
         assert expected in notes
 
 
@@ -177,7 +233,11 @@ def test_limits_hold_for_packed_files_too(monkeypatch):
 
 
 def daily_fit(counts, header="new_cases"):
-    rows = [f"{day:%Y-%m-%d},{count}" for day, count in zip(pd.date_range("2020-03-01", periods=len(counts)), counts, strict=True) if count is not None]
+    rows = [
+        f"{day:%Y-%m-%d},{count}"
+        for day, count in zip(pd.date_range("2020-03-01", periods=len(counts)), counts, strict=True)
+        if count is not None
+    ]
     series = read("\n".join([f"date,{header}", *rows]), population=1e7)[1]
     fit = epifit.fit_region(series, no_sample=True)
     return fit, fit.density.means(fit.best_values)["cases"][:, 0] / fit.density.streams["cases"].days_covered
@@ -194,7 +254,9 @@ def test_a_fall_is_fitted_and_reported():
 
 
 def test_a_blank_day_and_an_absent_day_agree_and_differ_from_a_zero():
-    (blank, rate), (absent, _), (zero, lower) = (daily_fit([odd if day % 5 == 3 else 100 for day in range(70)]) for odd in ("", None, 0))
+    (blank, rate), (absent, _), (zero, lower) = (
+        daily_fit([odd if day % 5 == 3 else 100 for day in range(70)]) for odd in ("", None, 0)
+    )
     assert blank.best == absent.best != zero.best
     assert (rate.mean(), lower.mean()) == pytest.approx((100, 80), rel=0.03)
     assert epifit.open_fit(blank.save("fit.nc")).series.gaps == blank.series.gaps

@@ -63,7 +63,9 @@ def test_a_series_that_stops_is_not_read_as_zeros():
 @pytest.mark.parametrize("seed", range(40))
 def test_any_series_gives_whole_counts_that_sum_to_its_last_total(seed):
     rng = np.random.default_rng(seed)
-    totals = np.maximum(np.cumsum(rng.poisson(30, 70) + rng.choice([0, -200, 900], 70, p=[0.9, 0.05, 0.05])), 0).astype(float)
+    totals = np.maximum(np.cumsum(rng.poisson(30, 70) + rng.choice([0, -200, 900], 70, p=[0.9, 0.05, 0.05])), 0).astype(
+        float
+    )
     totals[:-2][rng.random(68) < 0.3] = np.nan
     found, _ = weekly(totals)
     assert (found.counts >= 0).all()

@@ -10,6 +10,8 @@ _MODULES = {
     "epifit.ingest.selection": ("list_sources", "list_regions"),
     "epifit.result": ("Fit",),
     "epifit.runner.jobs": ("run",),
+    "epifit.runner.refitting": ("refit",),
+    "epifit.runner.upkeep": ("status", "prune"),
     "epifit.runner.ingesting": ("ingest_regions",),
     "epifit.runner.stored": ("rebuild_reports",),
     "epifit.runner.comparing": ("compare_models",),

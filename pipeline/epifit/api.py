@@ -14,6 +14,7 @@ from epifit.analysis.comparison import rank_models
 from epifit.analysis.scenarios import total_over_regions
 from epifit.config import FitSettings, load_settings, validated
 from epifit.errors import InputError
+from epifit.files import FIT_FILE
 from epifit.fit.region import fit_series
 from epifit.ingest.selection import open_catalogue, series_for
 from epifit.ingest.tables.reader import read_frame
@@ -40,22 +41,30 @@ def load(source: str | pd.DataFrame | None = None, region: str | None = None, **
     return series_for(catalogue, regions[0], settings)
 
 
-def fit_region(series: CaseSeries, model: str = "auto", *, progress: Progress = silent, **settings: Any) -> Fit:
+def fit_region(
+    series: CaseSeries,
+    model: str = "auto",
+    *,
+    previous: Fit | None = None,
+    progress: Progress = silent,
+    **settings: Any,
+) -> Fit:
     """Anneal and, for the counts objective, sample.
 
     Keywords are the fit's keys of config.toml: objective, seed, no_sample, underreporting, disease,
-    priors, fixed, delays, annealing, sampling, scenario, project_to and start.
+    priors, fixed, delays, annealing, sampling, scenario, project_to and start. With a `previous` fit,
+    sampling starts from its posterior if that still fits.
     """
     if not isinstance(series, CaseSeries):
         raise InputError(f"fit_region takes a CaseSeries, not a {type(series).__name__}. Make one with epifit.load.")
     given = {key: value for key, value in settings.items() if value is not None}
-    return Fit.of(fit_series(series, validated(FitSettings, given | {"model": model}), progress))
+    return Fit.of(fit_series(series, validated(FitSettings, given | {"model": model}), progress, previous, warm=True))
 
 
 def open_fit(path: str | Path) -> Fit:
     """A stored fit, from its netCDF file or the folder that holds it."""
     path = Path(path)
-    return Fit.of(store.read(path / store.FIT_FILE if path.is_dir() else path))
+    return Fit.of(store.read(path / FIT_FILE if path.is_dir() else path))
 
 
 def simulate(

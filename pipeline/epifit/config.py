@@ -88,6 +88,10 @@ class Scenario(Section):
         return self
 
 
+# These change only the report, so that a stored fit can be shown with new ones.
+PRESENTATION = {"scenario", "project_to"}
+
+
 class FitSettings(Section):
     """All that decides a fit, given its data. Stored in the fit's file."""
 
@@ -106,7 +110,16 @@ class FitSettings(Section):
     sampling: Sampling = Sampling()
     scenario: list[Scenario] = []
 
-    @field_validator("objective", "disease", "values", "counts", "date_order", "duplicates", mode="before", check_fields=False)
+    @field_validator(
+        "objective",
+        "disease",
+        "values",
+        "counts",
+        "date_order",
+        "duplicates",
+        mode="before",
+        check_fields=False,
+    )
     @classmethod
     def _any_case(cls, value: Any) -> Any:
         return value.strip().lower() if isinstance(value, str) else value
@@ -121,6 +134,10 @@ class FitSettings(Section):
         if self.objective == "paper" and self.priors:
             raise ValueError("the paper objective has no priors. Remove them, or use --objective counts.")
         return self
+
+    def deciding(self) -> dict[str, Any]:
+        """What the draws depend on. Defaults are left out, so that a setting added later changes nothing."""
+        return self.model_dump(mode="json", include=set(FitSettings.model_fields) - PRESENTATION, exclude_defaults=True)
 
 
 class Settings(FitSettings):
@@ -142,9 +159,11 @@ class Settings(FitSettings):
     since: date | None = None
     until: date | None = None
     jobs: Count | None = None
+    scheduler: str | None = None
+    timeout: Positive | None = None  # seconds for each region
     out: Path = Path("fits")
     data: Path = Path("data")
-    as_json: bool = Field(False, alias="json")
+    as_json: bool = Field(default=False, alias="json")
     urls: dict[str, str] = {}
 
     @field_validator("region", mode="before")
@@ -206,7 +225,9 @@ _DISPLACES = {
 
 def _read_toml(path: Path) -> dict[str, Any]:
     try:
-        values = tomllib.loads(decode_text(path.read_bytes())[0].replace("\r\n", "\n").replace("\r", "\n"))
+        values = tomllib.loads(
+            decode_text(path.read_bytes())[0].replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
+        )
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path given to --config.") from None
     except tomllib.TOMLDecodeError as error:

@@ -12,6 +12,10 @@ class InputError(EpifitError, ValueError):
     """A setting, file or series that cannot be used as given."""
 
 
+class UnknownRegionError(InputError):
+    """A word that names no region of the data, or several."""
+
+
 class DownloadError(EpifitError):
     """A source could not be fetched."""
 
@@ -22,6 +26,10 @@ class FitError(EpifitError):
 
 class StoreError(EpifitError):
     """A result could not be read or written."""
+
+
+class NewerFormatError(StoreError):
+    """A stored result is from a later release, and must be left alone."""
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

@@ -1,9 +1,11 @@
 """Small, careful file operations that every stage shares."""
 
 import codecs
+import glob
 import hashlib
 import os
 import re
+import time
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -14,6 +16,8 @@ from epifit.errors import StoreError
 
 if TYPE_CHECKING:
     import pandas as pd
+
+FIT_FILE = "fit.nc"
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -54,12 +58,21 @@ def safe_name(text: str) -> str:
     return f"{plain or 'region'}_{hashlib.sha256(text.encode()).hexdigest()[:8]}"
 
 
+def _remove_abandoned(path: Path) -> None:
+    """Scratch files of a killed process. A recent one may still be in use."""
+    for scratch in path.parent.glob(f".{glob.escape(path.name)}.*.partial"):
+        with suppress(OSError):
+            if time.time() - scratch.stat().st_mtime > 3600:
+                scratch.unlink()
+
+
 @contextmanager
 def atomic_path(path: Path) -> Iterator[Path]:
     """Yield a scratch path that replaces `path` in one step, and only if the block succeeds."""
     scratch = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
+        _remove_abandoned(path)
         yield scratch
         with scratch.open("r+b") as written:
             os.fsync(written.fileno())

@@ -62,9 +62,13 @@ class Fit(FitRecord):
         """Cumulative infections and deaths over (scenario, draw, date), to any date."""
         given = self.settings.scenario if custom is None else custom
         checked = [one if isinstance(one, Scenario) else validated(Scenario, dict(one), "Scenario") for one in given]
-        return scenarios.run_scenarios(Replay(self), until or scenarios.projection_end(self.series, self.settings), checked)
+        return scenarios.run_scenarios(
+            Replay(self), until or scenarios.projection_end(self.series, self.settings), checked
+        )
 
-    def interventions(self, alphas: Sequence[float] = experiments.STUDY_ALPHAS, start: Day = None, on: Day = None) -> pd.DataFrame:
+    def interventions(
+        self, alphas: Sequence[float] = experiments.STUDY_ALPHAS, start: Day = None, on: Day = None
+    ) -> pd.DataFrame:
         """People infected `on` a date with each alpha held from `start`, over those infected as fitted."""
         return experiments.intervention_effects(Replay(self), alphas, start, on)
 

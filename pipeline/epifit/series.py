@@ -65,7 +65,9 @@ class CaseSeries:
 
     def known_population(self) -> float:
         if self.population is None or not self.population > 0:
-            raise InputError(f"The population of {self.name} is not known. Give --population, or population= in Python.")
+            raise InputError(
+                f"The population of {self.name} is not known. Give --population, or population= in Python."
+            )
         return self.population
 
     def between(self, since: date | str | None = None, until: date | str | None = None) -> "CaseSeries":
@@ -78,7 +80,11 @@ class CaseSeries:
                 "and none in the dates asked for. Change --since or --until."
             )
         span = f"{kept.index[0]:%Y-%m-%d}", f"{kept.index[-1]:%Y-%m-%d}"
-        return replace(self, counts=kept, gaps=tuple(gap for gap in self.gaps if span[0] <= gap.last and gap.first <= span[1]))
+        return replace(
+            self,
+            counts=kept,
+            gaps=tuple(gap for gap in self.gaps if span[0] <= gap.last and gap.first <= span[1]),
+        )
 
     def fingerprint(self) -> str:
         """Changes whenever any count, date or the population does."""

@@ -9,17 +9,21 @@ import xarray as xr
 from pydantic import TypeAdapter
 
 from epifit.config import FitSettings
-from epifit.errors import StoreError
+from epifit.errors import NewerFormatError, StoreError
 from epifit.files import write_atomically
 from epifit.fit.design import Design
 from epifit.fit.diagnostics import Diagnosis
+from epifit.fit.lineage import Lineage
 from epifit.fit.record import FitRecord
 from epifit.series import CaseSeries, Gap
 
 FORMAT_VERSION = 1
-FIT_FILE = "fit.nc"
 _SERIES_FIELDS = ("region", "population", "name", "source", "credit", "notes", "truth", "gaps")
-_OPTIONAL: dict[str, TypeAdapter[Any]] = {"design": TypeAdapter(Design), "diagnosis": TypeAdapter(Diagnosis)}
+_OPTIONAL: dict[str, TypeAdapter[Any]] = {
+    "design": TypeAdapter(Design),
+    "diagnosis": TypeAdapter(Diagnosis),
+    "lineage": TypeAdapter(Lineage),
+}
 
 
 def to_tree(record: FitRecord) -> xr.DataTree:
@@ -56,14 +60,21 @@ def _from_tree(tree: xr.DataTree) -> FitRecord:
     described = json.loads(attributes["series"])
     counts: pd.DataFrame = groups.pop("constant_data").to_dataframe()
     return FitRecord(
-        CaseSeries(counts=counts, **described | {"notes": tuple(described["notes"]), "gaps": tuple(Gap(*gap) for gap in described["gaps"])}),
+        CaseSeries(
+            counts=counts,
+            **described | {"notes": tuple(described["notes"]), "gaps": tuple(Gap(*gap) for gap in described["gaps"])},
+        ),
         FitSettings.model_validate_json(attributes["settings"]),
         str(attributes["model"]),
         json.loads(attributes["best"]),
         float(attributes["objective_value"]),
         groups,
         provenance=json.loads(attributes["provenance"]),
-        **{name: _OPTIONAL[name].validate_python(json.loads(attributes[name])) for name in _OPTIONAL if name in attributes},
+        **{
+            name: _OPTIONAL[name].validate_python(json.loads(attributes[name]))
+            for name in _OPTIONAL
+            if name in attributes
+        },
     )
 
 
@@ -73,6 +84,10 @@ def read(path: str | Path) -> FitRecord:
         content = Path(path).read_bytes()
     except OSError as error:
         raise StoreError(f"Cannot read {path}: {error.strerror}. Check the path, or run `epifit fit` first.") from None
+    return from_bytes(content, path)
+
+
+def from_bytes(content: bytes, path: str | Path) -> FitRecord:
     try:
         with xr.open_datatree(content, engine="h5netcdf") as tree:
             found = int(tree.attrs["format_version"])
@@ -80,4 +95,6 @@ def read(path: str | Path) -> FitRecord:
                 return _from_tree(tree.load())
     except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
         raise StoreError(f"{path} is damaged, or is not an epifit fit. Restore it, or fit the region again.") from error
-    raise StoreError(f"{path} has format version {found}, and this epifit reads up to {FORMAT_VERSION}. Upgrade epifit.")
+    raise NewerFormatError(
+        f"{path} has format version {found}, and this epifit reads up to {FORMAT_VERSION}. Upgrade epifit."
+    )

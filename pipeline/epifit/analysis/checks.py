@@ -28,7 +28,7 @@ def predictive_checks(record: FitRecord) -> pd.DataFrame:
     posterior, values = record.density, record.draws(2000)
     means = posterior.means(values)
     replicates = posterior.replicates(values, means, np.random.default_rng(0))
-    rows = []
+    rows: list[tuple[object, ...]] = []
     for stream in posterior.observed:
         counts, mean, replicated = stream.noise.counts, means[stream.name], replicates[stream.name]
         dispersion = values[stream.dispersion_name]
@@ -40,7 +40,10 @@ def predictive_checks(record: FitRecord) -> pd.DataFrame:
         runs = _persistence((counts[:, None] - mean) / spread), _persistence((replicated - mean) / spread)
         tails = {
             "total": (counts.sum(), replicated.sum(axis=0)),
-            f"last {_RECENT_WEEKS} weeks": (counts[-_RECENT_WEEKS:].sum(), replicated[-_RECENT_WEEKS:].sum(axis=0)),
+            f"last {_RECENT_WEEKS} weeks": (
+                counts[-_RECENT_WEEKS:].sum(),
+                replicated[-_RECENT_WEEKS:].sum(axis=0),
+            ),
             "busiest week": (counts.max(), replicated.max(axis=0)),
             "runs of weeks above or below the curve": runs,
         }
@@ -59,7 +62,9 @@ def death_totals(record: FitRecord) -> tuple[float, float] | None:
     stream = record.density.streams.get("deaths")
     if stream is None or not stream.observed:
         return None
-    return float(stream.noise.counts.sum()), float(np.median(record.density.means(record.draws(2000))["deaths"].sum(axis=0)))
+    return float(stream.noise.counts.sum()), float(
+        np.median(record.density.means(record.draws(2000))["deaths"].sum(axis=0))
+    )
 
 
 def _standardiser(prior: Prior, centre: float, width: float) -> Callable[[np.ndarray], np.ndarray]:

@@ -43,11 +43,20 @@ def _by_prediction(records: Sequence[FitRecord]) -> pd.DataFrame:
     for record, (weeks, shapes) in zip(records, scores, strict=True):
         doubtful, notes = int((~(shapes <= _UNRELIABLE_K)).sum()), []
         if doubtful:
-            notes.append(f"{doubtful} of {len(weeks)} counts have Pareto k over {_UNRELIABLE_K}, so the score may be too high")
+            notes.append(
+                f"{doubtful} of {len(weeks)} counts have Pareto k over {_UNRELIABLE_K}, so the score may be too high"
+            )
         if record.status != "ok":
             notes.append("the sampler did not converge")
         errors = np.sqrt(len(weeks)) * np.std([weeks, weeks - best], axis=1, ddof=1)
-        row = (weeks.sum(), errors[0], weeks.sum() - best.sum(), errors[1], float(np.max(shapes)), "; ".join(notes))
+        row = (
+            weeks.sum(),
+            errors[0],
+            weeks.sum() - best.sum(),
+            errors[1],
+            float(np.max(shapes)),
+            "; ".join(notes),
+        )
         rows.append((record.model, *row))
     columns = ["model", "elpd_loo", "se", "difference", "difference_se", "pareto_k_max", "warning"]
     return pd.DataFrame(rows, columns=columns).sort_values("elpd_loo", ascending=False)
@@ -55,7 +64,12 @@ def _by_prediction(records: Sequence[FitRecord]) -> pd.DataFrame:
 
 def _by_least_squares(records: Sequence[FitRecord]) -> pd.DataFrame:
     rows = [
-        (record.model, record.objective_value, record.objective_value / record.least_squares.points, len(record.least_squares.names))
+        (
+            record.model,
+            record.objective_value,
+            record.objective_value / record.least_squares.points,
+            len(record.least_squares.names),
+        )
         for record in records
     ]
     table = pd.DataFrame(rows, columns=["model", "sse", "cost", "parameters"]).sort_values("sse")
@@ -64,7 +78,9 @@ def _by_least_squares(records: Sequence[FitRecord]) -> pd.DataFrame:
 
 def rank_models(records: Sequence[FitRecord]) -> pd.DataFrame:
     """Best first: by PSIS-LOO for fits to counts, by `sse` for the paper objective."""
-    kinds = {(record.series.fingerprint(), record.settings.objective, record.settings.underreporting) for record in records}
+    kinds = {
+        (record.series.fingerprint(), record.settings.objective, record.settings.underreporting) for record in records
+    }
     if len(kinds) != 1:
         raise InputError("Models can be ranked only on the same data and objective. Fit them with the same settings.")
     table = _by_least_squares(records) if records[0].design is None else _by_prediction(records)
@@ -77,5 +93,7 @@ def ranking_verdict(table: pd.DataFrame) -> str:
     if "elpd_loo" not in table:
         return f"{first['model']} fits best. More parameters never raise sse, so this alone does not favour it."
     close = table[1:][-table["difference"][1:] < np.maximum(2 * table["difference_se"][1:], 4.0)]["model"].tolist()
-    verdict = f"{first['model']} predicts best" + (f", but the data cannot tell it from {', '.join(close)}." if close else ".")
+    verdict = f"{first['model']} predicts best" + (
+        f", but the data cannot tell it from {', '.join(close)}." if close else "."
+    )
     return verdict + (" Some scores are unreliable: see the warnings." if table["warning"].any() else "")

@@ -57,7 +57,10 @@ class Replay:
     def with_best(self) -> "Replay":
         """The best fit as set 0, followed by these sets."""
         shared = self.values.keys() & self.record.best.keys()
-        return Replay(self.record, values={name: np.append(self.record.best[name], self.values[name]) for name in shared})
+        return Replay(
+            self.record,
+            values={name: np.append(self.record.best[name], self.values[name]) for name in shared},
+        )
 
     def day(self, when: date | str | pd.Timestamp) -> int:
         return int((pd.Timestamp(when) - self.start).days)

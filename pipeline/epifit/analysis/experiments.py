@@ -42,10 +42,22 @@ def intervention_effects(
     without = replay.course(replay.fitted_schedule(), days).infected[:, -1]
     for shedding_only in (True, False):
         for alpha in alphas:
-            given = {"name": f"α = {alpha}", "alpha": alpha, "start": begins.date(), "shedding_only": shedding_only}
+            given = {
+                "name": f"α = {alpha}",
+                "alpha": alpha,
+                "start": begins.date(),
+                "shedding_only": shedding_only,
+            }
             infected = replay.course(custom_schedule(replay, validated(Scenario, given)), days).infected[:, -1]
             ratio = infected / np.maximum(without, 1e-9)
-            rows.append(("shedding only" if shedding_only else "shedding and exposure", alpha, ratio[0], *Interval.of(ratio[1:])))
+            rows.append(
+                (
+                    "shedding only" if shedding_only else "shedding and exposure",
+                    alpha,
+                    ratio[0],
+                    *Interval.of(ratio[1:]),
+                )
+            )
     return pd.DataFrame(rows, columns=["acts_on", "alpha", "best", "median", "lower", "upper"])
 
 
@@ -57,7 +69,10 @@ def dose_response(replay: Replay, doses: Sequence[float] | None = None) -> pd.Da
         raise InputError(f"{replay.model.name} has no virus pool, and so no dose response. Use --model cooperative.")
     shares = np.logspace(-3, 0, 61) if doses is None else np.asarray(doses, dtype=float)
     risk = replay.model.force(replay.paper_parameters(), pool.max(axis=1)[:, None] * np.append(shares, 1.0))
-    rows = [(share, column[0], *Interval.of(column[1:])) for share, column in zip(shares, (risk / risk[:, -1:]).T, strict=False)]
+    rows = [
+        (share, column[0], *Interval.of(column[1:]))
+        for share, column in zip(shares, (risk / risk[:, -1:]).T, strict=False)
+    ]
     return pd.DataFrame(rows, columns=["dose", "best", "median", "lower", "upper"])
 
 
@@ -66,7 +81,9 @@ def _best_fit(record: FitRecord, objective: PaperObjective) -> tuple[float, dict
     rng = np.random.default_rng(region_seed(record.settings.seed, record.region))
     near = np.clip(objective.coordinates(record.draws(8, "equally_good")), objective.lower, objective.upper)
     found = search(objective, rng, known=near)
-    return float(found.costs.min()), {name: float(value[0]) for name, value in objective.parameters(found.best[None]).items()}
+    return float(found.costs.min()), {
+        name: float(value[0]) for name, value in objective.parameters(found.best[None]).items()
+    }
 
 
 def under_reporting(record: FitRecord, factors: Sequence[float] = (1, 2, 5)) -> pd.DataFrame:

@@ -1,33 +1,23 @@
 """A fit's answer and the reasons to doubt it, for the terminal, JSON and the top of the report."""
 
-from dataclasses import dataclass, field
-from typing import Any
-
 import numpy as np
 
 from epifit.analysis.checks import death_totals, learning, predictive_checks
 from epifit.analysis.curves import Interval, Replay, death_share
 from epifit.analysis.identifiability import on_bounds
 from epifit.analysis.scenarios import averted
+from epifit.analysis.verdict import Summary
 from epifit.analysis.wording import day, number, people, span
 from epifit.fit.paper import SATISFACTORY_COST
 from epifit.fit.record import FitRecord
 
 
-@dataclass
-class Summary:
-    """`faults` mean the numbers should not be used; `cautions` qualify them. `facts` is the JSON object."""
-
-    answer: list[str] = field(default_factory=list)
-    quality: str = ""
-    faults: list[str] = field(default_factory=list)
-    cautions: list[str] = field(default_factory=list)
-    facts: dict[str, Any] = field(default_factory=dict)
-
-
 def _state_averted(record: FitRecord, summary: Summary) -> Interval | None:
     basis = "90% interval" if record.sampled else "90% of equally good fits"
-    for kind, key, phrase in (("deaths", "lives_saved", "saved {} lives"), ("infections", "infections_averted", "averted {} infections")):
+    for kind, key, phrase in (
+        ("deaths", "lives_saved", "saved {} lives"),
+        ("infections", "infections_averted", "averted {} infections"),
+    ):
         if found := averted(record, kind):
             summary.facts[key] = found._asdict() | {"basis": "posterior" if record.sampled else "equally good fits"}
             summary.answer.append(
@@ -46,7 +36,11 @@ def _state_averted(record: FitRecord, summary: Summary) -> Interval | None:
 def _judge_posterior(record: FitRecord, summary: Summary, answer: Interval | None) -> None:
     diagnosis = record.diagnosis
     assert diagnosis is not None
-    summary.facts |= {"converged": diagnosis.converged, "rhat_max": min(diagnosis.rhat_max, 1e9), "ess_min": diagnosis.ess_min}
+    summary.facts |= {
+        "converged": diagnosis.converged,
+        "rhat_max": min(diagnosis.rhat_max, 1e9),
+        "ess_min": diagnosis.ess_min,
+    }
     if not diagnosis.converged:
         summary.faults.append(
             f"The sampler did not converge: {'; '.join(diagnosis.problems)}. "
@@ -66,13 +60,17 @@ def _judge_posterior(record: FitRecord, summary: Summary, answer: Interval | Non
         f"{checks['passes'].sum()} of {len(checks)} predictive checks."
     )
     if against := learning(record).query("verdict == 'against the prior'").index.tolist():
-        summary.cautions.append(f"The data pull {', '.join(against)} far outside the prior. Check that it suits this outbreak.")
+        summary.cautions.append(
+            f"The data pull {', '.join(against)} far outside the prior. Check that it suits this outbreak."
+        )
     if answer and "sensitivity" in record.groups:
         summary.facts["sensitivity"] = record.groups["sensitivity"]["median"].to_series().to_dict()
         for assumption, row in record.groups["sensitivity"].to_dataframe().iterrows():
             if not 0.5 <= max(row["median"], 1.0) / max(answer.median, 1.0) <= 2.0:
                 rough = "" if row["reliable"] else "roughly "
-                summary.cautions.append(f"The answer leans on the model: with {assumption}, it is {rough}{people(row['median'])}.")
+                summary.cautions.append(
+                    f"The answer leans on the model: with {assumption}, it is {rough}{people(row['median'])}."
+                )
 
 
 def _summarise_counts(record: FitRecord, summary: Summary) -> None:
@@ -93,7 +91,9 @@ def _summarise_counts(record: FitRecord, summary: Summary) -> None:
         return
     replay = Replay(record, 500)
     latest = Interval.of(replay.course(replay.fitted_schedule(), len(replay.dates())).reproduction[:, -1])
-    summary.answer.append(f"The model's R on the last day is {latest.median:.2f} ({latest.lower:.2f} to {latest.upper:.2f}).")
+    summary.answer.append(
+        f"The model's R on the last day is {latest.median:.2f} ({latest.lower:.2f} to {latest.upper:.2f})."
+    )
     _judge_posterior(record, summary, answer)
 
 
@@ -111,7 +111,9 @@ def _summarise_paper(record: FitRecord, summary: Summary) -> None:
         if share is None:
             summary.cautions.append("No recoveries are reported here, so deaths use the study's US mean share of N.")
         elif share > 0.25:
-            summary.cautions.append(f"Deaths are {share:.0%} of N, which points to unreported recoveries and inflates lives saved.")
+            summary.cautions.append(
+                f"Deaths are {share:.0%} of N, which points to unreported recoveries and inflates lives saved."
+            )
     summary.cautions.append(
         "Least squares on cumulative curves gives no posterior, and its ranges understate the uncertainty. "
         "Use --objective counts for intervals."
@@ -122,7 +124,9 @@ def _summarise_paper(record: FitRecord, summary: Summary) -> None:
 
 
 def summarise(record: FitRecord) -> Summary:
-    summary = Summary(facts={"region": record.region, "model": record.model, "status": record.status, "best": record.best})
+    summary = Summary(
+        facts={"region": record.region, "model": record.model, "status": record.status, "best": record.best}
+    )
     (_summarise_paper if record.design is None else _summarise_counts)(record, summary)
     replay = Replay(record, 500)
     if schedule := replay.fitted_schedule():
@@ -134,6 +138,8 @@ def summarise(record: FitRecord) -> Summary:
         "name": record.series.title,
         "objective": record.settings.objective,
         "data_until": f"{record.series.last_date:%Y-%m-%d}",
+        "fitted_at": record.provenance.get("created"),
+        "start": record.provenance.get("start"),
         "simulated": record.series.simulated,
         "warnings": summary.faults + summary.cautions,
     }

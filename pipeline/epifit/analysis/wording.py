@@ -2,8 +2,10 @@
 
 import math
 from datetime import date
+from typing import TYPE_CHECKING
 
-from epifit.analysis.curves import Interval
+if TYPE_CHECKING:
+    from epifit.analysis.curves import Interval
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -21,7 +23,7 @@ def people(value: float) -> str:
     return number(round(value), 2 if abs(value) < 1e5 else 3) if math.isfinite(value) else ""
 
 
-def span(interval: Interval) -> str:
+def span(interval: "Interval") -> str:
     return f"{people(interval.lower)} to {people(interval.upper)}"
 
 

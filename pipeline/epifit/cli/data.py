@@ -15,7 +15,8 @@ if TYPE_CHECKING:
 
 @with_settings(DATA, OUTPUT)
 def ingest(
-    settings: "Settings", csv: Annotated[bool, Option("--csv", help="Print the series as CSV, and save nothing.")] = False
+    settings: "Settings",
+    csv: Annotated[bool, Option("--csv", help="Print the series as CSV, and save nothing.")] = False,
 ) -> None:
     """Download and normalise case series.
 
@@ -38,7 +39,9 @@ def ingest(
     if usable[0].simulated:
         display.warn("These data are simulated.")
     if csv:
-        sys.stdout.buffer.write(csv_text(pd.concat([series.to_frame() for series in usable])).encode())  # UTF-8 in any locale
+        sys.stdout.buffer.write(
+            csv_text(pd.concat([series.to_frame() for series in usable])).encode()
+        )  # UTF-8 in any locale
         return
     rows = [series.overview() for series in usable]
     if settings.as_json:

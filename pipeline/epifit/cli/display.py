@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from epifit.progress import Progress
 
 if TYPE_CHECKING:
-    from epifit.analysis.summary import Summary
+    from epifit.analysis.verdict import Summary
     from epifit.runner.results import JobResult
 
 
@@ -53,7 +53,11 @@ def progress_bar() -> Iterator[Progress]:
     from rich import progress
     from rich.console import Console
 
-    columns = (progress.SpinnerColumn(), progress.TextColumn("{task.description}", markup=False), progress.BarColumn())
+    columns = (
+        progress.SpinnerColumn(),
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+    )
     columns += (progress.TaskProgressColumn(), progress.TimeElapsedColumn())  # type: ignore[assignment]
     with progress.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
         task = bar.add_task("starting", total=1.001)
@@ -83,7 +87,13 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> No
 def _print_region(summary: "Summary") -> None:
     facts = summary.facts
     say(f"{facts.get('name', facts['region'])}, {facts['model']}: {facts['status']}")
-    for line in (*(f"DO NOT RELY ON THIS. {fault}" for fault in summary.faults), *summary.answer, summary.quality):
+    if facts.get("stale"):
+        say("  STALE: what follows is the last good fit.")
+    for line in (
+        *(f"DO NOT RELY ON THIS. {fault}" for fault in summary.faults),
+        *summary.answer,
+        summary.quality,
+    ):
         if line:
             say(f"  {line}")
     for caution in summary.cautions:
@@ -99,7 +109,12 @@ def _region_row(summary: "Summary") -> list[object]:
     facts, saved = summary.facts, summary.facts.get("lives_saved")
     fits = facts.get("fits_data", facts.get("satisfactory"))
     interval = saved and f"{people(saved['median'])} ({people(saved['lower'])} to {people(saved['upper'])})"
-    return [facts["region"], facts["status"], {True: "yes", False: "NO", None: ""}[fits], interval]
+    return [
+        facts["region"],
+        facts["status"] + (", stale" if facts.get("stale") else ""),
+        {True: "yes", False: "NO", None: ""}[fits],
+        interval,
+    ]
 
 
 def warn_of_faults(result: "JobResult") -> None:

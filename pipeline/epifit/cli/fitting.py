@@ -44,7 +44,9 @@ def fit(settings: "Settings") -> None:
 @with_settings(DATA, MODEL, FIT, PROJECTION, OUTPUT)
 def report(
     settings: "Settings",
-    paths: Annotated[list[Path] | None, Argument(help="Fit files. Default: the stored fits that the flags name.")] = None,
+    paths: Annotated[
+        list[Path] | None, Argument(help="Fit files. Default: the stored fits that the flags name.")
+    ] = None,
 ) -> None:
     """Write reports from stored fits.
 
@@ -71,8 +73,13 @@ def compare(
         display.print_json(result.to_json())
     else:
         columns = {"elpd_loo": ".1f", "se": ".1f", "difference": ".1f", "difference_se": ".1f", "warning": ""}
-        columns = {"region": "", "rank": "", "model": ""} | (columns if settings.objective == "counts" else {"sse": ".4g", "cost": ".3g", "satisfactory": ""})
-        rows = ([format(facts[key], form) if key in facts else "" for key, form in columns.items()] for facts in result.to_json())
+        columns = {"region": "", "rank": "", "model": ""} | (
+            columns if settings.objective == "counts" else {"sse": ".4g", "cost": ".3g", "satisfactory": ""}
+        )
+        rows = (
+            [format(facts[key], form) if key in facts else "" for key, form in columns.items()]
+            for facts in result.to_json()
+        )
         display.print_table(list(columns), rows)
         display.print_conclusions(result)
     raise Exit(1 if result.failed else 0)
@@ -90,5 +97,8 @@ def reproduce(settings: "Settings", study: Annotated[str, Argument(help="coopera
         display.print_json(result.to_json())
         display.warn(f"Report: {result.page}")
         return
-    display.print_table(["id", "published", "measured", "agrees"], result.table().drop(columns="claim").itertuples(index=False))
+    display.print_table(
+        ["id", "published", "measured", "agrees"],
+        result.table().drop(columns="claim").itertuples(index=False),
+    )
     display.say(f"Report: {result.page}")

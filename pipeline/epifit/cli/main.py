@@ -9,11 +9,23 @@ from typing import Annotated
 import typer
 
 import epifit
-from epifit.cli import data, display, fitting
+from epifit.cli import data, display, fitting, upkeep
 from epifit.errors import EpifitError, FitError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for _command in (fitting.run, data.ingest, fitting.fit, fitting.report, fitting.compare, fitting.reproduce, data.sources, data.regions):
+for _command in (
+    fitting.run,
+    data.ingest,
+    fitting.fit,
+    fitting.report,
+    fitting.compare,
+    upkeep.refit,
+    upkeep.status,
+    upkeep.prune,
+    fitting.reproduce,
+    data.sources,
+    data.regions,
+):
     app.command()(_command)
 
 
@@ -25,7 +37,9 @@ def _print_version(wanted: bool) -> None:
 
 @app.callback()
 def _about(
-    version: Annotated[bool, typer.Option("--version", help="Print the version.", callback=_print_version, is_eager=True)] = False,
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_print_version, is_eager=True)
+    ] = False,
 ) -> None:
     """Fit epidemic models to case counts, with honest posteriors and lives-saved estimates.
 

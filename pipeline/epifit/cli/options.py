@@ -24,7 +24,12 @@ DATA = {
     "since": _flag(str, "Data", "The first date to use, as YYYY-MM-DD.", metavar="DATE"),
     "until": _flag(str, "Data", "The last date to use.", metavar="DATE"),
     "population": _flag(float, "Data", "The population, where the data give none.", metavar="N"),
-    "column": _flag(list[str], _FILE, "Say what a column is. Roles: date region cases deaths recovered active population new_cases new_deaths.", metavar="ROLE=HEADER"),
+    "column": _flag(
+        list[str],
+        _FILE,
+        "Say what a column is. Roles: date region cases deaths recovered active population new_cases new_deaths.",
+        metavar="ROLE=HEADER",
+    ),
     "counts": _flag(str, _FILE, "cumulative (running totals) or new (counts per report).", metavar="KIND"),
     "values": _flag(str, _FILE, "What a wide table holds: cases, deaths, new_cases or new_deaths.", metavar="ROLE"),
     "date_order": _flag(str, _FILE, "dmy, mdy or ymd.", metavar="ORDER"),
@@ -33,7 +38,9 @@ DATA = {
     "sheet": _flag(str, _FILE, "The sheet of a workbook. Default: the first with dates.", metavar="NAME"),
     "encoding": _flag(str, _FILE, "The text encoding, such as cp1251.", metavar="NAME"),
 }
-MODEL = {"model": _flag(str, "Fit", "auto (the default), sird, virus-pool, cooperative or dynamic-alpha.", metavar="NAME")}
+MODEL = {
+    "model": _flag(str, "Fit", "auto (the default), sird, virus-pool, cooperative or dynamic-alpha.", metavar="NAME")
+}
 OBJECTIVE = {
     "objective": _flag(str, "Fit", "counts (the default: a posterior) or paper (least squares).", metavar="NAME"),
     "underreporting": _flag(float, "Fit", "Multiply the counts first; paper objective only.", metavar="FACTOR"),
@@ -43,7 +50,16 @@ WORK = {
     "seed": _flag(int, "Fit", "The same seed gives the same draws. Default 1.", metavar="N"),
     "jobs": _flag(int, "Fit", "Processes to use. Default: one per core.", metavar="N"),
 }
-FIT = OBJECTIVE | WORK | {"disease": _flag(str, "Fit", "The preset of priors and delays. Default covid-19.", metavar="NAME")}
+UNATTENDED = {
+    "scheduler": _flag(str, "Fit", "Run regions on this dask.distributed scheduler.", metavar="ADDRESS"),
+    "timeout": _flag(float, "Fit", "Give up on a region after this long.", metavar="SECONDS"),
+}
+FIT = (
+    UNATTENDED
+    | OBJECTIVE
+    | WORK
+    | {"disease": _flag(str, "Fit", "The preset of priors and delays. Default covid-19.", metavar="NAME")}
+)
 PROJECTION = {"project_to": _flag(str, "Output", "Run the scenarios on to this date.", metavar="DATE")}
 OUTPUT = {
     "out": _flag(Path, "Output", "The folder for results. Default fits.", metavar="DIR"),
@@ -64,10 +80,16 @@ def with_settings(*groups: dict[str, Any]) -> Callable[[Command], Command]:
             chosen = {name: given.pop(name) for name in flags}
             default = Path("config.toml")
             config = chosen.pop("config") or (default if default.is_file() else None)
-            command(load_settings(config, **{name: value for name, value in chosen.items() if value != []}), **given)
+            command(
+                load_settings(config, **{name: value for name, value in chosen.items() if value != []}),
+                **given,
+            )
 
         _, *own = inspect.signature(command).parameters.values()
-        shared = [inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind) for name, kind in flags.items()]
+        shared = [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+            for name, kind in flags.items()
+        ]
         parsed.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]
         parsed.__annotations__ = {parameter.name: parameter.annotation for parameter in (*own, *shared)}
         return parsed

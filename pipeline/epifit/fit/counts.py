@@ -1,6 +1,5 @@
 """Fit a model to weekly counts: anneal, sample, and gather the draws into ArviZ's groups."""
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -9,17 +8,15 @@ import xarray as xr
 from epifit.config import FitSettings
 from epifit.errors import InputError
 from epifit.fit.annealer import PAPER_COOLING
-from epifit.fit.diagnostics import Standard, by_ensemble
+from epifit.fit.diagnostics import by_ensemble
 from epifit.fit.modes import COUNTS_COOLING, STARTS_PER_ENSEMBLE, Optima, as_mixture, curvature, find_optima
 from epifit.fit.posterior import Posterior
-from epifit.fit.sampler import Plan, SamplerState, Target, first_state, sample
+from epifit.fit.sampler import Plan, SamplerState, Target, first_state
 from epifit.models.base import Values
 from epifit.progress import Progress
 
 FEWEST_WALKERS = 8
 _PRIOR_DRAWS = 1000
-# For side questions, where a median to a few percent is all that is asked.
-ROUGH_PLAN = Plan(walkers=32, max_steps=160, training_legs=3, standard=Standard(1.05, 100.0, 0.0))
 
 
 def plan_for(settings: FitSettings) -> Plan:
@@ -76,14 +73,6 @@ def report_leg(state: SamplerState, progress: Progress) -> None:
         progress("sampling", min(len(state.chain) / state.steps_wanted, 1.0))
 
 
-def rough_sample(posterior: Posterior, seed: np.random.SeedSequence) -> SamplerState:
-    rng = np.random.default_rng(seed)
-    optima = find_optima(posterior, 4 * ROUGH_PLAN.ensembles, COUNTS_COOLING, rng)
-    state = replace(cold_state(posterior, optima, ROUGH_PLAN, rng), steps_wanted=20)
-    *_, state = sample(target_for(posterior), state, ROUGH_PLAN, seed)
-    return state
-
-
 def arviz_groups(
     posterior: Posterior, state: SamplerState, ensembles: int, rng: np.random.Generator
 ) -> dict[str, xr.Dataset]:
@@ -108,7 +97,8 @@ def arviz_groups(
         "log_likelihood": weekly(posterior.log_likelihoods(found.values, found.means)),
         "posterior_predictive": weekly(posterior.replicates(found.values, found.means, rng)),
         "observed_data": xr.Dataset(
-            {stream.name: (f"{stream.name}_week", stream.noise.counts) for stream in posterior.observed}, weeks
+            {stream.name: (f"{stream.name}_week", stream.noise.counts) for stream in posterior.observed},
+            weeks,
         ),
         "prior": xr.Dataset(
             {name: (("chain", "draw"), prior[name][None]) for name in posterior.names},

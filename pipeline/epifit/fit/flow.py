@@ -20,7 +20,9 @@ _LEARNING_RATE = 0.01
 
 
 @njit(cache=True, fastmath={"reassoc", "contract"}, error_model="numpy")
-def _unroll(latent: np.ndarray, first: np.ndarray, second: np.ndarray, ready: np.ndarray, out: np.ndarray) -> np.ndarray:
+def _unroll(
+    latent: np.ndarray, first: np.ndarray, second: np.ndarray, ready: np.ndarray, out: np.ndarray
+) -> np.ndarray:
     """Fill `out` from `latent`, one coordinate after another. Returns each row's summed log scale."""
     count, dimensions = latent.shape
     hidden = first.shape[1]
@@ -109,6 +111,20 @@ class Flow:
         if not all(np.isfinite(layer).all() for layer in layers):
             return self
         return replace(self, first=layers[0].astype(float), second=layers[1].astype(float))
+
+    def widened(self, index: int) -> "Flow":
+        """With a new, independent coordinate of unit scale at `index`. It comes last in the flow's order."""
+        last = len(self.centre)
+        whitening = np.insert(np.insert(self.whitening, index, 0.0, axis=0), last, 0.0, axis=1)
+        whitening[index, last] = 1.0
+        second = np.insert(np.insert(self.second, _HIDDEN + last, 0.0, axis=0), [last, 2 * last], 0.0, axis=1)
+        return Flow(
+            np.insert(self.centre, index, 0.0),
+            whitening,
+            self.depth,
+            np.insert(self.first, last, 0.0, axis=0),
+            second,
+        )
 
     @cached_property
     def _inverse(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:

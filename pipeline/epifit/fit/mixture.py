@@ -51,6 +51,12 @@ class Mixture:
             np.concatenate([self.factors, other.factors]),
         )
 
+    def widened(self, index: int) -> "Mixture":
+        """With a new, independent coordinate of unit scale at `index`."""
+        factors = np.insert(np.insert(self.factors, index, 0.0, axis=1), index, 0.0, axis=2)
+        factors[:, index, index] = 1.0
+        return Mixture(self.weights, np.insert(self.centres, index, 0.0, axis=1), factors)
+
     def merged(self) -> "Mixture":
         """With components that lie within one standard deviation of an earlier one folded into it."""
         owners = (self.distances(self.centres) < 1.0).argmax(axis=1)

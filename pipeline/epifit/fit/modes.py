@@ -44,7 +44,9 @@ def find_optima(posterior: Posterior, starts: int, cooling: Cooling, rng: np.ran
         points = stage.points[-1]
     optima = polished(posterior, points)
     if not np.isfinite(optima.costs.min()):
-        raise FitError("The model could not be solved anywhere in the priors' range. Check the priors and fixed values.")
+        raise FitError(
+            "The model could not be solved anywhere in the priors' range. Check the priors and fixed values."
+        )
     return optima
 
 

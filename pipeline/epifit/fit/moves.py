@@ -36,7 +36,10 @@ class ProposalMove(emcee.moves.Move):
                 excess, source = log_probability - here.log_density, np.full(count, -1)
                 for rows in np.arange(2 * count).reshape(2, count):  # the nearby offer, then the independent one
                     take = offered_excess[rows] + rng.standard_exponential(count) > excess
-                    excess, source = np.where(take, offered_excess[rows], excess), np.where(take, rows, source)
+                    excess, source = (
+                        np.where(take, offered_excess[rows], excess),
+                        np.where(take, rows, source),
+                    )
                 self.jumps_tried += count
                 self.jumps_made += int(take.sum())
                 take = source >= 0

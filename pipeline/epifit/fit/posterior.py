@@ -31,7 +31,10 @@ class Posterior:
         self.streams = {name: Stream(name, stream, design.scene.days) for name, stream in design.streams.items()}
         self.observed = [stream for stream in self.streams.values() if stream.observed]
         self.priors = {name: prior for name, prior in design.priors.items() if name not in design.fixed}
-        self.names = [*self.priors, *(name for stream in self.streams.values() for name in stream.share.names)]
+        self.names = [
+            *self.priors,
+            *(name for stream in self.streams.values() for name in stream.share.names),
+        ]
         self._centres = np.array([prior.centre for prior in self.priors.values()])[:, None]
         self._sds = np.array([prior.sd for prior in self.priors.values()])[:, None]
         self._logit_rows = [row for row, prior in enumerate(self.priors.values()) if prior.scale == "logit"]
@@ -76,7 +79,9 @@ class Posterior:
     def means(self, values: Values) -> dict[str, np.ndarray]:
         """Expected counts over (week, set)."""
         infections = self._infections(values, REPORTING)
-        return {stream.name: stream.means(stream.log_shares_in(values), stream.due(infections)) for stream in self.observed}
+        return {
+            stream.name: stream.means(stream.log_shares_in(values), stream.due(infections)) for stream in self.observed
+        }
 
     def log_likelihoods(self, values: Values, means: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
         return {
@@ -84,7 +89,9 @@ class Posterior:
             for stream in self.observed
         }
 
-    def replicates(self, values: Values, means: Mapping[str, np.ndarray], rng: np.random.Generator) -> dict[str, np.ndarray]:
+    def replicates(
+        self, values: Values, means: Mapping[str, np.ndarray], rng: np.random.Generator
+    ) -> dict[str, np.ndarray]:
         """Counts that might have been reported, over (week, set)."""
         return {
             stream.name: stream.noise.draw(means[stream.name], values[stream.dispersion_name], rng)
@@ -133,5 +140,7 @@ class Posterior:
         actual, unchecked = (self.model.infections(values, self.scene, alpha, COMPARING) for alpha in (fitted, None))
         found = {"infections_averted": unchecked[:, -1] - actual[:, -1]}
         if deaths := self.streams.get("deaths"):
-            found["lives_saved"] = deaths.cumulative(unchecked, values)[:, -1] - deaths.cumulative(actual, values)[:, -1]
+            found["lives_saved"] = (
+                deaths.cumulative(unchecked, values)[:, -1] - deaths.cumulative(actual, values)[:, -1]
+            )
         return found

@@ -10,15 +10,18 @@ from epifit.config import FitSettings
 from epifit.errors import InputError
 from epifit.fit.design import Design
 from epifit.fit.diagnostics import Diagnosis
+from epifit.fit.lineage import Estimates, Lineage
 from epifit.fit.paper import PaperObjective, paper_data
 from epifit.fit.posterior import Posterior
 from epifit.models.registry import get_model
 from epifit.series import CaseSeries
 
+_FOLLOWED = ("lives_saved", "infections_averted", "lowest_alpha", "R_ref", "fatality")
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FitRecord:
-    """`groups` are ArviZ's, plus `accepted`, `equally_good` and `sensitivity` where they apply.
+    """`groups` are ArviZ's, plus `accepted`, `equally_good`, `sensitivity` and `warm_*` where they apply.
 
     `objective_value` is the best fit's `sse` (paper objective) or its -2 log posterior (counts).
     """
@@ -31,6 +34,7 @@ class FitRecord:
     groups: dict[str, xr.Dataset]
     design: Design | None = None
     diagnosis: Diagnosis | None = None
+    lineage: Lineage | None = None
     provenance: dict[str, str] = field(default_factory=dict)
 
     @property
@@ -74,6 +78,19 @@ class FitRecord:
     def best_values(self) -> dict[str, np.ndarray]:
         """The best fit as a batch of one."""
         return {name: np.array([value]) for name, value in self.best.items()}
+
+    def estimates(self) -> Estimates:
+        draws = self.draws()
+        names = [name for name in _FOLLOWED if name in draws] or list(self.best)[:4]
+        values = {name: tuple(map(float, np.quantile(draws[name], [0.5, 0.05, 0.95]))) for name in names}
+        return Estimates(self.provenance.get("created", ""), f"{self.series.last_date:%Y-%m-%d}", values)  # type: ignore[arg-type]
+
+    def answers(self, series: CaseSeries, settings: FitSettings) -> bool:
+        """Whether this is a fit of just these data with just these settings."""
+        return (self.series.fingerprint(), self.settings.deciding()) == (
+            series.fingerprint(),
+            settings.deciding(),
+        )
 
     def draws(self, most: int | None = None, group: str = "posterior") -> dict[str, np.ndarray]:
         """Up to `most` evenly spaced rows of a group; the best fit alone if the group is absent."""

@@ -19,12 +19,13 @@ from epifit.errors import FitError
 from epifit.fit.diagnostics import Diagnosis, Standard, autocorrelation_times, diagnose, stranded
 from epifit.fit.flow import Flow
 from epifit.fit.mixture import Mixture
-from epifit.fit.moves import ProposalMove, LogDensity, walk
+from epifit.fit.moves import LogDensity, ProposalMove, walk
 from epifit.fit.proposal import Proposal
 
 KEPT_PER_WALKER = 125
 _SCOUTS = 256  # walkers during warm-up
 _MIXTURE_LEGS = 3
+_REORDER_AFTER = 4  # training legs
 _COMPONENTS = 12
 _WARM_UP_STEPS = 7
 _TRAINING_STEPS = 250
@@ -106,6 +107,15 @@ def starting_state(target: Target, scouts: np.ndarray, modes: Mixture, plan: Pla
     return SamplerState(scouts, modes, modes, None, history, chain, training_legs_left=plan.training_legs)
 
 
+def settled_state(target: Target, state: SamplerState, plan: Plan, rng: np.random.Generator) -> SamplerState:
+    """Skip the training: keep `state`'s proposal, and only let its walkers settle into this target."""
+    fresh = starting_state(target, state.scouts, state.modes, plan)
+    state = replace(fresh, mixture=state.mixture, flow=state.flow, training_legs_left=0)
+    for _ in range(2):
+        state = _scout(target, state, rng)[0]
+    return replace(state, leg=_MIXTURE_LEGS, training_legs_done=_REORDER_AFTER + 1)
+
+
 def _walk(
     target: Target, state: SamplerState, walkers: np.ndarray, steps: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, float]:
@@ -131,7 +141,7 @@ def _refit(target: Target, state: SamplerState, rng: np.random.Generator) -> Sam
         recent = recent[:: 1 + len(recent) // 12_000]
         points = recent[:, :-1]
         weights = np.ones(len(points)) if flow is None else _emphasis(recent, flow, 4.0)
-        if flow is None or state.training_legs_done == 4:  # by then the posterior's extent is known
+        if flow is None or state.training_legs_done == _REORDER_AFTER:  # by then the posterior's extent is known
             # What the data pin down comes after, and is learnt as a function of, what they leave free.
             axes, coupled = np.eye(points.shape[1]), slice(target.coupled)
             stiffness = target.curvature(points[rng.choice(len(points), 32)]).mean(axis=0)
@@ -151,10 +161,9 @@ def _refit(target: Target, state: SamplerState, rng: np.random.Generator) -> Sam
     return replace(state, mixture=Mixture.around(centres, target.curvature(centres)).refitted(sample))
 
 
-def _warm_up(target: Target, state: SamplerState, rng: np.random.Generator) -> SamplerState:
+def _scout(target: Target, state: SamplerState, rng: np.random.Generator) -> tuple[SamplerState, float]:
+    """Walk, add to the history, and move any stranded walker to another of its own ensemble."""
     shape = state.scouts.shape
-    if len(state.history):
-        state = _refit(target, state, rng)
     taken, jump_rate = _walk(target, state, state.scouts.reshape(-1, shape[2]), _WARM_UP_STEPS, rng)
 
     scouts = taken[-1, :, :-1].reshape(shape).copy()
@@ -162,13 +171,13 @@ def _warm_up(target: Target, state: SamplerState, rng: np.random.Generator) -> S
     for walkers, own in zip(scouts, lost, strict=True):
         walkers[own] = walkers[rng.choice(np.flatnonzero(~own), own.sum())]
     fresh = taken[:, ~lost.ravel()].reshape(-1, shape[2] + 1)
+    return replace(state, scouts=scouts, history=np.concatenate([state.history, fresh])), jump_rate
+
+
+def _warm_up(target: Target, state: SamplerState, rng: np.random.Generator) -> SamplerState:
+    state, jump_rate = _scout(target, _refit(target, state, rng) if len(state.history) else state, rng)
     done = state.training_legs_done >= 6 and jump_rate > _GOOD_JUMP_RATE
-    return replace(
-        state,
-        scouts=scouts,
-        history=np.concatenate([state.history, fresh]),
-        training_legs_left=0 if done else state.training_legs_left,
-    )
+    return replace(state, training_legs_left=0) if done else state
 
 
 def _extend(target: Target, state: SamplerState, plan: Plan, rng: np.random.Generator) -> SamplerState:

@@ -71,10 +71,16 @@ def rounds(
     if known is not None:
         found = finely_polished(objective, known)
     while True:
-        points, cooling = rng.uniform(*box, (starts, len(objective.names))), Cooling(3.0, 1e3, 1.6, 20, soft=1.0)
+        points, cooling = (
+            rng.uniform(*box, (starts, len(objective.names))),
+            Cooling(3.0, 1e3, 1.6, 20, soft=1.0),
+        )
         if np.isfinite(found.costs).any():
             scale = max(found.costs.min(), 1e-9)
-            points, cooling = _offspring(found, points, rng), Cooling(0.3 / scale, 100 / scale, 1.6, 20, soft=1.0)
+            points, cooling = (
+                _offspring(found, points, rng),
+                Cooling(0.3 / scale, 100 / scale, 1.6, 20, soft=1.0),
+            )
         for stage in anneal(_at(objective, _HOT), points, *box, cooling, rng):
             points = stage.points[-1]
         points, costs = polish(_at(objective, _WARM), points, *box, iterations=80, nudge=3e-4, patience=1e-4)
@@ -85,7 +91,11 @@ def rounds(
 
 
 def search(
-    objective: PaperObjective, rng: np.random.Generator, starts: int = STARTS, progress: Progress = silent, known: np.ndarray | None = None
+    objective: PaperObjective,
+    rng: np.random.Generator,
+    starts: int = STARTS,
+    progress: Progress = silent,
+    known: np.ndarray | None = None,
 ) -> Found:
     """Run rounds until the best stands unbeaten for a while, which is longer with more parameters.
 
@@ -112,7 +122,9 @@ def wander(objective: PaperObjective, found: Found, rng: np.random.Generator) ->
     """Cool again from the best fit over the study's temperatures, from where fits are barely satisfactory."""
     first_beta = 3.0 / max(SATISFACTORY_COST * objective.points, found.costs.min())
     cooling = Cooling(first_beta, PAPER_COOLING.last_beta, (PAPER_COOLING.last_beta / first_beta) ** (1 / 23), 40)
-    starts = np.tile(found.best, (STARTS, 1))
+    # In a corner of the box, most chords have no length and the annealer could not leave.
+    margin = 1e-3 * (objective.upper - objective.lower)
+    starts = np.tile(np.clip(found.best, objective.lower + margin, objective.upper - margin), (STARTS, 1))
     return _visits(objective, anneal(_at(objective, _WARM), starts, objective.lower, objective.upper, cooling, rng), 2)
 
 

@@ -86,8 +86,7 @@ def _changed_priors(priors: dict[str, Prior], settings: FitSettings, model: Mode
             if name not in priors:
                 raise InputError(f"{section}: {model.name} has no parameter {name!r}.{suggestion(name, priors)}")
     changed = {
-        name: replace(priors[name], **change.model_dump(exclude_none=True))
-        for name, change in settings.priors.items()
+        name: replace(priors[name], **change.model_dump(exclude_none=True)) for name, change in settings.priors.items()
     }
     for name, value in ({name: prior.median for name, prior in changed.items()} | settings.fixed).items():
         if (priors[name].scale == "logit" and value >= 1) or (name in _SHARES.values() and value > 1):
@@ -149,7 +148,9 @@ def design_fit(series: CaseSeries, model: Model, settings: FitSettings) -> Desig
             if name == "cases":
                 share = replace(share, knots=_knots(ends, _ASCERTAINMENT_KNOT_DAYS), drift=_ASCERTAINMENT_DRIFT)
             counts = tuple(weekly.counts.tolist())
-            streams[name] = StreamDesign(share, delays[name], window.days(weekly.starts), ends, counts, _coverage(series, name, weekly))
+            streams[name] = StreamDesign(
+                share, delays[name], window.days(weekly.starts), ends, counts, _coverage(series, name, weekly)
+            )
             priors[f"{name[:-1]}_dispersion"] = chosen[f"{name[:-1]}_dispersion"]
         elif name == "deaths" and share_name in {*settings.priors, *settings.fixed}:
             streams[name] = StreamDesign(share, delays[name])

@@ -26,12 +26,22 @@ def unreported_spans(dates: np.ndarray, counts: np.ndarray, subject: str) -> tup
     alone, caught_up = level.sum(), (level * steps[breaks - 1] / usual).sum()
     missed = int((steps[breaks - 1] - usual).sum())
     if counts[breaks].sum() > (alone + caught_up) / 2 > 0:
-        return [], f"New {subject} are missing for {missed} day(s). The next reports are larger in step, and were taken to include them."
+        return (
+            [],
+            f"New {subject} are missing for {missed} day(s). The next reports are larger in step, and were taken "
+            "to include them.",
+        )
     gaps = [Gap(subject, str(dates[i - 1] + _ONE_DAY)[:10], str(dates[i] - usual * _ONE_DAY)[:10]) for i in breaks]
-    return gaps, f"New {subject} are missing for {missed} day(s), from {gaps[0].first}. They are unknown, not zero: totals leave them out, and so does the fit."
+    return (
+        gaps,
+        f"New {subject} are missing for {missed} day(s), from {gaps[0].first}. They are unknown, not zero: "
+        "totals leave them out, and so does the fit.",
+    )
 
 
-def accumulate(table: pd.DataFrame, subjects: list[str]) -> tuple[pd.DataFrame, dict[str, list[Gap]], dict[str, list[str]]]:
+def accumulate(
+    table: pd.DataFrame, subjects: list[str]
+) -> tuple[pd.DataFrame, dict[str, list[Gap]], dict[str, list[str]]]:
     """The long table with `subjects` summed over time, and each region's gaps and notes."""
     table = table.sort_values(["region", "date"], ignore_index=True)
     gaps: dict[str, list[Gap]] = {}

@@ -9,10 +9,34 @@ def _beside(source: str, folder: str, name: str, headers: tuple[str, ...], sha25
     return RemoteFile(source, name, folder + name, headers, sha256)
 
 
-STUDY_ACTIVE = _beside("study-countries", _STUDY, "ActiveCases.csv", ("Feb 15",), "6b24775e09c4d3f5118bf1793d7222024c492875a8b200334ff80174ec9a4c30")
-STUDY_TOTAL = _beside("study-countries", _STUDY, "TotalCases.csv", ("Feb 15",), "6c7f15d3302028f72f8bc399c20bdd3c9568065308888c887a01a8d3a6020b73")
-STUDY_DAILY = _beside("study-states", _STUDY + "State%20models/", "daily.csv", ("date", "state", "positive"), "45d34d3123fa11fb6cedf33f64e5593141959844a82b0a36886689a36e9a6672")
-STUDY_POPULATION = _beside("study-states", _STUDY + "State%20models/", "population.csv", ("Abbreviation", "Population"), "c8532df1b1dbfd1a1771d7bf10381d205868ac9abd0e45d995bb01b83909237e")
+STUDY_ACTIVE = _beside(
+    "study-countries",
+    _STUDY,
+    "ActiveCases.csv",
+    ("Feb 15",),
+    "6b24775e09c4d3f5118bf1793d7222024c492875a8b200334ff80174ec9a4c30",
+)
+STUDY_TOTAL = _beside(
+    "study-countries",
+    _STUDY,
+    "TotalCases.csv",
+    ("Feb 15",),
+    "6c7f15d3302028f72f8bc399c20bdd3c9568065308888c887a01a8d3a6020b73",
+)
+STUDY_DAILY = _beside(
+    "study-states",
+    _STUDY + "State%20models/",
+    "daily.csv",
+    ("date", "state", "positive"),
+    "45d34d3123fa11fb6cedf33f64e5593141959844a82b0a36886689a36e9a6672",
+)
+STUDY_POPULATION = _beside(
+    "study-states",
+    _STUDY + "State%20models/",
+    "population.csv",
+    ("Abbreviation", "Population"),
+    "c8532df1b1dbfd1a1771d7bf10381d205868ac9abd0e45d995bb01b83909237e",
+)
 
 _JHU = "https://raw.githubusercontent.com/CSSEGISandData/COVID-19/master/csse_covid_19_data/"
 _JHU_SERIES = _JHU + "csse_covid_19_time_series/"
@@ -21,13 +45,24 @@ JHU_GLOBAL = tuple(
     _beside("jhu", _JHU_SERIES, f"time_series_covid19_{kind}_global.csv", ("Country/Region",))
     for kind in ("confirmed", "deaths", "recovered")
 )
-CTP = _beside("ctp", "https://covidtracking.com/data/download/", "all-states-history.csv", ("date", "state", "positive"))
-JHU_US = tuple(
-    _beside("jhu-us", _JHU_SERIES, f"time_series_covid19_{kind}_US.csv", ("FIPS", "Admin2")) for kind in ("confirmed", "deaths")
+CTP = _beside(
+    "ctp", "https://covidtracking.com/data/download/", "all-states-history.csv", ("date", "state", "positive")
 )
-NYT = _beside("nyt", "https://raw.githubusercontent.com/nytimes/covid-19-data/master/", "us-states.csv", ("date", "state", "cases"))
+JHU_US = tuple(
+    _beside("jhu-us", _JHU_SERIES, f"time_series_covid19_{kind}_US.csv", ("FIPS", "Admin2"))
+    for kind in ("confirmed", "deaths")
+)
+NYT = _beside(
+    "nyt",
+    "https://raw.githubusercontent.com/nytimes/covid-19-data/master/",
+    "us-states.csv",
+    ("date", "state", "cases"),
+)
 WHO = _beside(
-    "who", "https://srhdpeuwpubsa.blob.core.windows.net/whdh/COVID/", "WHO-COVID-19-global-data.csv", ("Date_reported", "Country_code")
+    "who",
+    "https://srhdpeuwpubsa.blob.core.windows.net/whdh/COVID/",
+    "WHO-COVID-19-global-data.csv",
+    ("Date_reported", "Country_code"),
 )
 OWID = RemoteFile(
     "owid",

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import pandas as pd
 
-from epifit.errors import InputError, suggestion
+from epifit.errors import InputError, UnknownRegionError, suggestion
 from epifit.series import COUNTS, CaseSeries, Gap
 
 
@@ -69,32 +69,55 @@ class Catalogue:
         if len(matches) == 1:
             return matches[0]
         if matches:
-            choices = "; ".join(repr(region.key) + (f" ({region.name})" if region.name != region.key else "") for region in matches[:40])
-            raise InputError(f"{word!r} could mean {len(matches)} regions of {self.source}. Give one of: {choices}.")
+            choices = "; ".join(
+                repr(region.key) + (f" ({region.name})" if region.name != region.key else "") for region in matches[:40]
+            )
+            raise UnknownRegionError(
+                f"{word!r} could mean {len(matches)} regions of {self.source}. Give one of: {choices}."
+            )
         for name, reason in self.skipped.items():
             if folded(name) == folded(word):
-                raise InputError(f"{name} cannot be used from {self.source}: {reason}.")
+                raise UnknownRegionError(f"{name} cannot be used from {self.source}: {reason}.")
         names = [text for region in self.regions for text in (region.key, region.name) if text]
-        raise InputError(f"{self.source} has no region {word!r}.{suggestion(word, names)} `epifit regions` lists them all.")
+        raise UnknownRegionError(
+            f"{self.source} has no region {word!r}.{suggestion(word, names)} `epifit regions` lists them all."
+        )
 
     def select(self, words: Iterable[str], everything: bool) -> list[Region]:
-        groups = ([region for region in self.regions if region.group == folded(word) != ""] or [self.find(word)] for word in words)
+        groups = (
+            [region for region in self.regions if region.group == folded(word) != ""] or [self.find(word)]
+            for word in words
+        )
         chosen = list(dict.fromkeys(region for group in groups for region in group))
         if chosen:
             return chosen
         if not self.regions:
-            raise InputError(f"{self.source} has no usable region. " + " ".join(f"{k}: {v}." for k, v in self.skipped.items()))
+            raise InputError(
+                f"{self.source} has no usable region. " + " ".join(f"{k}: {v}." for k, v in self.skipped.items())
+            )
         if everything or len(self.regions) == 1:
             return [region for region in self.regions if region.principal] or self.regions
         examples = ", ".join(repr(region.key) for region in self.regions[:5])
-        raise InputError(f"{self.source} has {len(self.regions)} regions ({examples}...). Choose with --region, or give --all.")
+        raise InputError(
+            f"{self.source} has {len(self.regions)} regions ({examples}...). Choose with --region, or give --all."
+        )
 
     def series(self, region: Region, population: float | None = None) -> CaseSeries:
         rows = self.table.iloc[self._rows.get(region.key, [])]
         counts = rows.set_index("date")[[name for name in COUNTS if name in rows]]
         notes = (*self.notes, *region.notes)
         population = population or region.population
-        return CaseSeries(region.key, counts, population, region.name, self.source, self.credit, notes, self.truth, region.gaps)
+        return CaseSeries(
+            region.key,
+            counts,
+            population,
+            region.name,
+            self.source,
+            self.credit,
+            notes,
+            self.truth,
+            region.gaps,
+        )
 
     def __iter__(self) -> Iterator[CaseSeries]:
         return (self.series(region) for region in self.regions)

@@ -81,7 +81,9 @@ def _check_content(path: Path, remote: RemoteFile, length_known: bool, previous:
         raise _Refused("its checksum is not that of the pinned edition")
 
 
-def _attempt(url: str, remote: RemoteFile, path: Path, known: dict[str, str], patience: Patience, progress: Progress) -> dict[str, str]:
+def _attempt(
+    url: str, remote: RemoteFile, path: Path, known: dict[str, str], patience: Patience, progress: Progress
+) -> dict[str, str]:
     """Bring `path` up to date, and return the validators for next time."""
     conditions = {"If-None-Match": known.get("ETag"), "If-Modified-Since": known.get("Last-Modified")}
     headers = {name: value for name, value in conditions.items() if value}
@@ -91,7 +93,10 @@ def _attempt(url: str, remote: RemoteFile, path: Path, known: dict[str, str], pa
                 return known
             if reply.status_code != 200:
                 passing = reply.status_code in (408, 429) or reply.status_code >= 500
-                raise _Refused(f"the server answered {reply.status_code} {reply.reason}", _retry_after(reply) if passing else None)
+                raise _Refused(
+                    f"the server answered {reply.status_code} {reply.reason}",
+                    _retry_after(reply) if passing else None,
+                )
             stated = reply.headers.get("Content-Length", "")
             length, received = int(stated) if stated.isdigit() else 0, 0
             with atomic_path(path) as scratch:
@@ -100,7 +105,10 @@ def _attempt(url: str, remote: RemoteFile, path: Path, known: dict[str, str], pa
                         received += file.write(chunk)
                         if max(received, length) > MOST_BYTES:
                             raise _Refused(f"it is larger than the limit of {MOST_BYTES / 1e9:g} GB")
-                        progress(f"downloading {remote.name}", min(reply.raw.tell() / length, 1.0) if length else 0.0)
+                        progress(
+                            f"downloading {remote.name}",
+                            min(reply.raw.tell() / length, 1.0) if length else 0.0,
+                        )
                 _check_content(scratch, remote, bool(length) or "Transfer-Encoding" in reply.headers, path)
             return {name: reply.headers[name] for name in ("ETag", "Last-Modified") if name in reply.headers}
     except requests.Timeout:
@@ -117,7 +125,9 @@ def _attempt(url: str, remote: RemoteFile, path: Path, known: dict[str, str], pa
 
 def _age(since: float) -> str:
     hours = (time.time() - since) / 3600
-    return f"{hours / 24:.0f} days" if hours >= 48 else f"{hours:.0f} hours" if hours >= 2 else f"{hours * 60:.0f} minutes"
+    return (
+        f"{hours / 24:.0f} days" if hours >= 48 else f"{hours:.0f} hours" if hours >= 2 else f"{hours * 60:.0f} minutes"
+    )
 
 
 def download(
@@ -175,4 +185,6 @@ def fetch(remote: RemoteFile, cache: Path, urls: dict[str, str], progress: Progr
             note = f"The mirror's {remote.name} is not the pinned edition: its checksum differs."
             log.warning(note)
             return path, [note]
-    raise DownloadError(f"The mirror has no {candidates[0]}. Put the file there, correct EPIFIT_MIRROR, or unset it to download.")
+    raise DownloadError(
+        f"The mirror has no {candidates[0]}. Put the file there, correct EPIFIT_MIRROR, or unset it to download."
+    )

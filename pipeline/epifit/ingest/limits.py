@@ -19,7 +19,9 @@ def check_bytes(size: int) -> None:
 def check_unpacked(size: int, packed: int) -> None:
     check_bytes(size)
     if size > _SUSPECT_BYTES and size > _SUSPECT_RATIO * packed:
-        raise InputError(f"It unpacks to more than the limit of {_SUSPECT_RATIO} times its size. If it is sound, unpack it yourself.")
+        raise InputError(
+            f"It unpacks to more than the limit of {_SUSPECT_RATIO} times its size. If it is sound, unpack it yourself."
+        )
 
 
 def check_rows(count: int) -> None:

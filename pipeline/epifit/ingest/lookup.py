@@ -37,7 +37,9 @@ def state_catalogue(table: pd.DataFrame, lookup: pd.DataFrame) -> Catalogue:
 
 def country_populations(lookup: pd.DataFrame) -> dict[str, float]:
     """By two-letter code. A territory with a code of its own is listed under its country, as a province."""
-    rows = lookup.dropna(subset=["iso2", "Population"]).sort_values("Province_State", na_position="first", kind="stable")
+    rows = lookup.dropna(subset=["iso2", "Population"]).sort_values(
+        "Province_State", na_position="first", kind="stable"
+    )
     return rows.drop_duplicates("iso2").set_index("iso2")["Population"].to_dict()
 
 

@@ -10,7 +10,14 @@ from epifit.ingest.catalogue import folded
 # Everyday names that ISO 3166 does not list.
 _COUNTRY_ALIASES = {
     "BN": ("Brunei",),
-    "CD": ("DR Congo", "DRC", "Congo (Kinshasa)", "Democratic Republic of Congo", "Democratic Republic of the Congo", "Congo"),
+    "CD": (
+        "DR Congo",
+        "DRC",
+        "Congo (Kinshasa)",
+        "Democratic Republic of Congo",
+        "Democratic Republic of the Congo",
+        "Congo",
+    ),
     "CG": ("Congo (Brazzaville)",),
     "CI": ("Ivory Coast",),
     "CV": ("Cape Verde",),
@@ -44,7 +51,10 @@ def country_aliases(code: str) -> tuple[str, ...]:
     if country is None:
         return (code,)
     fields = ("alpha_2", "alpha_3", "numeric", "name", "common_name", "official_name")
-    return (*filter(None, (getattr(country, name, None) for name in fields)), *_COUNTRY_ALIASES.get(country.alpha_2, ()))
+    return (
+        *filter(None, (getattr(country, name, None) for name in fields)),
+        *_COUNTRY_ALIASES.get(country.alpha_2, ()),
+    )
 
 
 class State(NamedTuple):
@@ -64,9 +74,9 @@ class State(NamedTuple):
 
 @cache
 def _states() -> dict[str, State]:
-    found = {}
+    found: dict[str, State] = {}
     for entry in _STATE_FIPS.split():
-        name = pycountry.subdivisions.get(code=f"US-{entry[:2]}").name.removesuffix(", U.S.")  # type: ignore[union-attr]
+        name = pycountry.subdivisions.get(code=f"US-{entry[:2]}").name.removesuffix(", U.S.")
         state = State(entry[:2], entry[2:], name)
         found |= {folded(word): state for word in state.aliases}
     return found

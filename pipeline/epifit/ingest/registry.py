@@ -13,7 +13,21 @@ from epifit.progress import Progress, silent
 
 log = logging.getLogger(__name__)
 
-SOURCES: dict[str, Source] = {source.name: source for source in (study.COUNTRIES, study.STATES, jhu.JHU, jhu_us.JHU_US, ctp.CTP, nyt.NYT, owid.OWID, who.WHO, ecdc.ECDC, sample.SAMPLE)}
+SOURCES: dict[str, Source] = {
+    source.name: source
+    for source in (
+        study.COUNTRIES,
+        study.STATES,
+        jhu.JHU,
+        jhu_us.JHU_US,
+        ctp.CTP,
+        nyt.NYT,
+        owid.OWID,
+        who.WHO,
+        ecdc.ECDC,
+        sample.SAMPLE,
+    )
+}
 
 
 def get_source(name: str) -> Source:

@@ -9,9 +9,9 @@ from epifit.ingest import addresses
 from epifit.ingest.catalogue import Catalogue, Region, folded
 from epifit.ingest.download import fetch
 from epifit.ingest.lookup import places_by_name, read_lookup
-from epifit.ingest.tables.reader import read_file
 from epifit.ingest.places import country_codes, us_state
 from epifit.ingest.registry import SOURCES, read_source
+from epifit.ingest.tables.reader import read_file
 from epifit.progress import Progress, silent
 from epifit.series import CaseSeries
 
@@ -50,7 +50,11 @@ def with_looked_up_populations(regions: list[Region], settings: Settings) -> lis
     filled = []
     for region in regions:
         if not region.population and len(matches := places.get(folded(region.key), [])) == 1:
-            note = "The population of {} is taken from the JHU lookup table: {:,.0f}. --population overrides it.".format(*matches[0])
+            note = (
+                "The population of {} is taken from the JHU lookup table: {:,.0f}. --population overrides it.".format(
+                    *matches[0]
+                )
+            )
             log.warning(note)
             region = replace(region, population=matches[0][1], notes=(*region.notes, note))
         filled.append(region)
@@ -59,7 +63,12 @@ def with_looked_up_populations(regions: list[Region], settings: Settings) -> lis
 
 def list_sources() -> list[dict[str, str]]:
     return [
-        {"source": source.name, "description": source.description, "credit": source.credit, "licence": source.licence}
+        {
+            "source": source.name,
+            "description": source.description,
+            "credit": source.credit,
+            "licence": source.licence,
+        }
         for source in SOURCES.values()
     ]
 
@@ -68,7 +77,12 @@ def list_regions(settings: Settings, progress: Progress = silent) -> list[dict[s
     """Every region of the chosen data, then what was skipped and why."""
     catalogue = open_catalogue(settings, progress)
     rows = [
-        (region.key, region.name, region.population and round(region.population), "" if region.principal else "not in --all")
+        (
+            region.key,
+            region.name,
+            region.population and round(region.population),
+            "" if region.principal else "not in --all",
+        )
         for region in catalogue.regions
     ]
     rows += [(name, name, None, f"skipped: {reason}") for name, reason in catalogue.skipped.items()]

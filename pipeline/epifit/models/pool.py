@@ -169,7 +169,14 @@ class Cooperative(PoolModel):
     name = "cooperative"
     description = "infection as a Hill function of the virus pool, with no intervention"
     paper_parameters: tuple[str, ...] = ("c", "d", "k", "a", "n", "K")
-    sampled_parameters: tuple[str, ...] = ("seed_size", "R_ref", "half_saturation", "n", "infectious_days", "d")
+    sampled_parameters: tuple[str, ...] = (
+        "seed_size",
+        "R_ref",
+        "half_saturation",
+        "n",
+        "infectious_days",
+        "d",
+    )
 
     def fill_rates(self, rates: np.ndarray, params: Values) -> None:
         rates[solver.RATE], rates[solver.SATURATION] = params["k"], 1.0
@@ -194,7 +201,14 @@ class DynamicAlpha(Cooperative):
     description = "the cooperative model with one intervention that tightens, holds and lifts"
     has_intervention = True
     paper_parameters = (*Cooperative.paper_parameters, "A", "B", "T", "delta", "m")
-    sampled_parameters = (*Cooperative.sampled_parameters, "lowest_alpha", "T", "tightening_days", "delta", "m")
+    sampled_parameters = (
+        *Cooperative.sampled_parameters,
+        "lowest_alpha",
+        "T",
+        "tightening_days",
+        "delta",
+        "m",
+    )
 
     def paper_schedule(self, params: Values) -> Schedule:
         return Schedule.four_phase(*(params[name] for name in ("A", "B", "T", "delta", "m")))

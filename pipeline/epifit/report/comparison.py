@@ -23,4 +23,11 @@ def comparison_page(records: Sequence[FitRecord], ranking: pd.DataFrame, faults:
         picture = Picture(f"fit-{rank}", fit_figure(by_model[name]), f"The data against the fit of {name}.")
         sections.append(Section(name, [*faults[name], picture]))
     title = f"{series.title}: models compared"
-    return Page(title, "", [ranking_verdict(ranking)], sections, faults=faults[ranking["model"][0]], credit=series.credit)
+    return Page(
+        title,
+        "",
+        [ranking_verdict(ranking)],
+        sections,
+        faults=faults[ranking["model"][0]],
+        credit=series.credit,
+    )

@@ -34,7 +34,9 @@ def parameter_table(record: FitRecord) -> pd.DataFrame:
             row |= Interval.of(draws[name])._asdict()
             row["source"] = verdicts.get(name, "derived" if name in record.posterior else "fixed")
             row["R-hat"] = f"{record.diagnosis.rhat[name]:.3f}" if name in record.diagnosis.rhat else ""
-            row["ESS"] = np.minimum(record.diagnosis.ess_bulk.get(name, np.nan), record.diagnosis.ess_tail.get(name, np.nan))
+            row["ESS"] = np.minimum(
+                record.diagnosis.ess_bulk.get(name, np.nan), record.diagnosis.ess_tail.get(name, np.nan)
+            )
         if record.series.truth:
             row["true"] = record.series.truth.get(name, np.nan)
         rows.append(row | {"meaning": meanings.get(name, "")})
@@ -43,7 +45,10 @@ def parameter_table(record: FitRecord) -> pd.DataFrame:
 
 def _fit_section(record: FitRecord) -> Section:
     caption = "Weekly counts against the fit. A report that covers more or less than a week is scaled to seven days."
-    blocks: list[Block] = [Picture("fit", fit_figure(record), caption), Table("fit", weekly_fit(record), shown=False)]
+    blocks: list[Block] = [
+        Picture("fit", fit_figure(record), caption),
+        Table("fit", weekly_fit(record), shown=False),
+    ]
     if record.sampled:
         caption = (
             "Predictive checks: each observed figure beside the same figure in data that the model generates "
@@ -57,7 +62,11 @@ def _sensitivity_section(record: FitRecord) -> Section | None:
     if "sensitivity" not in record.groups:
         return None
     outcome = "lives_saved" if "lives_saved" in record.posterior else "infections_averted"
-    own = {"assumption": "as fitted", **Interval.of(record.posterior[outcome].to_numpy())._asdict(), "reliable": record.status == "ok"}
+    own = {
+        "assumption": "as fitted",
+        **Interval.of(record.posterior[outcome].to_numpy())._asdict(),
+        "reliable": record.status == "ok",
+    }
     others = record.groups["sensitivity"].to_dataframe().reset_index().astype({"reliable": bool})
     table = pd.concat([pd.DataFrame([own]), others], ignore_index=True)
     table = table.round({"median": 0, "lower": 0, "upper": 0, "log_likelihood_change": 1})
@@ -66,7 +75,16 @@ def _sensitivity_section(record: FitRecord) -> Section | None:
         "log-likelihood within about 2 means the data cannot choose between the assumptions. Rows that are "
         "not reliable come from a short run that did not settle."
     )
-    return Section("What the answer leans on", [Table("sensitivity", table.rename(columns={"log_likelihood_change": "log-likelihood change"}), caption)])
+    return Section(
+        "What the answer leans on",
+        [
+            Table(
+                "sensitivity",
+                table.rename(columns={"log_likelihood_change": "log-likelihood change"}),
+                caption,
+            )
+        ],
+    )
 
 
 def _parameter_section(record: FitRecord) -> Section:
@@ -78,9 +96,21 @@ def _parameter_section(record: FitRecord) -> Section:
     if record.sampled:
         true = " Orange lines are the true values." if record.series.simulated else ""
         blocks += [
-            Picture("prior-and-posterior", prior_figure(record), "Where blue matches grey, the data taught nothing."),
-            Picture("corner", corner_figure(record), f"The main parameters in pairs; contours hold 50% and 90%.{true}"),
-            Picture("traces", trace_figure(record), "Three walkers of each ensemble, a colour per ensemble. They should overlap, with no drift."),
+            Picture(
+                "prior-and-posterior",
+                prior_figure(record),
+                "Where blue matches grey, the data taught nothing.",
+            ),
+            Picture(
+                "corner",
+                corner_figure(record),
+                f"The main parameters in pairs; contours hold 50% and 90%.{true}",
+            ),
+            Picture(
+                "traces",
+                trace_figure(record),
+                "Three walkers of each ensemble, a colour per ensemble. They should overlap, with no drift.",
+            ),
         ]
     return Section("Parameters", blocks)
 
@@ -90,7 +120,9 @@ def _assumption_section(record: FitRecord) -> Section:
     shares = [stream.share for stream in design.streams.values()]
     fixed = design.fixed | {share.name: share.fixed for share in shares if share.fixed is not None}
     rows = [
-        (name, fixed[name], np.nan, np.nan, np.nan, "fixed") if name in fixed else (name, prior.median, *prior.interval(), prior.sd, f"{prior.scale}-normal")
+        (name, fixed[name], np.nan, np.nan, np.nan, "fixed")
+        if name in fixed
+        else (name, prior.median, *prior.interval(), prior.sd, f"{prior.scale}-normal")
         for name, prior in (design.priors | {share.name: share.prior for share in shares}).items()
     ]
     facts = [
@@ -104,7 +136,9 @@ def _assumption_section(record: FitRecord) -> Section:
     ]
     facts.append(f"The reference prevalence is {design.scene.reference_prevalence:.3%}.")
     if design.scene.immune:
-        facts.append(f"The data begin in mid-outbreak, so {design.scene.immune:,.0f} people are taken as already immune.")
+        facts.append(
+            f"The data begin in mid-outbreak, so {design.scene.immune:,.0f} people are taken as already immune."
+        )
     table = pd.DataFrame(rows, columns=["parameter", "median", "lower", "upper", "sd", "form"])
     caption = f"Priors (preset {record.settings.disease}), with their central 90%. Each can be set in config.toml."
     return Section("Assumptions", [Table("priors", table, caption), facts, shared.provenance(record)])
@@ -113,6 +147,7 @@ def _assumption_section(record: FitRecord) -> Section:
 def sections(record: FitRecord) -> list[Section | None]:
     return [
         _fit_section(record),
+        shared.lineage_section(record),
         shared.transmission_section(record),
         shared.scenario_section(record),
         _sensitivity_section(record),

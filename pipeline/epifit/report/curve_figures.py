@@ -31,7 +31,9 @@ def weekly_fit(record: FitRecord) -> pd.DataFrame:
         }
         if record.sampled:
             for kind, draws in (("expected", means), ("predicted", replicates)):
-                columns[f"{kind}_lower"], columns[f"{kind}_upper"] = np.quantile(draws[stream.name], [0.05, 0.95], axis=1)
+                columns[f"{kind}_lower"], columns[f"{kind}_upper"] = np.quantile(
+                    draws[stream.name], [0.05, 0.95], axis=1
+                )
         tables.append(pd.DataFrame(columns))
     return pd.concat(tables, ignore_index=True)
 
@@ -41,12 +43,22 @@ def _counts_fit(record: FitRecord) -> Figure:
     figure, axes = panels(f"{record.series.title}: data and fit", len(by_series), sharex=True)
     for ax, (name, weeks) in zip(axes, by_series.items(), strict=True):
         when, per_week = weeks["week_ending"], 7.0 / weeks["days"]
-        for kind, label, opacity in (("predicted", "90% of weekly reports", 0.15), ("expected", "90% for the curve", 0.3)):
+        for kind, label, opacity in (
+            ("predicted", "90% of weekly reports", 0.15),
+            ("expected", "90% for the curve", 0.3),
+        ):
             if f"{kind}_lower" in weeks:
                 edges = weeks[f"{kind}_lower"] * per_week, weeks[f"{kind}_upper"] * per_week
                 ax.fill_between(when, *edges, color=BLUE, alpha=opacity, linewidth=0, label=label)
         ax.plot(when, weeks["expected"] * per_week, color=BLUE, label="fit")
-        ax.plot(when, weeks["reported"] * per_week, "o", color=INK, markersize=4 if len(weeks) < 60 else 2.5, label="reported")
+        ax.plot(
+            when,
+            weeks["reported"] * per_week,
+            "o",
+            color=INK,
+            markersize=4 if len(weeks) < 60 else 2.5,
+            label="reported",
+        )
         ax.set(ylabel=f"{name} a week", ylim=(0, None))
         date_axis(ax)
     legend(axes[0])
@@ -104,7 +116,9 @@ def transmission_figure(record: FitRecord, curves: dict[str, np.ndarray] | None 
         if name == "R":
             ax.axhline(1.0, color=style.GREY, linewidth=1)
     if (truth := record.series.truth) and record.design and record.model == "dynamic-alpha":
-        true_curves = transmission(Replay(record, values=record.best_values | {k: np.array([v]) for k, v in truth.items()}))
+        true_curves = transmission(
+            Replay(record, values=record.best_values | {k: np.array([v]) for k, v in truth.items()})
+        )
         for ax, name in zip(axes, ("alpha", "R"), strict=False):
             ax.plot(dates, true_curves[name][0], "--", color=VERMILION, label="true (simulated)")
     legend(axes[0], loc="lower left")

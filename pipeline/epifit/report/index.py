@@ -46,20 +46,43 @@ def state_maps(results: Iterable[Facts], basis: str = "Medians") -> list[Block]:
     lowest = {code: facts["lowest_alpha"] for code, facts in by_state.items() if "lowest_alpha" in facts}
     blocks: list[Block] = []
     if saved:
-        figure = tile_map("Lives saved by the last data day", saved, "lives saved", lambda v: short(float(f"{round(v):.2g}")), log=True)
-        blocks.append(Picture("map-lives-saved", figure, f"Lives saved by state. {basis}; the table has the ranges, which are wide."))
+        figure = tile_map(
+            "Lives saved by the last data day",
+            saved,
+            "lives saved",
+            lambda v: short(float(f"{round(v):.2g}")),
+            log=True,
+        )
+        blocks.append(
+            Picture(
+                "map-lives-saved",
+                figure,
+                f"Lives saved by state. {basis}; the table has the ranges, which are wide.",
+            )
+        )
     if lowest:
         figure = tile_map("α at its lowest", lowest, "α", "{:.2f}".format)
-        blocks.append(Picture("map-alpha", figure, f"The lowest α within the data, by state. {basis}; lower is a stronger response."))
+        blocks.append(
+            Picture(
+                "map-alpha",
+                figure,
+                f"The lowest α within the data, by state. {basis}; lower is a stronger response.",
+            )
+        )
     return blocks
 
 
 def total_sentence(total: xr.Dataset, last_data: pd.Timestamp, regions: int, by_posterior: bool) -> str:
     kind = main_outcome(total)
     found = Interval.of(difference(total, NO_INTERVENTION, AS_FITTED, last_data, kind))
-    effect = ("saved about {} lives" if kind == "deaths" else "averted about {} infections").format(people(found.median))
+    effect = ("saved about {} lives" if kind == "deaths" else "averted about {} infections").format(
+        people(found.median)
+    )
     basis = "90% interval" if by_posterior else "90% of equally good fits"
-    return f"Over {regions} regions, by {day(last_data)}, interventions and changes in behaviour {effect} ({basis}: {span(found)})."
+    return (
+        f"Over {regions} regions, by {day(last_data)}, interventions and changes in behaviour {effect} ({basis}: "
+        f"{span(found)})."
+    )
 
 
 def index_page(
@@ -73,13 +96,20 @@ def index_page(
     problems = {
         "Failed, and left out of the total": [facts for facts in results if facts["status"] == "failed"],
         "Not converged, but in the total": [facts for facts in fitted if facts.get("converged") is False],
-        "The model does not fit, but they are in the total": [facts for facts in fitted if _row(facts)["fits the data"] is False],
+        "The model does not fit, but they are in the total": [
+            facts for facts in fitted if _row(facts)["fits the data"] is False
+        ],
     }
-    cautions = [f"{what}: {', '.join(facts['region'] for facts in which)}." for what, which in problems.items() if which]
+    cautions = [
+        f"{what}: {', '.join(facts['region'] for facts in which)}." for what, which in problems.items() if which
+    ]
     if source in _US_SOURCES and (maps := state_maps(fitted)):
         sections.insert(0, Section("Maps", maps))
     if total is not None and NO_INTERVENTION in total["scenario"]:
-        last_data, by_posterior = pd.Timestamp(min(facts["data_until"] for facts in fitted)), fitted[0]["objective"] == "counts"
+        last_data, by_posterior = (
+            pd.Timestamp(min(facts["data_until"] for facts in fitted)),
+            fitted[0]["objective"] == "counts",
+        )
         answer.insert(0, total_sentence(total, last_data, len(fitted), by_posterior))
         cautions.append(
             "The total treats regions as independent. They share a model and priors, so an error in those "

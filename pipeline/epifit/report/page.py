@@ -16,7 +16,11 @@ from epifit.analysis.wording import number
 from epifit.files import csv_text
 
 _TEMPLATES = Environment(
-    loader=PackageLoader("epifit.report"), autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    loader=PackageLoader("epifit.report"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
 )
 
 

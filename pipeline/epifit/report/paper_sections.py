@@ -19,11 +19,16 @@ from epifit.report.parameter_figures import profile_figure
 def _fit_section(record: FitRecord) -> Section:
     caption = "The data against the best fit. "
     if "accepted" in record.groups:
-        caption += "Bands hold 90% of the accepted set: satisfactory fits that the annealer visited. It is not a posterior."
+        caption += (
+            "Bands hold 90% of the accepted set: satisfactory fits that the annealer visited. It is not a posterior."
+        )
     projected = fit_figure(record, projection_end(record.series, record.settings))
     return Section(
         "Data and fit",
-        [Picture("fit", fit_figure(record), caption), Picture("projection", projected, "The same fit, run on past the data.")],
+        [
+            Picture("fit", fit_figure(record), caption),
+            Picture("projection", projected, "The same fit, run on past the data."),
+        ],
     )
 
 
@@ -37,8 +42,15 @@ def _parameter_section(record: FitRecord) -> Section:
     if {"c", "K"} <= set(record.least_squares.names):
         text += " No data can separate c from K, which enter only as K / c^n."
     caption = "Lowest and highest span the values at which sse stays within 10% of its best."
-    picture = Picture("profiles", profile_figure(record, profile), "The best sse with each parameter held in turn. Flat means not identified.")
-    return Section("Parameters", [text, Table("parameters", table, caption), picture, Table("profiles", profile, shown=False)])
+    picture = Picture(
+        "profiles",
+        profile_figure(record, profile),
+        "The best sse with each parameter held in turn. Flat means not identified.",
+    )
+    return Section(
+        "Parameters",
+        [text, Table("parameters", table, caption), picture, Table("profiles", profile, shown=False)],
+    )
 
 
 def _alternatives_section(record: FitRecord) -> Section:
@@ -53,8 +65,20 @@ def _alternatives_section(record: FitRecord) -> Section:
     plain = record.settings.model_copy(update={"fixed": {}, "annealing": type(record.settings.annealing)()})
     simpler = STUDY_MODELS[: STUDY_MODELS.index(record.model)]
     if others := [fit_series(record.series, plain.model_copy(update={"model": name})) for name in simpler]:
-        blocks.append(Table("models", rank_models([record, *others]), "This model beside the simpler ones, on the same data."))
-    blocks.append(Table("under-reporting", under_reporting(record), "The fit again, with the counts multiplied by each factor."))
+        blocks.append(
+            Table(
+                "models",
+                rank_models([record, *others]),
+                "This model beside the simpler ones, on the same data.",
+            )
+        )
+    blocks.append(
+        Table(
+            "under-reporting",
+            under_reporting(record),
+            "The fit again, with the counts multiplied by each factor.",
+        )
+    )
     return Section("Other models and under-reporting", blocks)
 
 
@@ -62,6 +86,7 @@ def sections(record: FitRecord) -> list[Section | None]:
     quality = shared.data_quality_section(record)
     return [
         _fit_section(record),
+        shared.lineage_section(record),
         shared.transmission_section(record),
         shared.scenario_section(record),
         _parameter_section(record),

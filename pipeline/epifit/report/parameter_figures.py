@@ -42,7 +42,9 @@ def corner_figure(record: FitRecord, names: Sequence[str] | None = None) -> Figu
         warnings.simplefilter("ignore", FutureWarning)  # corner imports ArviZ, which announces its next version
         import corner
 
-    draws, labels, truths = zip(*(_for_plotting(record, name) for name in names or headline_parameters(record)), strict=True)
+    draws, labels, truths = zip(
+        *(_for_plotting(record, name) for name in names or headline_parameters(record)), strict=True
+    )
     samples, size = np.column_stack([values.ravel() for values in draws]), max(style.WIDTH, 1.5 * len(labels))
     figure = Figure(figsize=(size, size))
     corner.corner(
@@ -66,7 +68,10 @@ def corner_figure(record: FitRecord, names: Sequence[str] | None = None) -> Figu
 
 
 def trace_figure(record: FitRecord, names: Sequence[str] | None = None) -> Figure:
-    names = names or [*headline_parameters(record), *(name for name in ("T", "lives_saved") if name in record.posterior)]
+    names = names or [
+        *headline_parameters(record),
+        *(name for name in ("T", "lives_saved") if name in record.posterior),
+    ]
     names = list(dict.fromkeys(names))
     figure, axes = panels(f"{record.series.title}: traces", len(names), columns=2, height=1.6, sharex=True)
     steps = record.diagnosis.steps if record.diagnosis else KEPT_PER_WALKER
@@ -110,7 +115,9 @@ def prior_figure(record: FitRecord) -> Figure:
 
 def profile_figure(record: FitRecord, profile: pd.DataFrame) -> Figure:
     names = record.least_squares.names
-    figure, axes = panels(f"{record.series.title}: profiles", len(names), columns=min(3, len(names)), height=1.8, sharey=True)
+    figure, axes = panels(
+        f"{record.series.title}: profiles", len(names), columns=min(3, len(names)), height=1.8, sharey=True
+    )
     for number, (ax, name) in enumerate(zip(axes, names, strict=True)):
         own = profile[profile["parameter"] == name]
         ax.plot(own["value"], own["sse"] / record.objective_value, ".-", color=BLUE)
@@ -118,4 +125,17 @@ def profile_figure(record: FitRecord, profile: pd.DataFrame) -> Figure:
         ax.axhline(EQUALLY_GOOD, color=GREY, linestyle="--", linewidth=1)
         ax.set(xlabel=name, ylim=(0.9, 2.0), ylabel="" if number % 3 else "sse over the best")
         style.log_axis(ax, "x")
+    return figure
+
+
+def history_figure(title: str, table: pd.DataFrame) -> Figure:
+    by_quantity = list(table.groupby("quantity", sort=False))[:4]
+    figure, axes = panels(f"{title}: from fit to fit", len(by_quantity), columns=2, height=1.9)
+    for ax, (name, fits) in zip(axes, by_quantity, strict=True):
+        places, labelled = np.arange(len(fits)), slice(None, None, -(1 + len(fits) // 4))
+        errors = fits["median"] - fits["lower"], fits["upper"] - fits["median"]
+        ax.errorbar(places, fits["median"], errors, fmt="o", color=BLUE, markersize=4)
+        ax.set_xticks(places[labelled], fits["data until"].to_numpy()[labelled], fontsize=9)
+        ax.set(xlim=(-0.5, len(fits) - 0.5), xlabel="data until")
+        ax.set_title(literal(str(name)), fontsize=10, loc="left")
     return figure

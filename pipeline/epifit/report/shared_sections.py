@@ -22,6 +22,7 @@ from epifit.models.pool import PoolModel
 from epifit.report.curve_figures import scenario_figure, transmission, transmission_figure
 from epifit.report.experiment_figures import experiments_figure
 from epifit.report.page import Block, Picture, Section, Table
+from epifit.report.parameter_figures import history_figure
 
 
 def basis(record: FitRecord) -> str:
@@ -49,7 +50,11 @@ def transmission_section(record: FitRecord) -> Section:
 
 def scenario_table(runs: xr.Dataset, last_data: pd.Timestamp) -> pd.DataFrame:
     kind, rows = main_outcome(runs), []
-    saved, cost = ("lives saved", "lives cost by lifting") if kind == "deaths" else ("infections averted", "infections added by lifting")
+    saved, cost = (
+        ("lives saved", "lives cost by lifting")
+        if kind == "deaths"
+        else ("infections averted", "infections added by lifting")
+    )
     names = runs.indexes["scenario"]
     gaps = {saved: (NO_INTERVENTION, AS_FITTED), cost: (AS_FITTED, NEVER_LIFTED)} if NO_INTERVENTION in names else {}
     gaps |= {f"further {saved}: {name}": (AS_FITTED, name) for name in names if name not in STANDARD}
@@ -81,7 +86,10 @@ def scenario_section(record: FitRecord) -> Section | None:
         text = f"Each fit is run again with no intervention (α = 1), and with α never lifted from its lowest. {text}"
     else:
         text = f"{record.model} has no intervention, so it cannot say what one changed. {text}"
-    blocks: list[Block] = [text, Picture("scenarios", figure, f"Cumulative {main_outcome(runs)} by scenario. {basis(record)}")]
+    blocks: list[Block] = [
+        text,
+        Picture("scenarios", figure, f"Cumulative {main_outcome(runs)} by scenario. {basis(record)}"),
+    ]
     blocks.append(Table("scenarios", table, basis(record)))
     if truth := (record.series.truth or {}).get("lives_saved"):
         blocks.append(f"The true number of lives saved in this simulated outbreak is {truth:,.0f}.")
@@ -102,6 +110,26 @@ def experiments_section(record: FitRecord) -> Section | None:
     return Section("Further interventions", [picture, *tables])
 
 
+def lineage_section(record: FitRecord) -> Section | None:
+    if record.lineage is None:
+        return None
+    fits = [*record.lineage.earlier, record.estimates()]
+    rows = [
+        (name, fit.created[:16].replace("T", " "), fit.data_until, *fit.values[name])
+        for name in fits[-1].values
+        for fit in fits
+        if name in fit.values
+    ]
+    table = pd.DataFrame(rows, columns=["quantity", "fitted (UTC)", "data until", "median", "lower", "upper"])
+    caption = "Each fit's median and 90% interval, oldest first. Lives saved are up to that fit's own last data day."
+    blocks: list[Block] = [
+        list(record.lineage.changes),
+        Picture("history", history_figure(record.series.title, table), caption),
+    ]
+    latest = table.groupby("quantity", sort=False).tail(2)
+    return Section("Since the last fit", [*blocks, Table("last-change", latest), Table("history", table, shown=False)])
+
+
 def data_quality_section(record: FitRecord) -> Section:
     counts = record.series.counts
     notes = [*record.series.notes, *(record.design.repairs if record.design else ())]
@@ -111,9 +139,18 @@ def data_quality_section(record: FitRecord) -> Section:
         f"{record.series.population:,.0f}. A missing report is not a zero, and the stored series stays as reported. "
     )
     blocks: list[Block] = [text + ("Noted, repaired or left out:" if notes else "Nothing needed repair.")]
-    return Section("Data quality", [*blocks, *([notes] if notes else []), Table("data", record.series.to_frame(), shown=False)])
+    return Section(
+        "Data quality",
+        [*blocks, *([notes] if notes else []), Table("data", record.series.to_frame(), shown=False)],
+    )
 
 
 def provenance(record: FitRecord) -> str:
-    versions = ", ".join(f"{name} {value}" for name, value in record.provenance.items() if name != "created")
-    return f"Fitted on {record.provenance.get('created', '')[:10]} with seed {record.settings.seed}, by {versions}."
+    versions = ", ".join(
+        f"{name} {value}" for name, value in record.provenance.items() if name not in ("created", "start")
+    )
+    start = "from the last posterior" if record.provenance.get("start") == "warm" else "from scratch"
+    return (
+        f"Fitted {start} on {record.provenance.get('created', '')[:10]} with seed {record.settings.seed}, by "
+        f"{versions}."
+    )

@@ -10,7 +10,14 @@ from matplotlib.figure import Figure
 from epifit.analysis.wording import number
 
 # Okabe and Ito's colours, which people with any common colour blindness can tell apart.
-BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9")
+BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = COLOURS = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#E69F00",
+    "#CC79A7",
+    "#56B4E9",
+)
 DASHES = ("-", "--", "-.", ":")
 INK, GREY = "#1b1f23", "#8a939b"
 WIDTH = 8.2
@@ -28,7 +35,9 @@ def short(value: float, _: object = None) -> str:
     return number(value, 4).replace(".000e", "e")
 
 
-def panels(title: str, count: int = 1, columns: int = 1, height: float = 2.7, **shared: Any) -> tuple[Figure, list[Axes]]:
+def panels(
+    title: str, count: int = 1, columns: int = 1, height: float = 2.7, **shared: Any
+) -> tuple[Figure, list[Axes]]:
     rows = -(-count // columns)
     figure = Figure(figsize=(WIDTH, 0.6 + rows * height), layout="constrained")
     figure.suptitle(literal(title), fontweight="bold", wrap=True)

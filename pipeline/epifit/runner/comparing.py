@@ -4,15 +4,17 @@ from collections.abc import Sequence
 
 from epifit import store
 from epifit.analysis.comparison import rank_models, ranking_verdict
-from epifit.analysis.summary import Summary
+from epifit.analysis.verdict import Summary
 from epifit.config import Settings
 from epifit.errors import InputError
 from epifit.files import write_files
 from epifit.models.pool import STUDY_MODELS
 from epifit.progress import Progress, silent
 from epifit.runner import layout
-from epifit.runner.jobs import checked_task, chosen_series, execute, keep
+from epifit.runner.ingesting import chosen_series
+from epifit.runner.jobs import checked_task, execute, keep
 from epifit.runner.results import JobResult
+from epifit.runner.shelf import locked
 from epifit.runner.task import Task
 
 
@@ -50,12 +52,10 @@ def compare_models(settings: Settings, models: Sequence[str] = (), progress: Pro
             if isinstance(task, InputError):
                 raise task
             tasks.append(task)
-    layout.check_writable(layout.source_folder(settings))
-    summaries = {}
-    for index, outcome in execute(tasks, settings, progress):
-        folder = layout.region_folder(variants[index % len(names)], tasks[index].series.region)
-        summaries[index] = keep(tasks[index], outcome, folder)
-    result = JobResult([])
-    for first in range(0, len(tasks), len(names)):
-        _rank([summaries[first + offset] for offset in range(len(names))], settings, result)
+    summaries, result = {}, JobResult([])
+    with locked(layout.source_folder(settings)):
+        for index, outcome in execute(tasks, settings, progress):
+            summaries[index] = keep(tasks[index], outcome, variants[index % len(names)])
+        for first in range(0, len(tasks), len(names)):
+            _rank([summaries[first + offset] for offset in range(len(names))], settings, result)
     return result

@@ -9,7 +9,9 @@ from epifit.runner import layout
 from epifit.series import CaseSeries
 
 
-def chosen_series(settings: Settings, progress: Progress = silent, to_fit: bool = True) -> dict[str, CaseSeries | InputError]:
+def chosen_series(
+    settings: Settings, progress: Progress = silent, to_fit: bool = True
+) -> dict[str, CaseSeries | InputError]:
     """Each region's series, or why it has none."""
     catalogue = open_catalogue(settings, progress)
     # With no region named, `ingest` shows a whole file: that is how one learns what is in it.
@@ -25,7 +27,9 @@ def chosen_series(settings: Settings, progress: Progress = silent, to_fit: bool 
     return found
 
 
-def ingest_regions(settings: Settings, save: bool = True, progress: Progress = silent) -> dict[str, CaseSeries | InputError]:
+def ingest_regions(
+    settings: Settings, save: bool = True, progress: Progress = silent
+) -> dict[str, CaseSeries | InputError]:
     """Each region's series, or why it has none; saved under <data>/series/<source>/ if asked."""
     found = chosen_series(settings, progress, to_fit=False)
     if not any(isinstance(series, CaseSeries) for series in found.values()):

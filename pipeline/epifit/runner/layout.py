@@ -5,9 +5,11 @@ from pathlib import Path
 
 from epifit.config import FitSettings, Settings
 from epifit.errors import InputError
-from epifit.files import safe_name
+from epifit.files import FIT_FILE, safe_name
+from epifit.ingest.selection import open_catalogue
 
-REPORT_FILE = "report.html"
+REPORT_FILE, STATE_FILE, CHECKPOINT_FILE = "report.html", "state.json", "checkpoint.npz"
+HISTORY_FOLDER = "history"
 
 
 def source_label(settings: Settings) -> str | None:
@@ -56,3 +58,20 @@ def check_writable(folder: Path) -> None:
 def remove_report(folder: Path) -> None:
     for path in (folder / REPORT_FILE, *folder.glob("figures/*.png"), *folder.glob("tables/*.csv")):
         path.unlink(missing_ok=True)
+
+
+def region_folders(settings: Settings) -> list[Path]:
+    """Folders under `out` that hold results for the source, regions and variant that the settings name."""
+    source = source_label(settings) or "*"
+    narrowed = settings.model_fields_set & {"model", "objective", "underreporting", "no_sample"}
+    found = sorted(
+        path
+        for path in settings.out.glob(f"{source}/*/{variant(settings) if narrowed else '*'}")
+        if (path / FIT_FILE).exists() or (path / STATE_FILE).exists()
+    )
+    if not settings.region:
+        return found
+    wanted = {safe_name(word).lower() for word in settings.region}
+    if not wanted <= {path.parent.name.lower() for path in found} and source != "*":  # an alias, perhaps
+        wanted = {safe_name(region.key).lower() for region in open_catalogue(settings).select(settings.region, False)}
+    return [path for path in found if path.parent.name.lower() in wanted]

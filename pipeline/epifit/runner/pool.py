@@ -71,7 +71,8 @@ def run_in_processes(
     work: Callable[[Item], Result], items: Sequence[Item], jobs: int, timeout: float | None = None
 ) -> Iterator[tuple[int, Result | Lost]]:
     """Yield (position, result) as tasks end. `work` must be importable, and never return None."""
-    waiting, busy = list(enumerate(items))[::-1], []
+    waiting = list(enumerate(items))[::-1]
+    busy: list[_Worker] = []
     idle = [_Worker(work) for _ in range(min(jobs, len(items)))]
 
     def feed() -> None:
@@ -114,7 +115,9 @@ def run_in_processes(
             worker.stop()
 
 
-def run_all(work: Callable[[Item], Result], items: Sequence[Item], jobs: int | None) -> Iterator[tuple[int, Result | Lost]]:
+def run_all(
+    work: Callable[[Item], Result], items: Sequence[Item], jobs: int | None
+) -> Iterator[tuple[int, Result | Lost]]:
     """As `run_in_processes`, but in this process when one is all that is needed."""
     jobs = min(jobs or usable_cores(), len(items))
     return run_in_processes(work, items, jobs) if jobs > 1 else enumerate(map(work, items))

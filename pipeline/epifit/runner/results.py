@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from epifit.analysis.summary import Summary
+from epifit.analysis.verdict import Summary
 
 
 @dataclass

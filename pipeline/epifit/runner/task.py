@@ -1,18 +1,28 @@
-"""The work for one region. It takes values and returns values, so it can run in any process."""
+"""The work for one region. It takes values and returns values, so it can run on any machine."""
 
+import hashlib
 import logging
-from dataclasses import dataclass, field
+import time
+from dataclasses import dataclass, field, replace
 from datetime import date
+from importlib.metadata import version
+from pathlib import Path
 
 import xarray as xr
 
 from epifit import store
 from epifit.analysis.scenarios import addend
-from epifit.analysis.summary import Summary, summarise
+from epifit.analysis.summary import summarise
+from epifit.analysis.verdict import Summary
 from epifit.config import FitSettings
-from epifit.errors import EpifitError
+from epifit.errors import EpifitError, FitError, NewerFormatError, StoreError
+from epifit.files import FIT_FILE
+from epifit.fit.record import FitRecord
 from epifit.fit.region import fit_series
 from epifit.progress import Progress, silent
+from epifit.runner.checkpoint import FileCheckpoint
+from epifit.runner.layout import CHECKPOINT_FILE
+from epifit.runner.shelf import job_key
 from epifit.series import CaseSeries
 
 log = logging.getLogger(__name__)
@@ -20,10 +30,28 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Task:
+    """With `refit`, the stored fit is kept if it still answers, and is otherwise the warm start."""
+
     series: CaseSeries
     settings: FitSettings
+    folder: Path
     report: bool
+    refit: bool = False
+    timeout: float | None = None
     total_until: date | None = None  # set when the region is one of several to be added up
+    parcel: bytes | None = None  # set by `packed`
+
+    def stored(self) -> bytes:
+        if self.parcel is not None:
+            return self.parcel
+        try:
+            return (self.folder / FIT_FILE).read_bytes()
+        except (FileNotFoundError, NotADirectoryError):
+            return b""
+
+    def packed(self) -> "Task":
+        """For a machine that cannot see `folder`: the stored fit travels along, and there are no checkpoints."""
+        return replace(self, parcel=self.stored())
 
 
 @dataclass
@@ -33,15 +61,48 @@ class Outcome:
     summary: Summary | None = None
     files: dict[str, bytes] = field(default_factory=dict)
     error: str | None = None
+    warning: str | None = None
     addend: xr.Dataset | None = None
+
+
+def _with_deadline(progress: Progress, timeout: float | None) -> Progress:
+    began = time.monotonic()
+
+    def watched(stage: str, done: float) -> None:
+        if timeout and time.monotonic() - began > timeout:
+            raise FitError(f"The fit ran past the time-out of {timeout:g} s while {stage}. Raise --timeout.")
+        progress(stage, done)
+
+    return watched
+
+
+def _fitted(task: Task, progress: Progress, outcome: Outcome) -> FitRecord:
+    content, previous = task.stored(), None
+    try:
+        previous = store.from_bytes(content, task.folder / FIT_FILE) if content else None
+    except NewerFormatError:
+        raise
+    except StoreError:
+        outcome.warning = (
+            f"{task.folder / FIT_FILE} is damaged. It is kept in history/, and the region is fitted from scratch."
+        )
+    if task.refit and previous and previous.answers(task.series, task.settings):
+        return replace(previous, settings=task.settings)
+    start = hashlib.sha256(content).hexdigest() if task.refit and content else "cold"
+    key = f"{job_key(task.series, task.settings)} {start} {version('epifit')}"
+    checkpoint = FileCheckpoint(task.folder / CHECKPOINT_FILE, key) if task.parcel is None else None
+    record = fit_series(
+        task.series, task.settings, _with_deadline(progress, task.timeout), previous, task.refit, checkpoint
+    )
+    outcome.files[FIT_FILE] = store.to_bytes(record)
+    return record
 
 
 def perform(task: Task, progress: Progress = silent) -> Outcome:
     outcome = Outcome()
     try:
-        record = fit_series(task.series, task.settings, progress)
+        record = _fitted(task, progress, outcome)
         outcome.summary = summarise(record)
-        outcome.files[store.FIT_FILE] = store.to_bytes(record)
         if task.total_until and record.has_spread:
             outcome.addend = addend(record, task.total_until)
         if task.report:

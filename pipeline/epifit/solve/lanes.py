@@ -86,9 +86,7 @@ def spread(typing: Any, number: Any) -> Any:
 @intrinsic
 def where(typing: Any, mask: Any, yes: Any, no: Any) -> Any:
     def lower(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        return builder.select(
-            args[0], _widen(context, builder, args[1], yes), _widen(context, builder, args[2], no)
-        )
+        return builder.select(args[0], _widen(context, builder, args[1], yes), _widen(context, builder, args[2], no))
 
     return _lanes(mask, yes, no), lower
 
@@ -188,8 +186,6 @@ def log(typing: Any, value: Any) -> Any:
         mantissa = builder.bitcast(fraction, _FLOATS)
         ratio = builder.fdiv(builder.fsub(mantissa, _floats(1.0)), builder.fadd(mantissa, _floats(1.0)))
         series = _polynomial(builder, builder.fmul(ratio, ratio), [2 / odd for odd in range(1, 17, 2)])
-        return builder.fadd(
-            builder.fmul(ratio, series, flags=_FUSE), builder.fmul(twos, _floats(_LN2)), flags=_FUSE
-        )
+        return builder.fadd(builder.fmul(ratio, series, flags=_FUSE), builder.fmul(twos, _floats(_LN2)), flags=_FUSE)
 
     return _lanes(_lanes), lower

@@ -5,8 +5,8 @@ With the pool in units of people, W = V d / c, every model of the family is
     f  = RATE S h / (1 + SATURATION h),   h = (x / exp(LOG_SCALE))^HILL
     C' = f,   I' = f - REMOVAL I,   N' = REMOVAL I - WANING N,   W' = DECAY (alpha I - W)
 
-where S = POPULATION - I - N and the exposure x is alpha W or W, or I when contact is `direct`. Each lane has its own time and
-step size, and stops exactly at every change of segment in its alpha schedule.
+where S = POPULATION - I - N and the exposure x is alpha W or W, or I when contact is `direct`.
+Each lane has its own time and step size, and stops exactly at every change of segment in its alpha schedule.
 """
 
 import numpy as np

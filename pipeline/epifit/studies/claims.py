@@ -20,7 +20,13 @@ class Claim:
     @classmethod
     def within(cls, id: str, claim: str, published: float, measured: float, tolerance: float) -> Self:
         agrees = bool(abs(measured - published) <= tolerance + 1e-12)
-        return cls(id, f"{claim} (agrees within {tolerance:,})" if tolerance else claim, published, int(measured) if isinstance(published, int) else round(float(measured), 3), agrees)
+        return cls(
+            id,
+            f"{claim} (agrees within {tolerance:,})" if tolerance else claim,
+            published,
+            int(measured) if isinstance(published, int) else round(float(measured), 3),
+            agrees,
+        )
 
     @classmethod
     def at_least(cls, id: str, claim: str, published: int, measured: int) -> Self:

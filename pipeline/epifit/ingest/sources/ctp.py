@@ -9,7 +9,13 @@ from epifit.ingest.source import Source
 
 
 def _read(paths: list[Path]) -> Catalogue:
-    names = {"state": "region", "date": "date", "positive": "cases", "death": "deaths", "recovered": "recovered"}
+    names = {
+        "state": "region",
+        "date": "date",
+        "positive": "cases",
+        "death": "deaths",
+        "recovered": "recovered",
+    }
     table = read_published(paths[0], usecols=list(names), parse_dates=["date"]).rename(columns=names)
     return state_catalogue(table, read_lookup(*paths[1:]))
 

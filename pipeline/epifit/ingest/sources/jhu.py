@@ -26,7 +26,9 @@ def as_long(wide: dict[str, pd.DataFrame]) -> pd.DataFrame:
     """(region, date) tables, one per count, as one long table."""
     regions, dates = wide["cases"].index, wide["cases"].columns
     table = pd.DataFrame({"region": pd.Categorical(regions).repeat(len(dates)), "date": np.tile(dates, len(regions))})
-    return table.assign(**{name: counts.reindex(index=regions, columns=dates).to_numpy().ravel() for name, counts in wide.items()})
+    return table.assign(
+        **{name: counts.reindex(index=regions, columns=dates).to_numpy().ravel() for name, counts in wide.items()}
+    )
 
 
 def _by_region(table: pd.DataFrame) -> pd.DataFrame:
@@ -53,7 +55,9 @@ def _blank_unreported(recovered: np.ndarray, unresolved: np.ndarray) -> str | No
     if stuck:
         recovered[last + 1 :] = np.nan
     if stuck or zeros.any():
-        return f"Recoveries turn to 0 or stand still on {zeros.sum() + stuck * len(reported)} days, which were left blank."
+        return (
+            f"Recoveries turn to 0 or stand still on {zeros.sum() + stuck * len(reported)} days, which were left blank."
+        )
     return None
 
 
@@ -74,13 +78,22 @@ def _read(paths: list[Path]) -> Catalogue:
             continue
         is_country = pd.isna(row["Province_State"])
         own_code = pd.notna(row["iso2"]) and (is_country or row["iso2"] != lookup.loc[row["Country_Region"], "iso2"])
-        aliases = (*(country_aliases(row["iso2"]) if own_code else ()), *(() if is_country else (row["Province_State"],)))
+        aliases = (
+            *(country_aliases(row["iso2"]) if own_code else ()),
+            *(() if is_country else (row["Province_State"],)),
+        )
         notes = [] if np.isnan(own_recovered).all() else [_blank_unreported(own_recovered, own_unresolved)]
         parts = tables["cases"]["Province/State"][tables["cases"]["Country/Region"] == key]
         if len(parts) > 1:
             summed = parts.notna().all()
-            notes.append(f"The sum of {len(parts)} provinces." if summed else "The mainland only: its territories are regions of their own.")
-        regions.append(Region(key, key, float(row["Population"]), aliases, tuple(filter(None, notes)), bool(is_country)))
+            notes.append(
+                f"The sum of {len(parts)} provinces."
+                if summed
+                else "The mainland only: its territories are regions of their own."
+            )
+        regions.append(
+            Region(key, key, float(row["Population"]), aliases, tuple(filter(None, notes)), bool(is_country))
+        )
     wide["recovered"] = pd.DataFrame(recovered, keys, dates)
     return Catalogue(as_long(wide), regions, skipped)
 

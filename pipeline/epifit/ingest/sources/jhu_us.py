@@ -13,12 +13,17 @@ from epifit.ingest.sources.jhu import CREDIT, as_long, date_columns
 
 
 def _read(paths: list[Path]) -> Catalogue:
-    tables = {name: read_published(path, index_col="UID") for name, path in zip(("cases", "deaths"), paths, strict=False)}
+    tables = {
+        name: read_published(path, index_col="UID") for name, path in zip(("cases", "deaths"), paths, strict=False)
+    }
     places = tables["deaths"].reindex(tables["cases"].index)
     counts = {name: date_columns(table).reindex(places.index) for name, table in tables.items()}
     # A state is all of its rows, "Unassigned" and "Out of" included. Its population is the lookup
     # table's: the rows' own count New York City's boroughs twice.
-    states = state_catalogue(as_long({name: wide.groupby(places["Province_State"]).sum() for name, wide in counts.items()}), read_lookup(*paths[2:]))
+    states = state_catalogue(
+        as_long({name: wide.groupby(places["Province_State"]).sum() for name, wide in counts.items()}),
+        read_lookup(*paths[2:]),
+    )
 
     keys, regions, skipped = {}, states.regions, states.skipped
     for row in places[places["Admin2"].notna()].itertuples():

@@ -28,13 +28,20 @@ def _read_countries(paths: list[Path]) -> Catalogue:
     table = pd.DataFrame({"active": active, "cases": total}).rename_axis(["region", "date"]).reset_index()
     table["date"] = pd.to_datetime(table["date"] + " 2020", format="%b %d %Y")
     regions = [
-        Region(name, name, _COUNTRIES[name][1], country_aliases(_COUNTRIES[name][0])) for name in table["region"].unique()
+        Region(name, name, _COUNTRIES[name][1], country_aliases(_COUNTRIES[name][0]))
+        for name in table["region"].unique()
     ]
     return Catalogue(table, regions)
 
 
 def _read_states(paths: list[Path]) -> Catalogue:
-    names = {"state": "region", "date": "date", "positive": "cases", "death": "deaths", "recovered": "recovered"}
+    names = {
+        "state": "region",
+        "date": "date",
+        "positive": "cases",
+        "death": "deaths",
+        "recovered": "recovered",
+    }
     table = pd.read_csv(paths[0], usecols=list(names), dtype={"date": str}).rename(columns=names)
     table["date"] = pd.to_datetime(table["date"], format="%Y%m%d")
     populations = pd.read_csv(paths[1], index_col="Abbreviation")["Population"]

@@ -15,10 +15,16 @@ _STILL_BUSY = 30
 
 
 def _read(paths: list[Path]) -> Catalogue:
-    names = {"Date_reported": "date", "Country_code": "region", "Cumulative_cases": "cases", "Cumulative_deaths": "deaths"}
+    names = {
+        "Date_reported": "date",
+        "Country_code": "region",
+        "Cumulative_cases": "cases",
+        "Cumulative_deaths": "deaths",
+    }
     table = read_published(paths[0], parse_dates=["Date_reported"]).rename(columns=names)
     table = table.fillna({"region": ""}).astype({"cases": float, "deaths": float}).sort_values("date", kind="stable")
-    populations, regions, skipped = country_populations(read_lookup(*paths[1:])), [], {}
+    populations, regions = country_populations(read_lookup(*paths[1:])), []
+    skipped: dict[str, str] = {}
     for code, rows in table.groupby("region"):  # by code, since countries get renamed
         known_as = tuple(rows["Country"].unique()[::-1])
         if len(code) != 2:
@@ -28,10 +34,19 @@ def _read(paths: list[Path]) -> Catalogue:
         for subject in ("cases", "deaths"):
             # WHO leaves the new count blank both for none and for no report, and repeats the total.
             new = rows[f"New_{subject}"].dropna()
-            if len(new) and new.iloc[-4:].mean() >= _STILL_BUSY and (silent := rows["date"] > rows["date"][new.index[-1]]).any():
+            if (
+                len(new)
+                and new.iloc[-4:].mean() >= _STILL_BUSY
+                and (silent := rows["date"] > rows["date"][new.index[-1]]).any()
+            ):
                 table.loc[rows.index[silent], subject] = np.nan
-                notes.append(f"Reports of {subject} stop on {rows['date'][new.index[-1]]:%Y-%m-%d}; the repeated totals after it were left blank.")
-        regions.append(Region(code, known_as[0], populations.get(code), (*known_as, *country_aliases(code)), tuple(notes)))
+                notes.append(
+                    f"Reports of {subject} stop on {rows['date'][new.index[-1]]:%Y-%m-%d}; the repeated totals "
+                    "after it were left blank."
+                )
+        regions.append(
+            Region(code, known_as[0], populations.get(code), (*known_as, *country_aliases(code)), tuple(notes))
+        )
     return Catalogue(table, regions, skipped)
 
 

@@ -26,7 +26,9 @@ def _collect(rows: Iterator[list[str]], layout: Layout, first_number: int) -> pd
             row.extend([""] * (width - len(row)))
         frame = pd.DataFrame([pick(row) for _, row in piece], [number for number, _ in piece], dtype=object)
         frame = frame.iloc[:, :-1].set_axis(columns, axis=1).astype("string[pyarrow]")
-        pieces.append(frame.assign(overflows=[len(row) > width and any(map(str.strip, row[width:])) for _, row in piece]))
+        pieces.append(
+            frame.assign(overflows=[len(row) > width and any(map(str.strip, row[width:])) for _, row in piece])
+        )
     if not pieces:
         raise InputError("It has a header and no rows.")
     return pd.concat(pieces)
@@ -37,7 +39,9 @@ def _from_frame(frame: pd.DataFrame, mapping: Mapping[str, str]) -> tuple[Layout
     if not pd.api.types.is_integer_dtype(frame.index) or frame.index.name:
         frame = frame.reset_index(allow_duplicates=True)
     header = [" ".join(map(cell_text, name)) if isinstance(name, tuple) else cell_text(name) for name in frame.columns]
-    sample = [["" if pd.isna(value) else cell_text(value) for value in row] for row in frame.head(_HEAD_ROWS).to_numpy(object)]
+    sample = [
+        ["" if pd.isna(value) else cell_text(value) for value in row] for row in frame.head(_HEAD_ROWS).to_numpy(object)
+    ]
     layout = plan(header, sample, mapping)
     cells = frame.iloc[:, layout.columns].set_axis(layout.columns, axis=1).set_axis(pd.RangeIndex(1, len(frame) + 1))
     return layout, cells.assign(overflows=False)

@@ -124,7 +124,9 @@ def _text_rows(file: IO[str], separator: str) -> Iterator[list[str]]:
 
 def _text_sheet(path: Path, name: str, encoding: str | None, stack: ExitStack) -> Sheet:
     notes: list[str] = []
-    file = stack.enter_context(path.open(encoding=_encoding(path, encoding, notes), errors="epifit-windows", newline=""))
+    file = stack.enter_context(
+        path.open(encoding=_encoding(path, encoding, notes), errors="epifit-windows", newline="")
+    )
     head = list(islice(iter(lambda: file.readline(limits.MOST_LINE + 1), ""), 200))
     if max(map(len, head), default=0) > limits.MOST_LINE:
         raise InputError(f"A line is longer than the limit of {limits.MOST_LINE:,} characters. Is this a table?")
@@ -173,7 +175,10 @@ def _sheets(path: Path, name: str, encoding: str | None, stack: ExitStack, packe
         return [_parquet_sheet(path, name)]
     if magic.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("It is an old-style or password-protected Excel file. Save it as xlsx or CSV.")
-    inner = next((stack.enter_context(opener(path)) for mark, opener in _PACKERS.items() if magic.startswith(mark)), None)
+    inner = next(
+        (stack.enter_context(opener(path)) for mark, opener in _PACKERS.items() if magic.startswith(mark)),
+        None,
+    )
     if magic.startswith(b"PK\x03\x04"):
         archive = stack.enter_context(zipfile.ZipFile(path))
         limits.check_unpacked(sum(member.file_size for member in archive.infolist()), size)
@@ -181,7 +186,9 @@ def _sheets(path: Path, name: str, encoding: str | None, stack: ExitStack, packe
             return _workbook_sheets(path, stack)
         members = [member for member in archive.namelist() if not member.endswith("/") and "__MACOSX" not in member]
         if len(members) != 1:
-            raise InputError(f"It is an archive of {len(members)} files. Unpack it and give one, or save it as xlsx or CSV.")
+            raise InputError(
+                f"It is an archive of {len(members)} files. Unpack it and give one, or save it as xlsx or CSV."
+            )
         inner = stack.enter_context(archive.open(members[0]))
     if inner is None:
         return [_text_sheet(path, name, encoding, stack)]
@@ -199,7 +206,16 @@ def opened(path: Path, encoding: str | None = None) -> Iterator[list[Sheet]]:
             yield _sheets(path, path.name, encoding, stack)
         except InputError:
             raise
-        except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, SyntaxError, ValueError, RuntimeError) as error:
+        except (
+            OSError,
+            EOFError,
+            zlib.error,
+            lzma.LZMAError,
+            zipfile.BadZipFile,
+            SyntaxError,
+            ValueError,
+            RuntimeError,
+        ) as error:
             if isinstance(error, OSError) and error.strerror:
                 raise InputError(f"{error.strerror}. Check the path given to --file.") from None
             raise InputError(f"It is damaged or cut short ({error}). Save or download it again.") from error

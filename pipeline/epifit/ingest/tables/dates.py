@@ -39,7 +39,10 @@ def _named_month(text: str) -> date | None:
     if len(numbers) != 2 or not 1 <= len(words) <= 2:
         return None
     # The month is the last word: a weekday may come before it.
-    month = next((number for number, names in enumerate(_MONTHS, 1) if words[-1].startswith(tuple(names.split()))), None)
+    month = next(
+        (number for number, names in enumerate(_MONTHS, 1) if words[-1].startswith(tuple(names.split()))),
+        None,
+    )
     year, day = numbers if len(numbers[0]) == 4 else numbers[::-1]
     return _date(int(year), month, int(day)) if month and len(year) in (2, 4) and len(day) <= 2 else None
 
@@ -110,4 +113,6 @@ def parse_dates(texts: Sequence[str], wanted: str | None, notes: list[str]) -> n
         notes.append("Dates were read as spreadsheet day numbers, counted from 1900.")
     if any(_ISO_WEEK.fullmatch(text.strip().lower()) for text in texts[:5]):
         notes.append("Each ISO week was dated by its Sunday.")
-    return np.array([next((one[kind] for kind in accepted if kind in one), None) for one in found], dtype="datetime64[D]")
+    return np.array(
+        [next((one[kind] for kind in accepted if kind in one), None) for one in found], dtype="datetime64[D]"
+    )

@@ -16,24 +16,74 @@ def _words(text: str) -> set[str]:
 
 _SUBJECTS = {
     "cases": _words("cases case confirmed positive positives infections casos confirmados casi cas falle faelle"),
-    "deaths": _words("deaths death dead died deceased fatalities obitos mortes muertes fallecidos defunciones deceduti decessi morti deces todesfalle avlidna"),
+    "deaths": _words(
+        "deaths death dead died deceased fatalities obitos mortes muertes fallecidos defunciones deceduti "
+        "decessi morti deces todesfalle avlidna"
+    ),
     "recovered": _words("recovered recoveries cured recuperados guariti dimessi gueris genesen"),
     "active": _words("active activos ativos"),
-}  # fmt: skip
+}
 _CUMULATIVE = _words("total totals totale totales tot cum cumul cumulative accumulated acumulados acumulado")
 _NEW = _words("new daily weekly increase incident incidence novos nuevos nuovi nouveaux neue")
 _FILLER = _words("number num no n of count counts reported covid covid19 19 antal de numero anzahl")
 # Headers whose words would mislead. In Italy's files totale_positivi is those now infected.
 _WHOLE = {"totalepositivi": ("active", None), "nuovipositivi": ("cases", True)}
-_DATES = _words("date dates data datum fecha daterep datereported reportdate statistikdatum meldedatum jour dia time timestamp datetime day week weekending yearweek")
+_DATES = _words(
+    "date dates data datum fecha daterep datereported reportdate statistikdatum meldedatum jour dia time "
+    "timestamp datetime day week weekending yearweek"
+)
 # Names before codes, and within each the finer place first.
-_REGIONS = (
-    "region regionname name location locationname combinedkey place area areaname entity jurisdiction denominazioneregione "
-    "county admin2 district municipio provincestate province provincia state statename estado uf regione bundesland "
-    "country countryname countryregion countriesandterritories pais paese land regiao"
-).split()
-_CODES = "fips isocode iso3 iso2 code countrycode geoid countryterritorycode areacode regioncode codiceregione".split()
-_POPULATIONS = re.compile(r"(total)?(population|pop|popdata|populacao|poblacion|popolazione|einwohner)(size|total|\d{4})?")
+_REGIONS = [
+    "region",
+    "regionname",
+    "name",
+    "location",
+    "locationname",
+    "combinedkey",
+    "place",
+    "area",
+    "areaname",
+    "entity",
+    "jurisdiction",
+    "denominazioneregione",
+    "county",
+    "admin2",
+    "district",
+    "municipio",
+    "provincestate",
+    "province",
+    "provincia",
+    "state",
+    "statename",
+    "estado",
+    "uf",
+    "regione",
+    "bundesland",
+    "country",
+    "countryname",
+    "countryregion",
+    "countriesandterritories",
+    "pais",
+    "paese",
+    "land",
+    "regiao",
+]
+_CODES = [
+    "fips",
+    "isocode",
+    "iso3",
+    "iso2",
+    "code",
+    "countrycode",
+    "geoid",
+    "countryterritorycode",
+    "areacode",
+    "regioncode",
+    "codiceregione",
+]
+_POPULATIONS = re.compile(
+    r"(total)?(population|pop|popdata|populacao|poblacion|popolazione|einwohner)(size|total|\d{4})?"
+)
 _INDEXES = _words("day days week month year id index row no n unnamed0 note notes comment comments source")
 VALUE_HEADERS = _words("value values count counts number n cases valore valor")
 
@@ -51,7 +101,9 @@ class Count(NamedTuple):
 
 def tokens(header: str) -> list[str]:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header)
-    plain = "".join(char for char in unicodedata.normalize("NFKD", spaced.casefold()) if not unicodedata.combining(char))
+    plain = "".join(
+        char for char in unicodedata.normalize("NFKD", spaced.casefold()) if not unicodedata.combining(char)
+    )
     return re.findall(r"[^\W_]+", plain)
 
 
@@ -65,7 +117,10 @@ def _segmented(word: str) -> list[str] | None:
 
 def _subject(words: set[str]) -> str | None:
     # "confirmed deaths" are deaths, and "active cases" are active.
-    return next((subject for subject in ("deaths", "recovered", "active", "cases") if words & _SUBJECTS[subject]), None)
+    return next(
+        (subject for subject in ("deaths", "recovered", "active", "cases") if words & _SUBJECTS[subject]),
+        None,
+    )
 
 
 def count_in(header: str) -> Count | None:

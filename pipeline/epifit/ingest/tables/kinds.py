@@ -28,12 +28,16 @@ def settle(table: pd.DataFrame, stated: dict[str, bool | None], forced: str | No
     for subject, (looks, falls, moves) in seen.items():
         new = stated[subject]
         if new is False and looks and not forced:
-            raise InputError(f"The {subject} are given as totals, but {falls} of their {moves} changes are falls. {_FIX}")
+            raise InputError(
+                f"The {subject} are given as totals, but {falls} of their {moves} changes are falls. {_FIX}"
+            )
         if forced:
             new = new or forced == "new"
         elif new is None:
             # A column with little to go on follows the others that are headed as plainly as it is.
-            peers = {seen[other][0] for other in seen if stated[other] is None and (seen[other][2] >= 10 or seen[other][0])} - {None}
+            peers = {
+                seen[other][0] for other in seen if stated[other] is None and (seen[other][2] >= 10 or seen[other][0])
+            } - {None}
             new = next(iter(peers)) if len(peers) == 1 and (looks is None or moves < 10) and not looks else looks
             if new is None and not np.nansum(table[subject]):
                 new = False
@@ -41,7 +45,13 @@ def settle(table: pd.DataFrame, stated: dict[str, bool | None], forced: str | No
                 evidence = f"{falls} of their {moves} changes are falls" if moves else "they never change"
                 raise InputError(f"The {subject} could be running totals or counts per report: {evidence}. {_FIX}")
         verdicts[subject] = new
-        why = "as given" if forced else "by the header" if stated[subject] is not None else "by their shape; --counts overrides it"
+        why = (
+            "as given"
+            if forced
+            else "by the header"
+            if stated[subject] is not None
+            else "by their shape; --counts overrides it"
+        )
         notes.append(f"The {subject} were read as {'counts per report' if new else 'running totals'} ({why}).")
         if new and not falls and moves >= 20:
             notes.append(f"The new {subject} never fall from one report to the next. Check that they are not totals.")

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from epifit.errors import InputError, suggestion
 from epifit.ingest.catalogue import folded
@@ -12,8 +13,7 @@ from epifit.ingest.tables.headers import Count
 
 Rows = Sequence[Sequence[str]]
 _NO_DATES = (
-    "No rows with dates were found. Dates need a day, a month and a year; "
-    "name their column with --column date=HEADER."
+    "No rows with dates were found. Dates need a day, a month and a year; name their column with --column date=HEADER."
 )
 
 
@@ -43,7 +43,12 @@ class Layout:
     @property
     def columns(self) -> list[int]:
         others = (self.date, *self.regions, self.population, self.kind)
-        return sorted({*(measure.column for measure in self.measures), *(column for column in others if column is not None)})
+        return sorted(
+            {
+                *(measure.column for measure in self.measures),
+                *(column for column in others if column is not None),
+            }
+        )
 
 
 def _cell(row: Sequence[str], column: int) -> str:
@@ -53,15 +58,22 @@ def _cell(row: Sequence[str], column: int) -> str:
 def _date_columns(row: Sequence[str]) -> list[int]:
     """The columns of a header row that are dates, if it is mostly dates."""
     dated = [column for column, cell in enumerate(row) if is_date(cell, serials=True)]
-    serials = [int(row[column].strip()[:5]) for column in dated if not is_date(row[column]) and row[column].strip()[:5].isdigit()]
-    if serials and (len(serials) < 5 or not {abs(b - a) for a, b in zip(serials, serials[1:], strict=False)} <= {1, 7}):
+    serials = [
+        int(row[column].strip()[:5])
+        for column in dated
+        if not is_date(row[column]) and row[column].strip()[:5].isdigit()
+    ]
+    if serials and (len(serials) < 5 or not {abs(b - a) for a, b in pairwise(serials)} <= {1, 7}):
         return []
     return dated if len(dated) >= 3 and len(dated) > 0.3 * sum(bool(cell.strip()) for cell in row) else []
 
 
 def _recognised(row: Sequence[str], mapped: set[str]) -> int:
     return sum(
-        folded(cell) in mapped or headers.date_rank(cell) is not None or headers.region_rank(cell) is not None or bool(headers.count_in(cell))
+        folded(cell) in mapped
+        or headers.date_rank(cell) is not None
+        or headers.region_rank(cell) is not None
+        or bool(headers.count_in(cell))
         for cell in row
     )
 
@@ -79,7 +91,9 @@ def find_header(rows: Rows, mapping: Mapping[str, str]) -> int:
             named = any(folded(name) in mapped or headers.date_rank(name) is not None for name in names if name)
             dated = [is_date(_cell(rows[row], column), named) for row in below]
             # "Updated, 2020-05-01" above the table is a date too, but no run of them.
-            if is_date(cell, named) and (not dated or (dated[0] and sum(dated) >= min(2, len(dated))) or (named and sum(dated) >= 2)):
+            if is_date(cell, named) and (
+                not dated or (dated[0] and sum(dated) >= min(2, len(dated))) or (named and sum(dated) >= 2)
+            ):
                 if not above:
                     raise InputError("It has no header row. Add one, such as: date,cases,deaths")
                 return max(reversed(above), key=lambda row: _recognised(rows[row], mapped))
@@ -92,9 +106,15 @@ def _mapped_columns(header: list[str], mapping: Mapping[str, str]) -> dict[str, 
         role = given.strip().lower().replace("-", "_")
         if role not in headers.ROLES:
             raise InputError(f"--column has no role {given!r}.{suggestion(role, headers.ROLES)}")
-        matches = [i for i, cell in enumerate(header) if cell == name] or [i for i, cell in enumerate(header) if folded(cell) == folded(name)]
+        matches = [i for i, cell in enumerate(header) if cell == name] or [
+            i for i, cell in enumerate(header) if folded(cell) == folded(name)
+        ]
         if len(matches) != 1:
-            problem = f"has {len(matches)} columns {name!r}. Rename one." if matches else f"has no column {name!r}.{suggestion(name, header)}"
+            problem = (
+                f"has {len(matches)} columns {name!r}. Rename one."
+                if matches
+                else f"has no column {name!r}.{suggestion(name, header)}"
+            )
             raise InputError(f"--column {given}: the table {problem}")
         columns[role] = matches[0]
     return columns
@@ -111,15 +131,21 @@ def _date_column(header: list[str], sample: Rows, free: list[int]) -> int:
         raise NoTable(_NO_DATES)
     best = [column for rank, column in ranked if rank == min(ranked)[0]]
     if len(best) > 1:
-        raise InputError(f"{header[best[0]]!r} and {header[best[1]]!r} both hold dates. Choose with --column date=HEADER.")
+        raise InputError(
+            f"{header[best[0]]!r} and {header[best[1]]!r} both hold dates. Choose with --column date=HEADER."
+        )
     return best[0]
 
 
 def _holds_text(sample: Rows, column: int) -> bool:
-    cells = [cell for row in sample if (cell := _cell(row, column)) and cell.upper() not in ("NA", "N/A", "#N/A", "NAN", "NULL")]
-    return sum(not cell.lstrip("-+(")[:1].isdigit() and any(map(str.isalpha, cell)) for cell in cells) > len(cells) / 2 or (
-        bool(cells) and all(any(map(str.isalpha, cell)) for cell in cells)
-    )
+    cells = [
+        cell
+        for row in sample
+        if (cell := _cell(row, column)) and cell.upper() not in ("NA", "N/A", "#N/A", "NAN", "NULL")
+    ]
+    return sum(not cell.lstrip("-+(")[:1].isdigit() and any(map(str.isalpha, cell)) for cell in cells) > len(
+        cells
+    ) / 2 or (bool(cells) and all(any(map(str.isalpha, cell)) for cell in cells))
 
 
 def _long_measures(header: list[str], free: list[int], mapped: dict[str, int]) -> list[Measure]:
@@ -128,7 +154,11 @@ def _long_measures(header: list[str], free: list[int], mapped: dict[str, int]) -
     for role in reversed(headers.COUNT_ROLES):
         if role in mapped:
             measures[Count.of_role(role).subject] = Measure(mapped[role], Count.of_role(role))
-    found = [(count, column) for column in free if (count := headers.count_in(header[column])) and count.subject not in measures]
+    found = [
+        (count, column)
+        for column in free
+        if (count := headers.count_in(header[column])) and count.subject not in measures
+    ]
     for subject in dict.fromkeys(count.subject for count, _ in found):
         ranked = sorted(
             (([False, None, True].index(count.new), len(headers.tokens(header[column]))), column, count)
@@ -158,28 +188,44 @@ def plan(header: Sequence[str], sample: Rows, mapping: Mapping[str, str]) -> Lay
     if not dated:
         layout.date = mapped["date"] if "date" in mapped else _date_column(names, sample, free)
     free = [column for column in free if column != layout.date]
-    layout.population = mapped.get("population", next((column for column in free if headers.is_population(names[column])), None))
+    layout.population = mapped.get(
+        "population", next((column for column in free if headers.is_population(names[column])), None)
+    )
     texts = [column for column in free if _holds_text(sample, column)]
-    layout.kind = next((column for column in texts if all(headers.count_in(cell) for row in sample[:5] if (cell := _cell(row, column)))), None)
+    layout.kind = next(
+        (
+            column
+            for column in texts
+            if all(headers.count_in(cell) for row in sample[:5] if (cell := _cell(row, column)))
+        ),
+        None,
+    )
 
     ranks = {column: rank for column in free if (rank := headers.region_rank(names[column])) is not None}
-    unnamed = [column for column in texts if column != layout.kind and (dated or not headers.is_bookkeeping(names[column]))]
+    unnamed = [
+        column for column in texts if column != layout.kind and (dated or not headers.is_bookkeeping(names[column]))
+    ]
     layout.regions = [mapped["region"]] if "region" in mapped else sorted(ranks, key=ranks.__getitem__) or unnamed[:4]
     numeric = [column for column in free if column not in {*texts, *ranks, layout.population}]
 
     if dated:
         layout.measures = [Measure(column, None, date=names[column]) for column in dated]
-    elif layout.kind is not None and (values := [column for column in numeric if folded(names[column]) in headers.VALUE_HEADERS]):
+    elif layout.kind is not None and (
+        values := [column for column in numeric if folded(names[column]) in headers.VALUE_HEADERS]
+    ):
         layout.measures = [Measure(values[0], None)]
     else:
         layout.kind = None
         layout.measures = _long_measures(names, [column for column in free if column not in ranks], mapped)
         if not layout.measures and not ranks and "region" not in mapped:
-            layout.measures = _region_measures(names, [column for column in numeric if not headers.is_bookkeeping(names[column])])
+            layout.measures = _region_measures(
+                names, [column for column in numeric if not headers.is_bookkeeping(names[column])]
+            )
             layout.regions = []
     if not any(measure.count is None or measure.count.subject in ("cases", "deaths") for measure in layout.measures):
         raise InputError(
-            f"None of its columns ({', '.join(filter(None, names[:30]))}) is known as cases or deaths. Name them, as in "
+            f"None of its columns ({', '.join(filter(None, names[:30]))}) is known as cases or deaths. Name "
+            "them, as in "
             "--column cases=HEADER for totals or --column new_cases=HEADER for counts per report."
         )
     return layout

@@ -7,12 +7,34 @@ import pandas as pd
 
 from epifit.errors import InputError
 
-_MISSING = {"", "na", "n/a", "#n/a", "n.a.", "nan", "null", "none", "nd", "n.d.", "-", "--", "–", "—", ".", "..", "...", "?", ":"}
+_MISSING = {
+    "",
+    "na",
+    "n/a",
+    "#n/a",
+    "n.a.",
+    "nan",
+    "null",
+    "none",
+    "nd",
+    "n.d.",
+    "-",
+    "--",
+    "–",
+    "—",
+    ".",
+    "..",
+    "...",
+    "?",
+    ":",
+}
 
 
 def _cleaned(texts: pd.Series) -> pd.Series:
     texts = texts.str.normalize("NFKC") if not texts.str.fullmatch(r"[ -~]*").all() else texts
-    texts = texts.str.replace("[\\s'’\"*†‡=\ufeff\u200b\u200e]", "", regex=True).str.replace("^[−–]([0-9])", r"-\1", regex=True)
+    texts = texts.str.replace("[\\s'’\"*†‡=\ufeff\u200b\u200e]", "", regex=True).str.replace(
+        "^[−–]([0-9])", r"-\1", regex=True
+    )
     return texts.str.replace(r"^\(([0-9.,]+)\)$", r"-\1", regex=True).str.lower()
 
 
@@ -39,8 +61,12 @@ def _decimal_mark(texts: pd.Series, implied: str | None, notes: list[str]) -> st
     groups = {mark for mark in ".," if either.str.contains(mark, regex=False).any()}
     plain = texts[fits["."] & ~marked & (texts != "0")]
     if len(groups) == 2 or (plain.empty and not (groups == {","} and implied == ".")):
-        raise InputError(f"{either.iloc[0]!r} could have a decimal mark or a thousands mark. Give --decimal . or --decimal ,")
-    notes.append(f"Numbers such as {either.iloc[0]!r} were read with a thousands mark. If it is a decimal mark, give --decimal.")
+        raise InputError(
+            f"{either.iloc[0]!r} could have a decimal mark or a thousands mark. Give --decimal . or --decimal ,"
+        )
+    notes.append(
+        f"Numbers such as {either.iloc[0]!r} were read with a thousands mark. If it is a decimal mark, give --decimal."
+    )
     return "," if groups == {"."} else "."
 
 
@@ -55,7 +81,9 @@ def parse_numbers(
     decimal = wanted or _decimal_mark(texts, implied, notes)
     readable = texts.str.fullmatch(_pattern(decimal)).to_numpy(bool)
     values = np.full(len(texts), np.nan)
-    plain = texts[readable].str.replace("," if decimal == "." else ".", "", regex=False).str.replace(",", ".", regex=False)
+    plain = (
+        texts[readable].str.replace("," if decimal == "." else ".", "", regex=False).str.replace(",", ".", regex=False)
+    )
     values[readable] = plain.astype(float)
     unreadable = ~readable & ~texts.isin(_MISSING).to_numpy(bool)
 

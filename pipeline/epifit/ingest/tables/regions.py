@@ -44,7 +44,9 @@ def row_regions(
     choices = {repr(layout.header[column]): names for column, names in named.items()}
     places = [column for column in named if not headers.is_code(layout.header[column])]
     if len(places) > 1:
-        choices[" and ".join(repr(layout.header[column]) for column in places)] = _joined([named[column] for column in places])
+        choices[" and ".join(repr(layout.header[column]) for column in places)] = _joined(
+            [named[column] for column in places]
+        )
 
     def faults(label: str) -> int:
         repeats = pd.DataFrame(dict(enumerate([choices[label].cat.codes.to_numpy(), *within]))).duplicated()
@@ -59,6 +61,8 @@ def row_regions(
 
     aliases = defaultdict(list)
     for column in set(named) - set(places):
-        for region, code in pd.DataFrame({"region": regions, "code": named[column]}).drop_duplicates().itertuples(index=False):
+        for region, code in (
+            pd.DataFrame({"region": regions, "code": named[column]}).drop_duplicates().itertuples(index=False)
+        ):
             aliases[region].append(code.removesuffix(".0"))
     return regions, aliases

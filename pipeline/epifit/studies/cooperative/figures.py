@@ -21,7 +21,13 @@ def model_choice(findings: Findings) -> Figure:
     for ax, (name, country) in zip(axes, findings.countries.items(), strict=False):
         for (model, fit), colour, dash in zip(country.fits.items(), COLOURS[2::-1], DASHES[2::-1], strict=True):
             objective = fit.least_squares
-            ax.plot(objective.data.dates, objective.fitted(objective.curves(fit.best_values))[0][0], dash, color=colour, label=model)
+            ax.plot(
+                objective.data.dates,
+                objective.fitted(objective.curves(fit.best_values))[0][0],
+                dash,
+                color=colour,
+                label=model,
+            )
         ax.plot(objective.data.dates, objective.data.first, ".", color=INK, markersize=3, label="data")
         ax.set_title(name, fontsize=10)
         date_axis(ax, 4)
@@ -37,9 +43,18 @@ def projections(findings: Findings) -> Figure:
         date_axis(ax, 4)
     axes[0].legend(*(part[:2] for part in axes[0].get_legend_handles_labels()), frameon=False, fontsize=9)
     for ax, parameter in zip(axes[-2:], ("k", "a"), strict=True):
-        sets = [country.fits["cooperative"].draws(group="accepted")[parameter] for country in findings.countries.values()]
+        sets = [
+            country.fits["cooperative"].draws(group="accepted")[parameter] for country in findings.countries.values()
+        ]
         lower, median, upper = np.transpose([np.quantile(values, [0.05, 0.5, 0.95]) for values in sets])
-        ax.errorbar(median, np.arange(len(sets)), xerr=(median - lower, upper - median), fmt="o", color=BLUE, markersize=3)
+        ax.errorbar(
+            median,
+            np.arange(len(sets)),
+            xerr=(median - lower, upper - median),
+            fmt="o",
+            color=BLUE,
+            markersize=3,
+        )
         ax.set_yticks(np.arange(len(sets)), list(findings.countries), fontsize=8)
         ax.set_xlabel(f"{parameter}, per day")
         style.log_axis(ax, "x")
@@ -47,7 +62,9 @@ def projections(findings: Findings) -> Figure:
 
 
 def interventions(findings: Findings) -> Figure:
-    figure, axes = panels("Infected on day 100, over those with no intervention; and dose response", 11, columns=3, height=1.9)
+    figure, axes = panels(
+        "Infected on day 100, over those with no intervention; and dose response", 11, columns=3, height=1.9
+    )
     for ax, (name, country) in zip(axes, findings.countries.items(), strict=False):
         draw_interventions(ax, country.effects)
         ax.set(ylim=(0, 1.05))
@@ -71,7 +88,12 @@ def state_fits(findings: Findings) -> Figure:
         date_axis(ax, 6)
     legend(axes[0])
     costs, alphas = axes[-2:]
-    costs.plot(np.arange(1, len(findings.states) + 1), sorted(state.cost for state in findings.states.values()), ".", color=BLUE)
+    costs.plot(
+        np.arange(1, len(findings.states) + 1),
+        sorted(state.cost for state in findings.states.values()),
+        ".",
+        color=BLUE,
+    )
     costs.axhline(SATISFACTORY_COST, color=VERMILION, linestyle="--", label="satisfactory below")
     costs.set(xlabel="states, best fit first", ylabel="cost")
     style.log_axis(costs)

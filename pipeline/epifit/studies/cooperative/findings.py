@@ -65,11 +65,23 @@ class Findings:
     def lives_table(self) -> pd.DataFrame:
         rows = []
         for _, meaning, scenario, when, published in LIVES_SAVED:
-            best, accepted = (difference(self.national(which), NO_INTERVENTION, scenario, when) for which in ("best", "accepted"))
-            good = np.array([difference(state.equally_good, NO_INTERVENTION, scenario, when) for state in self.states.values()])
+            best, accepted = (
+                difference(self.national(which), NO_INTERVENTION, scenario, when) for which in ("best", "accepted")
+            )
+            good = np.array(
+                [difference(state.equally_good, NO_INTERVENTION, scenario, when) for state in self.states.values()]
+            )
             extremes = good.min(axis=1).sum(), good.max(axis=1).sum()
             rows.append((meaning, published, best[0], *np.quantile(accepted, [0.05, 0.95]), *extremes))
-        columns = ["quantity", "published", "best fits", "accepted, 5%", "accepted, 95%", "equally good, fewest", "equally good, most"]
+        columns = [
+            "quantity",
+            "published",
+            "best fits",
+            "accepted, 5%",
+            "accepted, 95%",
+            "equally good, fewest",
+            "equally good, most",
+        ]
         return pd.DataFrame(rows, columns=columns)
 
     def cooperativity_table(self) -> pd.DataFrame:
@@ -78,8 +90,28 @@ class Findings:
             test, known, fit = country.cooperativity, country.identifiability, country.fits["cooperative"]
             unknown = ", ".join(known.index[~known["identified"]])
             at_bound = known.loc["n", "on_bound"] == "lower"
-            rows.append((name, fit.objective_value, at_bound, test.sse_at_one, test.sse_free, test.n, test.supported, unknown))
-        columns = ["region", "sse, n ≥ 1.1", "n on that bound", "sse, n = 1", "sse, n free", "free n", "cooperative", "not identified"]
+            rows.append(
+                (
+                    name,
+                    fit.objective_value,
+                    at_bound,
+                    test.sse_at_one,
+                    test.sse_free,
+                    test.n,
+                    test.supported,
+                    unknown,
+                )
+            )
+        columns = [
+            "region",
+            "sse, n ≥ 1.1",
+            "n on that bound",
+            "sse, n = 1",
+            "sse, n free",
+            "free n",
+            "cooperative",
+            "not identified",
+        ]
         return pd.DataFrame(rows, columns=columns)
 
     def _model_claims(self) -> list[Claim]:
@@ -90,24 +122,58 @@ class Findings:
             suffix, given = ("", "") if factor == 1 else (f"-x{factor}", f", counts × {factor}")
             best, good = (sse.idxmin(axis=1) == "cooperative").sum(), (by_days < SATISFACTORY_COST).sum()
             claims += [
-                Claim.at_least(f"cooperative-best{suffix}", f"Countries in which cooperative fits best{given}", 9, best),
-                Claim.at_least(f"cooperative-satisfactory{suffix}", f"Countries in which it is satisfactory, by sse over days as in the authors' code{given}", 7, good["cooperative"]),
+                Claim.at_least(
+                    f"cooperative-best{suffix}", f"Countries in which cooperative fits best{given}", 9, best
+                ),
+                Claim.at_least(
+                    f"cooperative-satisfactory{suffix}",
+                    f"Countries in which it is satisfactory, by sse over days as in the authors' code{given}",
+                    7,
+                    good["cooperative"],
+                ),
             ]
             if factor == MAIN_FACTOR:
                 gains = (sse["virus-pool"] < 0.99 * sse["sird"]).sum()
                 claims += [
-                    Claim.within("others-satisfactory", f"Countries in which sird or virus-pool is satisfactory{given}", 2, good.drop("cooperative").max(), 0),
-                    Claim.within("pool-adds-nothing", f"Countries in which the pool alone lowers sse by over 1%{given}", 0, gains, 0),
+                    Claim.within(
+                        "others-satisfactory",
+                        f"Countries in which sird or virus-pool is satisfactory{given}",
+                        2,
+                        good.drop("cooperative").max(),
+                        0,
+                    ),
+                    Claim.within(
+                        "pool-adds-nothing",
+                        f"Countries in which the pool alone lowers sse by over 1%{given}",
+                        0,
+                        gains,
+                        0,
+                    ),
                 ]
         return claims
 
     def _intervention_claims(self) -> list[Claim]:
         working = sum(self.effect(name) < 0.15 for name in self.countries)
-        shedding = sum((country.effects.query("acts_on == 'shedding only'")["best"] < 0.15).any() for country in self.countries.values())
+        shedding = sum(
+            (country.effects.query("acts_on == 'shedding only'")["best"] < 0.15).any()
+            for country in self.countries.values()
+        )
         claims = [
-            Claim.within("intervention-turkey", "Turkey, α = 0.1 on shedding and exposure: infected on day 100 over those without", 0.398, self.effect("Turkey"), 0.01),
+            Claim.within(
+                "intervention-turkey",
+                "Turkey, α = 0.1 on shedding and exposure: infected on day 100 over those without",
+                0.398,
+                self.effect("Turkey"),
+                0.01,
+            ),
             Claim.at_least("intervention-works", "Countries in which that ratio is under 0.15", 8, working),
-            Claim.within("shedding-only-works", "Countries in which any α on shedding alone brings it under 0.15", 0, shedding, 0),
+            Claim.within(
+                "shedding-only-works",
+                "Countries in which any α on shedding alone brings it under 0.15",
+                0,
+                shedding,
+                0,
+            ),
         ]
         for name, dose, published in _DOSE_CUTS:
             response = self.countries[name].response
@@ -122,8 +188,20 @@ class Findings:
             *self._model_claims(),
             *self._intervention_claims(),
             Claim.at_least("states-satisfactory", "States with a satisfactory fit", 40, states["satisfactory"].sum()),
-            Claim.within("alpha-lowest-median", "Median over states of the lowest α", 0.202, states["lowest α"].median(), 0.02),
-            Claim.within("alpha-mean-above-half", "States whose mean α is above 0.5", 44, (states["mean α"] > 0.5).sum(), 2),
+            Claim.within(
+                "alpha-lowest-median",
+                "Median over states of the lowest α",
+                0.202,
+                states["lowest α"].median(),
+                0.02,
+            ),
+            Claim.within(
+                "alpha-mean-above-half",
+                "States whose mean α is above 0.5",
+                44,
+                (states["mean α"] > 0.5).sum(),
+                2,
+            ),
             *(
                 Claim.within(id, meaning, published, best, round(0.1 * published))
                 for (id, meaning, _, _, published), best in zip(LIVES_SAVED, lives["best fits"], strict=True)

@@ -9,6 +9,7 @@ from epifit.progress import Progress
 from epifit.report.curve_figures import scenario_figure
 from epifit.report.index import state_maps
 from epifit.report.page import Block, Page, Picture, Section, Table, render
+from epifit.runner.compiling import compile_kernels
 from epifit.runner.layout import check_writable
 from epifit.runner.pool import Lost, run_all
 from epifit.series import CaseSeries
@@ -20,6 +21,7 @@ from epifit.studies.cooperative.findings import Findings
 
 
 def _run(regions: list[CaseSeries], settings: Settings, progress: Progress) -> Findings:
+    compile_kernels()
     results = {}
     stage = f"{len(regions)} countries and states"
     progress(stage, 0.0)
@@ -36,7 +38,11 @@ def _run(regions: list[CaseSeries], settings: Settings, progress: Progress) -> F
 
 
 def _doubts(findings: Findings, hindsight: Hindsight) -> list[str]:
-    tests, states, lives = findings.cooperativity_table(), findings.state_table(), findings.lives_table().iloc[0]
+    tests, states, lives = (
+        findings.cooperativity_table(),
+        findings.state_table(),
+        findings.lives_table().iloc[0],
+    )
     unreported = states[states["deaths over N"] > 0.25]["region"]
     doubts = [
         f"Cooperativity is supported in {tests['cooperative'].sum()} of {len(tests)} countries "
@@ -62,42 +68,104 @@ def _doubts(findings: Findings, hindsight: Hindsight) -> list[str]:
 def _sections(findings: Findings, claims: list[Claim], hindsight: Hindsight) -> list[Section]:
     states = findings.state_table()
     facts = [
-        {"region": row["region"], "lives_saved": {"median": row["lives saved"]}, "lowest_alpha": row["lowest α"]}
+        {
+            "region": row["region"],
+            "lives_saved": {"median": row["lives saved"]},
+            "lowest_alpha": row["lowest α"],
+        }
         for row in states.to_dict("records")
     ]
     sse = findings.scores.pivot_table("sse", ["region", "underreporting"], "model", sort=False).reset_index()
     national = scenario_figure(findings.national("accepted"), "United States", LAST_DATA)
     looking_back: list[Block] = [
-        Picture("hindsight", figures.hindsight(findings, hindsight.us_deaths), "The projection over equally good fits, beside the deaths later reported."),
-        Table("hindsight", hindsight.table, "Best fits against later reports. Country cases are divided by the under-reporting factor."),
+        Picture(
+            "hindsight",
+            figures.hindsight(findings, hindsight.us_deaths),
+            "The projection over equally good fits, beside the deaths later reported.",
+        ),
+        Table(
+            "hindsight",
+            hindsight.table,
+            "Best fits against later reports. Country cases are divided by the under-reporting factor.",
+        ),
     ]
     return [
-        Section("Published against measured", [Table("claims", claim_table(claims), "Measured figures are of the best fits.")]),
-        Section("1. Model choice", [
-            Picture("figure-1-models", figures.model_choice(findings), "The best fit of each model in each country."),
-            Table("model-choice", sse, "sse of each model, at each under-reporting factor."),
-            Table("country-fits", findings.scores, shown=False),
-        ]),
-        Section("2. Projection", [
-            Picture("figure-2-projection", figures.projections(findings), "Bands and bars hold 90% of the accepted set, or show the best fit where none is satisfactory."),
-        ]),
-        Section("3. Interventions", [
-            Picture("figure-3-interventions", figures.interventions(findings), "α is set from each country's own day 48. Bars are medians and 90% of the accepted set; the last panel has a line per country."),
-        ]),
-        Section("4. State fits", [
-            Picture("figure-4-states", figures.state_fits(findings), "Four states, then the cost and α(t) of all."),
-            Table("state-fits", states, "Lives saved by 15 Jul 2020: the best fit, and the extremes of the equally good fits.", sortable=True),
-        ]),
-        Section("5. Lives saved", [
-            Picture("figure-5-lives-saved", national, "The three scenarios summed over states, with 90% of the accepted sets."),
-            Table("lives-saved", findings.lives_table(), "Equally good fits have an sse within 10% of the best; their columns add up each state's extreme."),
-            *state_maps(facts, "Best fits"),
-        ]),
-        Section("Is it cooperativity?", [
-            Table("cooperativity", findings.cooperativity_table(), "With n = 1 or free, k and K may go below the study's bounds. Cooperative means a free n above 1, and an sse at n = 1 that is over 10% worse."),
-        ]),
+        Section(
+            "Published against measured",
+            [Table("claims", claim_table(claims), "Measured figures are of the best fits.")],
+        ),
+        Section(
+            "1. Model choice",
+            [
+                Picture(
+                    "figure-1-models", figures.model_choice(findings), "The best fit of each model in each country."
+                ),
+                Table("model-choice", sse, "sse of each model, at each under-reporting factor."),
+                Table("country-fits", findings.scores, shown=False),
+            ],
+        ),
+        Section(
+            "2. Projection",
+            [
+                Picture(
+                    "figure-2-projection",
+                    figures.projections(findings),
+                    "Bands and bars hold 90% of the accepted set, or show the best fit where none is satisfactory.",
+                ),
+            ],
+        ),
+        Section(
+            "3. Interventions",
+            [
+                Picture(
+                    "figure-3-interventions",
+                    figures.interventions(findings),
+                    "α is set from each country's own day 48. Bars are medians and 90% of the accepted set; the "
+                    "last panel has a line per country.",
+                ),
+            ],
+        ),
+        Section(
+            "4. State fits",
+            [
+                Picture("figure-4-states", figures.state_fits(findings), "Four states, then the cost and α(t) of all."),
+                Table(
+                    "state-fits",
+                    states,
+                    "Lives saved by 15 Jul 2020: the best fit, and the extremes of the equally good fits.",
+                    sortable=True,
+                ),
+            ],
+        ),
+        Section(
+            "5. Lives saved",
+            [
+                Picture(
+                    "figure-5-lives-saved",
+                    national,
+                    "The three scenarios summed over states, with 90% of the accepted sets.",
+                ),
+                Table(
+                    "lives-saved",
+                    findings.lives_table(),
+                    "Equally good fits have an sse within 10% of the best; their columns add up each state's extreme.",
+                ),
+                *state_maps(facts, "Best fits"),
+            ],
+        ),
+        Section(
+            "Is it cooperativity?",
+            [
+                Table(
+                    "cooperativity",
+                    findings.cooperativity_table(),
+                    "With n = 1 or free, k and K may go below the study's bounds. Cooperative means a free n "
+                    "above 1, and an sse at n = 1 that is over 10% worse.",
+                ),
+            ],
+        ),
         Section("What happened next", looking_back if hindsight.rows else [*hindsight.missing]),
-    ]  # fmt: skip
+    ]
 
 
 def reproduce(settings: Settings, progress: Progress) -> Reproduction:
@@ -113,7 +181,8 @@ def reproduce(settings: Settings, progress: Progress) -> Reproduction:
     held, missed = ([claim.id for claim in claims if claim.agrees == wanted] for wanted in (True, False))
     page = Page(
         "Cooperative virus propagation, reproduced",
-        f'Dai and Locasale, "Cooperative virus propagation in COVID-19 transmission", medRxiv 2020. Seed {settings.seed}.',
+        'Dai and Locasale, "Cooperative virus propagation in COVID-19 transmission", medRxiv 2020. Seed '
+        f"{settings.seed}.",
         [
             f"{len(held)} of the study's {len(claims)} figures are reproduced.",
             f"These are not: {', '.join(missed)}." if missed else "",
@@ -121,6 +190,7 @@ def reproduce(settings: Settings, progress: Progress) -> Reproduction:
         _sections(findings, claims, hindsight),
         quality="Reproducing a figure does not make it true. Going past the paper:",
         cautions=_doubts(findings, hindsight),
-        credit=" ".join(catalogue.credit for catalogue in catalogues) + " Later deaths: The COVID Tracking Project and JHU CSSE.",
+        credit=" ".join(catalogue.credit for catalogue in catalogues)
+        + " Later deaths: The COVID Tracking Project and JHU CSSE.",
     )
     return Reproduction(claims, write_files(folder, render(page)).absolute())

@@ -1,0 +1,125 @@
+"""Wall time and peak memory of whole commands, as a user meets them. Needs Linux or macOS.
+
+python benchmarks/commands.py [start-up] [one-state] [processes] [scaling] [files] [all-states]
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from peers import hardware
+
+STATES = ["--source", "study-states"]
+
+
+def timed(label: str, *words: object, **environment: str) -> tuple[float, str]:
+    """Memory is that of the largest process."""
+    began = time.perf_counter()
+    command = [sys.executable, "-m", "epifit", *map(str, words)]
+    with tempfile.TemporaryFile("w+") as out:
+        process = subprocess.Popen(command, stdout=out, stderr=subprocess.DEVNULL, env=os.environ | environment)
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - began
+        megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+        print(
+            f"{label:48}{seconds:8.2f} s{megabytes:7.0f} MB" + (f"  exit {status >> 8}" if status else ""),
+            flush=True,
+        )
+        out.seek(0)
+        return seconds, out.read()
+
+
+def start_up() -> None:
+    timed("--help", "--help")
+    cold = timed("the sample, compiling", "fit", "--model", "sird", NUMBA_CACHE_DIR="numba")[0]
+    warm = timed("the sample, compiled", "fit", "--model", "sird", NUMBA_CACHE_DIR="numba")[0]
+    print(f"compilation: {cold - warm:.1f} s")
+
+
+def one_state() -> None:
+    for region in ("NC", "VT", "FL"):
+        timed(f"{region}, command to report", "run", *STATES, "--region", region)
+
+
+def processes() -> None:
+    regions = [
+        word
+        for code in ("AK", "CO", "DE", "HI", "ID", "ME", "MT", "NE", "NV", "OR", "TN", "WY")
+        for word in ("--region", code)
+    ]
+    one, two = (
+        timed(f"12 states, --jobs {jobs}", "fit", *STATES, *regions, "--jobs", jobs, "--out", f"jobs{jobs}")[0]
+        for jobs in (1, 2)
+    )
+    print(f"two processes over one: {one / two:.2f}")
+
+
+def all_states() -> None:
+    results = json.loads(timed("51 states, with reports", "run", *STATES, "--all", "--json")[1])
+    large = [one for one in results if one.get("deaths_observed", 0) >= 200]
+    near = sum(abs(one["deaths_fitted"] / one["deaths_observed"] - 1) <= 0.1 for one in large)
+    print(f"{sum(one['status'] == 'ok' for one in results)} converged; deaths within 10% in {near} of {len(large)}")
+    print(pd.read_csv("fits/study-states/index-tables/total.csv").query("quantity == 'lives saved'").to_string())
+
+
+def simulated_table(path: str, regions: int, days: int, padding: int = 0) -> None:
+    """Simulated waves, the same shape at any length."""
+    rng, phase = np.random.default_rng(0), np.linspace(0, 1, days)
+    wave = 300 * np.exp(-0.5 * ((phase - 0.5) / 0.14) ** 2)
+    table = pd.DataFrame(
+        {
+            "region": np.repeat([f"simulated {i}" for i in range(regions)], days),
+            "population": 5e6 * days / 140,
+        }
+    )
+    table["date"] = np.tile(pd.date_range("2020-03-01", periods=days).strftime("%Y-%m-%d"), regions)
+    table["cases"], table["deaths"] = (
+        rng.poisson(share * wave, (regions, days)).cumsum(axis=1).ravel() for share in (1, 0.03)
+    )
+    table.assign(**{f"other_{i}": 1234.567 for i in range(padding)}).to_csv(path, index=False)
+
+
+def scaling() -> None:
+    for days in (140, 1400):
+        simulated_table("days.csv", 1, days)
+        timed(f"{days} days, annealing", "fit", "--file", "days.csv", "--model", "dynamic-alpha", "--no-sample")
+    for regions in (10, 100):
+        simulated_table("regions.csv", regions, 140)
+        timed(f"{regions} regions, annealing", "fit", "--file", "regions.csv", "--all", "--no-sample")
+
+
+def files() -> None:
+    for regions in (60, 600):
+        simulated_table("large.csv", regions, 1500, padding=20)
+        timed(
+            f"ingest {Path('large.csv').stat().st_size / 1e6:.0f} MB",
+            "ingest",
+            "--file",
+            "large.csv",
+            "--region",
+            "simulated 1",
+        )
+
+
+def main() -> None:
+    parts = {
+        part.__name__.replace("_", "-"): part for part in (start_up, one_state, processes, scaling, files, all_states)
+    }
+    if mirror := os.environ.get("EPIFIT_MIRROR"):
+        os.environ["EPIFIT_MIRROR"] = mirror if "://" in mirror else str(Path(mirror).resolve())
+    print(hardware())
+    with tempfile.TemporaryDirectory() as folder:
+        os.chdir(folder)
+        for name in sys.argv[1:] or parts:
+            parts[name]()
+
+
+if __name__ == "__main__":
+    main()

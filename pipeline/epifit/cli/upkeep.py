@@ -1,0 +1,87 @@
+"""The commands for fits that are kept up over time."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Exit, Option
+
+import epifit
+from epifit.cli import display
+from epifit.cli.fitting import finish
+from epifit.cli.options import DATA, FIT, MODEL, OBJECTIVE, OUTPUT, PROJECTION, with_settings
+
+if TYPE_CHECKING:
+    from epifit.config import Settings
+
+
+@with_settings(DATA, MODEL, FIT, PROJECTION, OUTPUT)
+def refit(settings: "Settings") -> None:
+    """Refresh the data and refit only what changed. This is the command to schedule.
+
+    Example: epifit refit --source nyt --all --timeout 900
+    """
+    with display.progress_bar() as progress:
+        result = epifit.refit(settings, progress)
+    finish(result, settings)
+
+
+def _status_row(facts: dict[str, Any]) -> list[object]:
+    converged = {True: "yes", False: "NO", None: ""}[facts.get("converged")]
+    state = facts["status"] + (", stale" if facts["stale"] else "")
+    fitted = (facts.get("fitted_at") or "")[:16].replace("T", " ")
+    return [
+        facts["source"],
+        facts["region"],
+        facts["model"],
+        state,
+        facts.get("data_until"),
+        facts.get("data_age_days"),
+        fitted,
+        converged,
+        facts.get("error"),
+    ]
+
+
+@with_settings(DATA, MODEL, FIT, OUTPUT)
+def status(settings: "Settings") -> None:
+    """Show each stored fit's data date, convergence, staleness and last error.
+
+    Example: epifit status
+    """
+    result = epifit.status(settings)
+    if settings.as_json:
+        display.print_json(result.to_json())
+    elif result.regions:
+        headings = [
+            "source",
+            "region",
+            "model",
+            "status",
+            "data until",
+            "days old",
+            "fitted (UTC)",
+            "converged",
+            "last error",
+        ]
+        display.print_table(headings, map(_status_row, result.to_json()))
+    else:
+        display.say(f"No such fit is stored under {settings.out}.")
+    raise Exit(1 if result.failed else 0)
+
+
+@with_settings(DATA, MODEL, OBJECTIVE, OUTPUT)
+def prune(
+    settings: "Settings",
+    keep: Annotated[int, Option(help="Earlier fits to keep for each region.", metavar="N")],
+    dry_run: Annotated[bool, Option("--dry-run", help="List them, and delete nothing.")] = False,
+) -> None:
+    """Delete old fits from the history. Nothing else ever deletes one.
+
+    Example: epifit prune --keep 10 --dry-run
+    """
+    removed = epifit.prune(settings, keep, dry_run)
+    if settings.as_json:
+        display.print_json(removed)
+        return
+    for path in removed:
+        display.say(str(path))
+    display.say(f"{len(removed)} earlier fit(s) {'would be' if dry_run else 'were'} deleted.")

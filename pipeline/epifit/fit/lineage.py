@@ -1,0 +1,46 @@
+"""What a fit knows of the fits before it: how the data changed, and what they estimated."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from epifit.series import CaseSeries
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """Median and 90% interval by name; the three are equal where a fit has no posterior."""
+
+    created: str
+    data_until: str
+    values: dict[str, tuple[float, float, float]]
+
+
+@dataclass(frozen=True)
+class Lineage:
+    earlier: tuple[Estimates, ...]  # oldest first
+    changes: tuple[str, ...]
+
+
+def data_changes(old: CaseSeries, new: CaseSeries) -> list[str]:
+    changes = []
+    for label, days in (
+        ("Added", new.counts.index.difference(old.counts.index)),
+        ("Removed", old.counts.index.difference(new.counts.index)),
+    ):
+        if len(days):
+            changes.append(f"{label}: {len(days)} day(s), from {days[0]:%Y-%m-%d} to {days[-1]:%Y-%m-%d}.")
+    before, after = old.counts.align(new.counts, join="inner")
+    for name in before:
+        revised = (before[name] != after[name]) & (before[name].notna() | after[name].notna())
+        if revised.any():
+            day = (after[name] - before[name])[revised].abs().fillna(0).idxmax()
+            was, now = (
+                "blank" if np.isnan(value) else f"{value:,.0f}" for value in (before[name][day], after[name][day])
+            )
+            changes.append(
+                f"Revised: {name} on {revised.sum()} day(s), most of all on {day:%Y-%m-%d}, from {was} to {now}."
+            )
+    if old.population != new.population:
+        changes.append(f"The population changed from {old.population:,.0f} to {new.population:,.0f}.")
+    return changes

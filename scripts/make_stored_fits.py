@@ -1,0 +1,29 @@
+"""Write small fits of the simulated sample in the current format, for tests/stored/.
+
+Run it once for each new format version. It never overwrites: every release must open the older files.
+"""
+
+from dataclasses import replace
+from pathlib import Path
+
+import epifit
+from epifit.store import FORMAT_VERSION
+
+FOLDER = Path(__file__).parents[1] / "tests" / "stored"
+
+
+def thinned(fit: epifit.Fit) -> epifit.Fit:
+    """Keep the first walker of each ensemble, and a few of the good fits."""
+    fewer = {"draw": slice(125), "set": slice(40)}
+    return replace(fit, groups={name: group.isel(fewer, missing_dims="ignore") for name, group in fit.groups.items()})
+
+
+def main() -> None:
+    early, later = (epifit.load("sample", until=until) for until in ("2020-04-20", "2020-04-27"))
+    for kind, options in (("counts", {}), ("paper", {"model": "cooperative", "objective": "paper"})):
+        if not (path := FOLDER / f"simulated-{kind}-v{FORMAT_VERSION}.nc").exists():
+            thinned(epifit.fit_region(later, previous=epifit.fit_region(early, **options), **options)).save(path)
+
+
+if __name__ == "__main__":
+    main()
