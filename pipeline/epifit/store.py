@@ -1,9 +1,12 @@
 """Fits on disk: one netCDF file each, in ArviZ's group layout. The format is in docs/file-format.md."""
 
+import io
 import json
 from pathlib import Path
 from typing import Any
 
+import h5netcdf
+import h5py
 import pandas as pd
 import xarray as xr
 from pydantic import TypeAdapter
@@ -45,9 +48,29 @@ def to_tree(record: FitRecord) -> xr.DataTree:
     return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes), "constant_data": reported, **record.groups})
 
 
+def _write_node(node: xr.DataTree, group: h5netcdf.Group) -> None:
+    dataset = node.to_dataset(inherit=False)
+    group.attrs.update(dataset.attrs)
+    group.dimensions = dict(dataset.sizes)
+    for name, variable in dataset.variables.items():
+        values, units = variable.to_numpy(), {}
+        if values.dtype.kind == "M":
+            values, units = values.astype("datetime64[D]").astype("int64"), {"units": "days since 1970-01-01"}
+        text = values.dtype.kind in "UOT"
+        data = values.astype(object) if text else values
+        group.create_variable(name, variable.dims, h5py.string_dtype() if text else values.dtype, data).attrs.update(units)
+    for name, child in node.children.items():
+        _write_node(child, group.create_group(name))
+
+
 def to_bytes(record: FitRecord) -> bytes:
-    """The file's content. Built in memory, since HDF5 does not fail cleanly on a full disk."""
-    return bytes(to_tree(record).to_netcdf(None, engine="h5netcdf"))
+    """The file's content. Built in memory, since HDF5 does not fail cleanly on a full disk.
+
+    xarray's own writer would import dask, and on a dask worker take a cluster-wide lock that fails.
+    """
+    with h5netcdf.File(content := io.BytesIO(), "w") as file:
+        _write_node(to_tree(record), file)
+    return content.getvalue()
 
 
 def save(record: FitRecord, path: Path) -> None:
