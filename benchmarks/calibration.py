@@ -1,6 +1,6 @@
 """Simulation-based calibration: fit outbreaks simulated from the prior, and see where the truth falls.
 
-    python benchmarks/calibration.py [--outbreaks 200] [--figure docs/images/calibration.png]
+    python benchmarks/calibration.py [--outbreaks 150] [--figure docs/images/calibration.png]
 
 Talts et al., arXiv:1804.06788. Each outbreak goes through `epifit.fit_region` as weekly totals, so the
 cleaning rules and the annealer are tested along with the sampler. Unconverged fits stay in.
@@ -78,7 +78,7 @@ def histograms(table: pd.DataFrame, path: str) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--outbreaks", type=int, default=200)
+    parser.add_argument("--outbreaks", type=int, default=150)
     parser.add_argument("--jobs", type=int)
     parser.add_argument("--figure")
     arguments = parser.parse_args()

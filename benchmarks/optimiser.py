@@ -27,7 +27,7 @@ from epifit.models.registry import get_model
 from epifit.runner.pool import run_all
 from peers import hardware, odeint_curves
 
-# Both give an error near 1e-4 of a curve's maximum (see solver.py).
+# Each is a few times looser than solver.py needs for an error of 1e-4 on its hardest state.
 ODEINT_RTOL, OUR_ACCURACY = 1e-6, Accuracy(2e-5, 1e-3)
 
 
@@ -115,13 +115,13 @@ def race(job):
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("optima", type=Path)
-    parser.add_argument("--limit", type=float, default=30.0, help="seconds over odeint; a third of it over our solver")
+    parser.add_argument("--limit", type=float, default=30.0, help="seconds over odeint; a fifth of it over our solver")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--jobs", type=int)
     given = parser.parse_args()
     known = pd.read_csv(given.optima / "best-known-states.csv")[:50:5]
     jobs = [
-        (row.region, 1.02 * row.sse, method, given.limit / (3 if "our" in method else 1), given.seed)
+        (row.region, 1.02 * row.sse, method, given.limit / (5 if "our" in method else 1), given.seed)
         for row in known.itertuples()
         for method in METHODS
     ]

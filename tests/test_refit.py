@@ -192,7 +192,7 @@ def test_an_interrupted_fit_resumes_to_the_same_draws(cli, monkeypatch):
     assert "Resuming" in ran.err
     unbroken = epifit.fit_region(epifit.load("sample", until="2020-04-06"), "sird")
     assert epifit.open_fit(ran.json[0]["path"]).posterior.equals(unbroken.posterior)
-    assert not list(Path("fits").rglob("checkpoint.npz"))
+    assert not list(Path("fits").rglob("*.npz"))
 
 
 def test_a_second_run_waits_and_a_killed_one_leaves_no_lock():

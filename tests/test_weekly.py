@@ -20,7 +20,13 @@ def test_weeks_end_on_the_last_day():
 
 def test_weekly_reporting_is_no_backlog():
     found, notes = weekly(np.cumsum([0, 0, 0, 0, 0, 0, 700] * 8))
-    assert (found.counts.tolist(), notes) == ([700] * 8, [])
+    assert found.counts.tolist() == [700] * 8
+    assert "backlog" not in " ".join(notes)
+
+
+def test_weeks_follow_the_batches_when_the_data_end_between_two():
+    found, _ = weekly(np.cumsum([700, 0, 0, 0, 0, 0, 0] * 8))
+    assert (found.counts.tolist(), found.ends[-1]) == ([700] * 8, FIRST + pd.Timedelta(days=49))
 
 
 def test_a_missing_week_joins_the_next():

@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import Any
 
 _MODULES = {
-    "epifit.api": ("load", "fit_region", "open_fit", "simulate", "compare", "total"),
+    "epifit.api": ("load", "fit_region", "open_fit", "simulate", "compare", "total", "forecast"),
     "epifit.config": ("Scenario", "Settings", "load_settings"),
     "epifit.errors": ("EpifitError", "InputError", "DownloadError", "FitError", "StoreError"),
     "epifit.ingest.selection": ("list_sources", "list_regions"),
@@ -13,6 +13,7 @@ _MODULES = {
     "epifit.runner.refitting": ("refit",),
     "epifit.runner.upkeep": ("status", "prune"),
     "epifit.runner.ingesting": ("ingest_regions",),
+    "epifit.runner.forecasting": ("forecast_regions", "backtest"),
     "epifit.runner.stored": ("rebuild_reports",),
     "epifit.runner.comparing": ("compare_models",),
     "epifit.series": ("CaseSeries",),

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from epifit import store
 from epifit.analysis.comparison import rank_models
+from epifit.analysis.forecast import Forecast, make_forecast
 from epifit.analysis.scenarios import total_over_regions
 from epifit.config import FitSettings, load_settings, validated
 from epifit.errors import InputError
@@ -78,9 +79,14 @@ def simulate(
 ) -> xr.Dataset:
     """The compartments over (draw, day), for days 0 to `days - 1`. Each parameter is a number or an array."""
     chosen = get_model(model)
-    if not isinstance(chosen, PoolModel):
+    if not isinstance(chosen, PoolModel) or not chosen.paper_parameters:
         raise InputError(f"{model} cannot be run from given parameters.")
     return simulate_pool(chosen, params, population, infected, removed, days)
+
+
+def forecast(series: CaseSeries, *, full: bool = False, **settings: Any) -> Forecast:
+    """Weekly cases and deaths one to four weeks ahead. With `full`, the sampler runs to convergence."""
+    return make_forecast(series, validated(FitSettings, settings), full)
 
 
 def compare(fits: Sequence[Fit]) -> pd.DataFrame:

@@ -158,6 +158,9 @@ class Settings(FitSettings):
     all: bool = False
     since: date | None = None
     until: date | None = None
+    first: date | None = None  # of a backtest
+    last: date | None = None
+    every: Count = 2
     jobs: Count | None = None
     scheduler: str | None = None
     timeout: Positive | None = None  # seconds for each region

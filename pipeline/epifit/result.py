@@ -11,10 +11,11 @@ import pandas as pd
 import xarray as xr
 
 from epifit import store
-from epifit.analysis import checks, experiments, identifiability, scenarios
+from epifit.analysis import checks, experiments, identifiability, scenarios, stitching
 from epifit.analysis.curves import Interval, Replay
+from epifit.analysis.forecast import Forecast, make_forecast
 from epifit.analysis.summary import summarise
-from epifit.config import Scenario, validated
+from epifit.config import FitSettings, Scenario, validated
 from epifit.files import write_files
 from epifit.fit.record import FitRecord
 
@@ -62,9 +63,24 @@ class Fit(FitRecord):
         """Cumulative infections and deaths over (scenario, draw, date), to any date."""
         given = self.settings.scenario if custom is None else custom
         checked = [one if isinstance(one, Scenario) else validated(Scenario, dict(one), "Scenario") for one in given]
-        return scenarios.run_scenarios(
-            Replay(self), until or scenarios.projection_end(self.series, self.settings), checked
+        return scenarios.run_scenarios(Replay(self.opening), until or scenarios.scenario_end(self), checked)
+
+    def forecast(self) -> Forecast:
+        """The next four weeks, from a short fit of flexible-alpha to the last weeks of this fit's data."""
+        plain = (
+            self.settings
+            if self.model == "flexible-alpha"
+            else FitSettings(seed=self.settings.seed, disease=self.settings.disease, delays=self.settings.delays)
         )
+        return make_forecast(self.series, plain)
+
+    def transmission(self) -> pd.DataFrame:
+        """By date: alpha, R and the drifting shares, each with its central 90%."""
+        return stitching.transmission(self)
+
+    def weekly(self) -> pd.DataFrame:
+        """Each fitted week: reported, expected and predicted counts."""
+        return stitching.weekly_fit(self)
 
     def interventions(
         self, alphas: Sequence[float] = experiments.STUDY_ALPHAS, start: Day = None, on: Day = None
@@ -105,7 +121,9 @@ class Fit(FitRecord):
         from epifit.report.curve_figures import scenario_figure
 
         reported = self.series.counts["deaths"].dropna()
-        return scenario_figure(self.scenarios(until, custom), self.series.title, self.series.last_date, reported)
+        return scenario_figure(
+            self.scenarios(until, custom), self.series.title, self.opening.series.last_date, reported
+        )
 
     def plot_corner(self, names: Sequence[str] | None = None) -> "Figure":
         from epifit.report.parameter_figures import corner_figure

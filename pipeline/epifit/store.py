@@ -45,7 +45,10 @@ def to_tree(record: FitRecord) -> xr.DataTree:
         if (value := getattr(record, name)) is not None:
             attributes[name] = json.dumps(adapter.dump_python(value), default=str)
     reported = xr.Dataset.from_dataframe(record.series.counts)
-    return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes), "constant_data": reported, **record.groups})
+    windows = {f"window_{number}": to_tree(window) for number, window in enumerate(record.windows)}
+    return xr.DataTree.from_dict(
+        {"/": xr.Dataset(attrs=attributes), "constant_data": reported, **record.groups, **windows}
+    )
 
 
 def _write_node(node: xr.DataTree, group: h5netcdf.Group) -> None:
@@ -58,7 +61,9 @@ def _write_node(node: xr.DataTree, group: h5netcdf.Group) -> None:
             values, units = values.astype("datetime64[D]").astype("int64"), {"units": "days since 1970-01-01"}
         text = values.dtype.kind in "UOT"
         data = values.astype(object) if text else values
-        group.create_variable(name, variable.dims, h5py.string_dtype() if text else values.dtype, data).attrs.update(units)
+        group.create_variable(name, variable.dims, h5py.string_dtype() if text else values.dtype, data).attrs.update(
+            units
+        )
     for name, child in node.children.items():
         _write_node(child, group.create_group(name))
 
@@ -79,7 +84,8 @@ def save(record: FitRecord, path: Path) -> None:
 
 def _from_tree(tree: xr.DataTree) -> FitRecord:
     attributes = tree.attrs
-    groups = {str(name): node.to_dataset() for name, node in tree.children.items()}
+    groups = {str(name): node.to_dataset() for name, node in tree.children.items() if not node.children}
+    windows = tuple(_from_tree(tree.children[f"window_{number}"]) for number in range(len(tree.children) - len(groups)))
     described = json.loads(attributes["series"])
     counts: pd.DataFrame = groups.pop("constant_data").to_dataframe()
     return FitRecord(
@@ -92,6 +98,7 @@ def _from_tree(tree: xr.DataTree) -> FitRecord:
         json.loads(attributes["best"]),
         float(attributes["objective_value"]),
         groups,
+        windows=windows,
         provenance=json.loads(attributes["provenance"]),
         **{
             name: _OPTIONAL[name].validate_python(json.loads(attributes[name]))

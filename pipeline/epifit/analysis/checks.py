@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from epifit.analysis.curves import Interval
+from epifit.analysis.stitching import weekly_fit
 from epifit.fit.record import FitRecord
 from epifit.models.priors import Prior
 
@@ -24,7 +25,15 @@ def _persistence(residuals: np.ndarray) -> np.ndarray:
 
 
 def predictive_checks(record: FitRecord) -> pd.DataFrame:
-    """Compare the reported weeks with weeks that the fitted model generates."""
+    """Compare the reported weeks with weeks that the fitted model generates, window by window."""
+    if not record.windows:
+        return _checks(record, _SURPRISING)
+    tables = [_checks(part, _SURPRISING / len(record.parts)) for part in record.parts]
+    ends = [part.density.design.end for part in record.parts]
+    return pd.concat(tables, keys=ends, names=["window ending", None]).reset_index(level=0).reset_index(drop=True)
+
+
+def _checks(record: FitRecord, surprising: float) -> pd.DataFrame:
     posterior, values = record.density, record.draws(2000)
     means = posterior.means(values)
     replicates = posterior.replicates(values, means, np.random.default_rng(0))
@@ -50,7 +59,7 @@ def predictive_checks(record: FitRecord) -> pd.DataFrame:
         for check, (observed, others) in tails.items():
             tail = _tail(observed, others)
             surprise = tail if observed is runs[0] else min(tail, 1 - tail)
-            rows.append((stream.name, check, np.median(observed), *Interval.of(others), tail, surprise >= _SURPRISING))
+            rows.append((stream.name, check, np.median(observed), *Interval.of(others), tail, surprise >= surprising))
         blank = [np.nan] * 3
         rows.append((stream.name, "share of weeks inside the 90% band", covered, 0.9, *blank, covered >= 0.7))
         rows.append((stream.name, "scatter around the curve", scatter, np.nan, *blank, scatter <= _WIDE_SCATTER))
@@ -59,6 +68,9 @@ def predictive_checks(record: FitRecord) -> pd.DataFrame:
 
 def death_totals(record: FitRecord) -> tuple[float, float] | None:
     """Deaths over the fitted weeks: as reported, and the median of what the model expects."""
+    if record.windows:  # their posteriors are separate, so add up the weeks' medians
+        weeks = weekly_fit(record).query("series == 'deaths'")
+        return (float(weeks["reported"].sum()), float(weeks["expected"].sum())) if len(weeks) else None
     stream = record.density.streams.get("deaths")
     if stream is None or not stream.observed:
         return None

@@ -54,6 +54,17 @@ class Replay:
         else:
             self.start, self.end = record.least_squares.data.dates[[0, -1]]
 
+    @property
+    def has_counterfactual(self) -> bool:
+        return (
+            self.model.has_counterfactual(self.record.density.scene) if self.by_counts else self.model.has_intervention
+        )
+
+    @property
+    def take_off(self) -> int:
+        """The day from which alpha means an intervention, not the chance of the first few cases."""
+        return max(int(self.record.density.scene.take_off), 0) if self.model.follows_waves else 0
+
     def with_best(self) -> "Replay":
         """The best fit as set 0, followed by these sets."""
         shared = self.values.keys() & self.record.best.keys()
@@ -78,6 +89,9 @@ class Replay:
         if self.by_counts:
             return self.model.schedule(self.values, self.record.density.scene)
         return self.record.least_squares.model.paper_schedule(self.values)
+
+    def unchecked(self) -> Schedule | None:
+        return self.model.unchecked(self.values, self.record.density.scene) if self.by_counts else None
 
     def never_lifted(self) -> Schedule | None:
         if self.by_counts:

@@ -13,8 +13,8 @@ from epifit.config import Scenario, validated
 from epifit.errors import InputError
 from epifit.fit.paper import SATISFACTORY_COST, PaperObjective, paper_data
 from epifit.fit.record import FitRecord
-from epifit.fit.region import region_seed
 from epifit.fit.search import EQUALLY_GOOD, search
+from epifit.fit.seeds import region_seed
 from epifit.models.pool import PoolModel
 
 STUDY_ALPHAS = (0.5, 0.2, 0.1)

@@ -12,7 +12,7 @@ from epifit.analysis.curves import LONGEST_PROJECTION_DAYS, Interval, Replay
 from epifit.config import FitSettings, Scenario
 from epifit.errors import InputError
 from epifit.fit.record import FitRecord
-from epifit.fit.region import region_seed
+from epifit.fit.seeds import region_seed
 from epifit.models.base import Model, Values
 from epifit.models.schedule import Schedule
 from epifit.series import CaseSeries
@@ -55,11 +55,16 @@ def projection_end(series: CaseSeries, settings: FitSettings) -> pd.Timestamp:
     return max(pd.Timestamp(settings.project_to or last + pd.Timedelta(days=PROJECTION_DAYS)), last)
 
 
+def scenario_end(record: FitRecord) -> pd.Timestamp:
+    """A first window is never projected: the later data are there to be seen."""
+    return record.opening.series.last_date if record.windows else projection_end(record.series, record.settings)
+
+
 def run_scenarios(replay: Replay, until: date | str | None = None, custom: Sequence[Scenario] = ()) -> xr.Dataset:
     """Cumulative infections and deaths over (scenario, draw, date). `projected` marks dates past the data."""
     schedules = {AS_FITTED: replay.fitted_schedule()}
-    if schedules[AS_FITTED] is not None:
-        schedules |= {NO_INTERVENTION: None, NEVER_LIFTED: replay.never_lifted()}
+    if replay.has_counterfactual:
+        schedules |= {NO_INTERVENTION: replay.unchecked(), NEVER_LIFTED: replay.never_lifted()}
     _check_applies(replay.model, custom)
     schedules |= {scenario.name: custom_schedule(replay, scenario) for scenario in custom}
     dates = replay.dates(until)
@@ -81,10 +86,11 @@ def difference(runs: xr.Dataset, more: str, fewer: str, on: pd.Timestamp | str, 
 
 
 def averted(record: FitRecord, kind: str = "deaths", by: date | str | None = None) -> Interval | None:
-    """Lives saved (or infections averted) by the last data day or a given one; None if the fit cannot say."""
+    """Lives saved (or infections averted) by a date, or the (first) window's last day; None if the fit cannot say."""
     name = {"deaths": "lives_saved", "infections": "infections_averted"}[kind]
     if not record.has_spread:
         return None
+    record = record.opening
     if by is None and record.sampled and name in record.posterior:
         return Interval.of(record.posterior[name].to_numpy())
     runs = run_scenarios(Replay(record), by)

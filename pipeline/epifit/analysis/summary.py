@@ -8,8 +8,10 @@ from epifit.analysis.identifiability import on_bounds
 from epifit.analysis.scenarios import averted
 from epifit.analysis.verdict import Summary
 from epifit.analysis.wording import day, number, people, span
+from epifit.fit.diagnostics import worst_of
 from epifit.fit.paper import SATISFACTORY_COST
 from epifit.fit.record import FitRecord
+from epifit.fit.windows import why_not_one_wave
 
 
 def _state_averted(record: FitRecord, summary: Summary) -> Interval | None:
@@ -20,8 +22,9 @@ def _state_averted(record: FitRecord, summary: Summary) -> Interval | None:
     ):
         if found := averted(record, kind):
             summary.facts[key] = found._asdict() | {"basis": "posterior" if record.sampled else "equally good fits"}
+            summary.facts[key]["by"] = f"{record.opening.series.last_date:%Y-%m-%d}"
             summary.answer.append(
-                f"By {day(record.series.last_date)}, interventions and changes in behaviour "
+                f"By {day(record.opening.series.last_date)}, interventions and changes in behaviour "
                 f"{phrase.format('about ' + people(found.median))} ({basis}: {span(found)})."
             )
             if found.upper > 10 * max(found.lower, 1.0):
@@ -34,8 +37,7 @@ def _state_averted(record: FitRecord, summary: Summary) -> Interval | None:
 
 
 def _judge_posterior(record: FitRecord, summary: Summary, answer: Interval | None) -> None:
-    diagnosis = record.diagnosis
-    assert diagnosis is not None
+    diagnosis = worst_of([part.diagnosis for part in record.parts if part.diagnosis])
     summary.facts |= {
         "converged": diagnosis.converged,
         "rhat_max": min(diagnosis.rhat_max, 1e9),
@@ -47,7 +49,11 @@ def _judge_posterior(record: FitRecord, summary: Summary, answer: Interval | Non
             "Raise sampling.max_steps in config.toml, or narrow the priors."
         )
     checks = predictive_checks(record)
-    failed = [f"{row.series}: {row.check}" for row in checks.itertuples() if not row.passes]
+    failed = [
+        f"{row['series']}: {row['check']}" + (f", window to {day(row['window ending'])}" if record.windows else "")
+        for row in checks.to_dict("records")
+        if not row["passes"]
+    ]
     summary.facts["fits_data"] = not failed
     if failed:
         summary.faults.append(
@@ -63,9 +69,9 @@ def _judge_posterior(record: FitRecord, summary: Summary, answer: Interval | Non
         summary.cautions.append(
             f"The data pull {', '.join(against)} far outside the prior. Check that it suits this outbreak."
         )
-    if answer and "sensitivity" in record.groups:
-        summary.facts["sensitivity"] = record.groups["sensitivity"]["median"].to_series().to_dict()
-        for assumption, row in record.groups["sensitivity"].to_dataframe().iterrows():
+    if answer and "sensitivity" in record.opening.groups:
+        summary.facts["sensitivity"] = record.opening.groups["sensitivity"]["median"].to_series().to_dict()
+        for assumption, row in record.opening.groups["sensitivity"].to_dataframe().iterrows():
             if not 0.5 <= max(row["median"], 1.0) / max(answer.median, 1.0) <= 2.0:
                 rough = "" if row["reliable"] else "roughly "
                 summary.cautions.append(
@@ -73,8 +79,35 @@ def _judge_posterior(record: FitRecord, summary: Summary, answer: Interval | Non
                 )
 
 
+def _limits(record: FitRecord) -> list[str]:
+    limits, midway = [], record.opening.density.scene.midway
+    if record.settings.model.strip().lower() == "auto" and (reason := why_not_one_wave(record.series)):
+        limits.append(f"{record.model} was chosen because {reason}, and dynamic-alpha holds only one wave.")
+    if record.windows:
+        limits.append(
+            f"The series was fitted in {len(record.parts)} overlapping windows, each on its own: none learns from "
+            "another, and immunity from before a window is part of its R. Parameters are those of the last window."
+        )
+    if record.windows and not midway:
+        limits.append(
+            "Lives saved stop with the first window. Later, a world with no intervention would have had other "
+            "immunity, variants and vaccines, and no count can say what."
+        )
+    if midway and record.density.model.has_intervention:
+        limits.append(
+            "The data begin in mid-outbreak, so they do not show what no intervention looks like. "
+            + (
+                "Lives saved are not given."
+                if record.density.model.follows_waves
+                else "α = 1 here means behaviour just before the data begin."
+            )
+        )
+    return limits
+
+
 def _summarise_counts(record: FitRecord, summary: Summary) -> None:
     answer = _state_averted(record, summary)
+    summary.cautions += _limits(record)
     if totals := death_totals(record):
         observed, fitted = summary.facts["deaths_observed"], summary.facts["deaths_fitted"] = totals
         summary.answer.append(f"The model gives {fitted:,.0f} deaths where {observed:,.0f} were reported.")
@@ -128,10 +161,10 @@ def summarise(record: FitRecord) -> Summary:
         facts={"region": record.region, "model": record.model, "status": record.status, "best": record.best}
     )
     (_summarise_paper if record.design is None else _summarise_counts)(record, summary)
-    replay = Replay(record, 500)
-    if schedule := replay.fitted_schedule():
+    replay = Replay(record.opening, 500)
+    if replay.has_counterfactual and (schedule := replay.fitted_schedule()):
         alpha = schedule.alpha(np.arange(len(replay.dates()), dtype=float))
-        summary.facts["lowest_alpha"] = float(np.median(alpha.min(axis=1)))
+        summary.facts["lowest_alpha"] = float(np.median(alpha[:, replay.take_off :].min(axis=1)))
     if record.series.simulated:
         summary.cautions.insert(0, "These data are simulated. Nothing here describes a real place.")
     summary.facts |= {

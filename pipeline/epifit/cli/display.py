@@ -133,13 +133,14 @@ def print_conclusions(result: "JobResult") -> None:
         say(f"Report: {result.page}")
 
 
-def print_job(result: "JobResult", as_json: bool) -> None:
+def print_job(result: "JobResult", as_json: bool, each: bool = False) -> None:
     warn_of_faults(result)
     if as_json:
         print_json(result.to_json())
         return
-    if len(result.regions) == 1:
-        _print_region(result.regions[0])
+    if len(result.regions) == 1 or each:
+        for summary in result.regions:
+            _print_region(summary)
     else:
         print_table(["region", "status", "fits the data", "lives saved (90%)"], map(_region_row, result.regions))
     print_conclusions(result)

@@ -39,7 +39,12 @@ DATA = {
     "encoding": _flag(str, _FILE, "The text encoding, such as cp1251.", metavar="NAME"),
 }
 MODEL = {
-    "model": _flag(str, "Fit", "auto (the default), sird, virus-pool, cooperative or dynamic-alpha.", metavar="NAME")
+    "model": _flag(
+        str,
+        "Fit",
+        "auto (the default), sird, virus-pool, cooperative, dynamic-alpha or flexible-alpha.",
+        metavar="NAME",
+    )
 }
 OBJECTIVE = {
     "objective": _flag(str, "Fit", "counts (the default: a posterior) or paper (least squares).", metavar="NAME"),
@@ -54,12 +59,10 @@ UNATTENDED = {
     "scheduler": _flag(str, "Fit", "Run regions on this dask.distributed scheduler.", metavar="ADDRESS"),
     "timeout": _flag(float, "Fit", "Give up on a region after this long.", metavar="SECONDS"),
 }
-FIT = (
-    UNATTENDED
-    | OBJECTIVE
-    | WORK
-    | {"disease": _flag(str, "Fit", "The preset of priors and delays. Default covid-19.", metavar="NAME")}
-)
+DISEASE = {
+    "disease": _flag(str, "Fit", "The preset of priors and delays: covid-19 (the default) or ebola.", metavar="NAME")
+}
+FIT = OBJECTIVE | DISEASE | WORK | UNATTENDED
 PROJECTION = {"project_to": _flag(str, "Output", "Run the scenarios on to this date.", metavar="DATE")}
 OUTPUT = {
     "out": _flag(Path, "Output", "The folder for results. Default fits.", metavar="DIR"),

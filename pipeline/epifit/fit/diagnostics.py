@@ -1,6 +1,6 @@
 """Whether chains have converged, and if not, why."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -112,3 +112,21 @@ def diagnose(
         )
     rhats, bulks, tails = (dict(zip(names, map(float, values), strict=True)) for values in (rhat, bulk, tail))
     return Diagnosis(rhats, bulks, tails, time, steps, problems)
+
+
+def worst_of(diagnoses: Sequence[Diagnosis]) -> Diagnosis:
+    """One diagnosis for several windows, whose quantities and problems are named by their window."""
+    if len(diagnoses) == 1:
+        return diagnoses[0]
+    numbered = list(enumerate(diagnoses, start=1))
+    rhat, bulk, tail = (
+        {
+            f"{name} in window {number}": value
+            for number, one in numbered
+            for name, value in getattr(one, measure).items()
+        }
+        for measure in ("rhat", "ess_bulk", "ess_tail")
+    )
+    problems = [f"in window {number}, {problem}" for number, one in numbered for problem in one.problems]
+    slowest = max(diagnoses, key=lambda one: one.autocorrelation_time / one.steps)
+    return Diagnosis(rhat, bulk, tail, slowest.autocorrelation_time, slowest.steps, problems)

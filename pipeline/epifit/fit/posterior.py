@@ -134,10 +134,10 @@ class Posterior:
 
     def averted(self, values: Values) -> dict[str, np.ndarray]:
         """`infections_averted` and `lives_saved` by the last data day, where the model and data allow."""
-        fitted = self.model.schedule(values, self.scene)
-        if fitted is None:
+        if not self.model.has_counterfactual(self.scene):
             return {}
-        actual, unchecked = (self.model.infections(values, self.scene, alpha, COMPARING) for alpha in (fitted, None))
+        schedules = self.model.schedule(values, self.scene), self.model.unchecked(values, self.scene)
+        actual, unchecked = (self.model.infections(values, self.scene, alpha, COMPARING) for alpha in schedules)
         found = {"infections_averted": unchecked[:, -1] - actual[:, -1]}
         if deaths := self.streams.get("deaths"):
             found["lives_saved"] = (

@@ -23,7 +23,8 @@ _FOLLOWED = ("lives_saved", "infections_averted", "lowest_alpha", "R_ref", "fata
 class FitRecord:
     """`groups` are ArviZ's, plus `accepted`, `equally_good`, `sensitivity` and `warm_*` where they apply.
 
-    `objective_value` is the best fit's `sse` (paper objective) or its -2 log posterior (counts).
+    `objective_value` is the best fit's `sse` (paper objective) or its -2 log posterior (counts). A long
+    series is fitted in overlapping windows: the record is then the last, and `windows` has the others.
     """
 
     series: CaseSeries
@@ -35,6 +36,7 @@ class FitRecord:
     design: Design | None = None
     diagnosis: Diagnosis | None = None
     lineage: Lineage | None = None
+    windows: tuple["FitRecord", ...] = ()
     provenance: dict[str, str] = field(default_factory=dict)
 
     @property
@@ -52,7 +54,16 @@ class FitRecord:
 
     @property
     def status(self) -> str:
-        return "unconverged" if self.diagnosis and not self.diagnosis.converged else "ok"
+        return "unconverged" if any(part.diagnosis and not part.diagnosis.converged for part in self.parts) else "ok"
+
+    @property
+    def parts(self) -> tuple["FitRecord", ...]:
+        return (*self.windows, self)
+
+    @property
+    def opening(self) -> "FitRecord":
+        """The first window: the only one in which a counterfactual can be told."""
+        return self.parts[0]
 
     @property
     def posterior(self) -> xr.Dataset:
@@ -80,7 +91,7 @@ class FitRecord:
         return {name: np.array([value]) for name, value in self.best.items()}
 
     def estimates(self) -> Estimates:
-        draws = self.draws()
+        draws = self.draws() | self.opening.draws()
         names = [name for name in _FOLLOWED if name in draws] or list(self.best)[:4]
         values = {name: tuple(map(float, np.quantile(draws[name], [0.5, 0.05, 0.95]))) for name in names}
         return Estimates(self.provenance.get("created", ""), f"{self.series.last_date:%Y-%m-%d}", values)  # type: ignore[arg-type]

@@ -1,7 +1,5 @@
 """One region from `CaseSeries` to `FitRecord`, by either objective."""
 
-import hashlib
-from collections.abc import Mapping
 from dataclasses import replace
 from datetime import UTC, datetime
 from importlib.metadata import version
@@ -11,46 +9,57 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from epifit.config import FitSettings
-from epifit.fit import counts, search, snapshot
+from epifit.errors import InputError
+from epifit.fit import counts, search
+from epifit.fit.counts_fit import fit_counts
 from epifit.fit.lineage import Lineage, data_changes
-from epifit.fit.modes import COUNTS_COOLING, find_optima, polished
 from epifit.fit.paper import PaperObjective, paper_data
 from epifit.fit.posterior import Posterior
 from epifit.fit.record import FitRecord
-from epifit.fit.sampler import Plan, SamplerState, sample
-from epifit.fit.sensitivity import sensitivity_groups
+from epifit.fit.seeds import region_seed
 from epifit.fit.setup import design_fit
 from epifit.fit.snapshot import Checkpoint
-from epifit.fit.warm import warm_state
+from epifit.fit.windows import why_not_one_wave, windows
 from epifit.models.base import Model
 from epifit.models.registry import get_model
 from epifit.progress import Progress, silent
 from epifit.series import CaseSeries
 
 _PACKAGES = ("epifit", "numpy", "scipy", "numba", "emcee", "pandas", "xarray")
-_WARM_STARTS = 8
-
-
-def region_seed(seed: int, region: str) -> np.random.SeedSequence:
-    """Depends on the region's name, never on its place in a list."""
-    return np.random.SeedSequence([seed, int.from_bytes(hashlib.sha256(region.encode()).digest()[:8])])
 
 
 def choose_model(series: CaseSeries, settings: FitSettings) -> Model:
     if settings.model.strip().lower() != "auto":
         return get_model(settings.model)
-    if settings.objective == "paper" and paper_data(series, 1.0).active:
-        return get_model("cooperative")  # as the study does for its countries
-    return get_model("dynamic-alpha")
+    if settings.objective == "paper":  # as the study does for its countries and its states
+        return get_model("cooperative" if paper_data(series, 1.0).active else "dynamic-alpha")
+    return get_model("flexible-alpha" if why_not_one_wave(series) else "dynamic-alpha")
+
+
+def _posteriors(series: CaseSeries, model: Model, settings: FitSettings) -> list[tuple[CaseSeries, Posterior]]:
+    """One for each window that has counts to fit. Those without are noted in the last."""
+    counts.plan_for(settings)
+    found, errors = [], []
+    for since, until in windows(series) if model.follows_waves else [(None, None)]:
+        own = settings if since is None else settings.model_copy(update={"start": None})
+        try:
+            part = series.between(since, until)
+            found.append((part, design_fit(part, model, own, None if since is None else True)))
+        except InputError as error:
+            errors.append((since or series.counts.index[0], error))
+    if not found:
+        raise errors[0][1]
+    skipped = tuple(f"The window from {since:%Y-%m-%d} was not fitted: {error}" for since, error in errors)
+    found[-1] = found[-1][0], replace(found[-1][1], repairs=found[-1][1].repairs + skipped)
+    return [(part, Posterior(model, design)) for part, design in found]
 
 
 def prepare(series: CaseSeries, settings: FitSettings) -> Posterior | PaperObjective:
-    """What will be fitted. Raises `InputError` at once for anything that cannot be."""
+    """What will be fitted (its last window, if it has several). Raises `InputError` at once if that cannot be."""
     model = choose_model(series, settings)
     if settings.objective == "paper":
         return PaperObjective(model, paper_data(series, settings.underreporting), settings.fixed)
-    counts.plan_for(settings)
-    return Posterior(model, design_fit(series, model, settings))
+    return _posteriors(series, model, settings)[-1][1]
 
 
 def _fit_paper(series: CaseSeries, objective: PaperObjective, settings: FitSettings, progress: Progress) -> FitRecord:
@@ -76,76 +85,26 @@ def _fit_paper(series: CaseSeries, objective: PaperObjective, settings: FitSetti
     return FitRecord(series, settings, objective.model.name, best, float(optima.costs.min()), groups)
 
 
-def _sampled(
-    posterior: Posterior,
-    settings: FitSettings,
-    earlier: xr.Dataset | None,
-    seeds: list[np.random.SeedSequence],
-    progress: Progress,
-    checkpoint: Checkpoint | None,
-) -> tuple[SamplerState, str]:
-    """Sample from the earlier posterior if that works, else from a full anneal. Also says which."""
-    plan, target = counts.plan_for(settings), counts.target_for(posterior)
-
-    def run(phase: str, first: SamplerState, plan: Plan) -> SamplerState:
-        for state in sample(target, (checkpoint and checkpoint.load(phase)) or first, plan, seeds[1]):
-            counts.report_leg(state, progress)
-            if checkpoint and state.diagnosis is None:
-                checkpoint.save(phase, state)
-        return state
-
-    if earlier is not None:
-        rng = np.random.default_rng(seeds[0])
-        # A few new annealing runs guard against a better mode that the old posterior never saw.
-        start = warm_state(posterior, earlier, find_optima(posterior, _WARM_STARTS, COUNTS_COOLING, rng), plan, rng)
-        state = start and run("warm", start, replace(plan, max_steps=plan.max_steps // 2))
-        if state and state.diagnosis and state.diagnosis.converged:
-            return state, "warm"
-    rng = np.random.default_rng(seeds[0])
-    return run(
-        "cold",
-        counts.cold_state(posterior, counts.anneal_ensembles(posterior, settings, rng), plan, rng),
-        plan,
-    ), "cold"
-
-
-def _fit_counts(
+def _fit_windows(
     series: CaseSeries,
-    posterior: Posterior,
     settings: FitSettings,
     progress: Progress,
-    earlier: Mapping[str, xr.Dataset],
+    previous: FitRecord | None,
     checkpoint: Checkpoint | None,
 ) -> FitRecord:
-    *seeds, predicting, varying = region_seed(settings.seed, series.region).spawn(4)
-    progress("annealing", 0.0)
-    groups, diagnosis, start = {}, None, "cold"
-    if settings.no_sample:
-        optima = counts.anneal_ensembles(posterior, settings, np.random.default_rng(seeds[0]))
-    else:
-        state, start = _sampled(posterior, settings, earlier.get("warm_start"), seeds, progress, checkpoint)
-        groups = counts.arviz_groups(posterior, state, settings.sampling.ensembles, np.random.default_rng(predicting))
-        groups["warm_start"] = snapshot.to_group(state, posterior.names)
-        diagnosis, kept = state.diagnosis, state.kept.reshape(-1, state.kept.shape[2])
-        optima = polished(posterior, np.vstack([state.modes.centres, kept[kept[:, -1].argmax(), :-1]]))
+    problems, records = _posteriors(series, choose_model(series, settings), settings), []
+    earlier = {part.design.start: part for part in (previous.parts if previous else ()) if part.design}
+    for number, (part, posterior) in enumerate(problems):
 
-    values = counts.with_derived(posterior, posterior.evaluate(optima.best[None]).values)
-    best, cost = {name: float(value[0]) for name, value in values.items()}, float(optima.costs.min())
-    record = FitRecord(
-        series,
-        settings,
-        posterior.model.name,
-        best,
-        cost,
-        groups,
-        posterior.design,
-        diagnosis,
-        provenance={"start": start},
-    )
-    if record.sampled and settings.sampling.sensitivity:
-        progress("testing assumptions", 0.0)
-        groups |= sensitivity_groups(posterior, record.draws(), earlier if start == "warm" else {}, varying)
-    return record
+        def within(stage: str, done: float, number: int = number) -> None:
+            progress(*((f"{len(problems)} windows", number / len(problems)) if len(problems) > 1 else (stage, done)))
+
+        old = earlier.get(posterior.design.start)
+        if old and number < len(problems) - 1 and not old.windows and old.answers(part, settings):
+            records.append(old)
+        else:
+            records.append(fit_counts(part, posterior, settings, within, old.groups if old else {}, checkpoint))
+    return replace(records[-1], series=series, windows=tuple(records[:-1]))
 
 
 def _lineage(series: CaseSeries, settings: FitSettings, previous: FitRecord) -> Lineage | None:
@@ -169,15 +128,14 @@ def fit_series(
     checkpoint: Checkpoint | None = None,
 ) -> FitRecord:
     """`previous` is the fit that this one follows; with `warm`, sampling tries to start from it."""
-    problem = prepare(series, settings)
     # The matrices are tiny, and one thread gives the same digits however many regions run at once.
     with threadpool_limits(1):
-        if isinstance(problem, PaperObjective):
-            record = _fit_paper(series, problem, settings, progress)
+        if settings.objective == "counts":
+            record = _fit_windows(series, settings, progress, previous if warm else None, checkpoint)
         else:
-            record = _fit_counts(
-                series, problem, settings, progress, previous.groups if previous and warm else {}, checkpoint
-            )
+            objective = prepare(series, settings)
+            assert isinstance(objective, PaperObjective)
+            record = _fit_paper(series, objective, settings, progress)
     provenance = {
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "start": "cold",

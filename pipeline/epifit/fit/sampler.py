@@ -30,7 +30,7 @@ _COMPONENTS = 12
 _WARM_UP_STEPS = 7
 _TRAINING_STEPS = 250
 _GOOD_JUMP_RATE = 0.38  # warm-up ends early once independent proposals succeed this often
-_SLOW = 20.0  # an autocorrelation time, in steps, that is worth more training
+_RESTART_STEPS = 900  # about what more training and a new chain cost
 _LONGEST_LEG = 200
 
 
@@ -191,8 +191,7 @@ def _extend(target: Target, state: SamplerState, plan: Plan, rng: np.random.Gene
     time = autocorrelation_times(chain[:, :, :-1]).max()
     if budget > 0 and len(chain) < plan.standard.autocorrelation_times * time:
         needed = int(1.03 * plan.standard.autocorrelation_times * time) + 10
-        # Starting again pays when far more is left to do than has been done.
-        if time > _SLOW and 3 * len(chain) < needed and budget > plan.max_steps / 2:
+        if needed - len(chain) > _RESTART_STEPS and budget > 2 * _RESTART_STEPS:
             return _back_to_warm_up(state, plan, rng)
         return replace(state, steps_wanted=needed)
 

@@ -15,8 +15,8 @@ from epifit.models.priors import Prior
 from epifit.series import CaseSeries
 
 FEWEST_WEEKS = 4
-_ASCERTAINMENT_KNOT_DAYS = 28
-_ASCERTAINMENT_DRIFT = 0.6
+# Days between knots, and the SD of the log's change in four weeks. Testing grows fastest at the start.
+_EARLY_ASCERTAINMENT, _LATER_ASCERTAINMENT, _FATALITY = (28, 0.6), (28, 0.25), (28, 0.2)
 _SHARES = {"cases": "ascertainment", "deaths": "fatality"}
 
 
@@ -26,6 +26,7 @@ class Window:
     end: pd.Timestamp
     weeks: dict[str, Weekly]
     repairs: tuple[str, ...]
+    midway: bool
 
     def days(self, dates: pd.DatetimeIndex) -> tuple[float, ...]:
         return tuple(map(float, (dates - self.start).days))
@@ -45,7 +46,8 @@ def _joins_midway(reported: pd.Series) -> bool:
     return bool(holds_history or week > max(100, 0.7 * (fortnight - week)))
 
 
-def select_window(series: CaseSeries, settings: FitSettings) -> Window:
+def select_window(series: CaseSeries, settings: FitSettings, midway: bool | None) -> Window:
+    """`midway` None means: tell from the counts whether the outbreak was already under way."""
     counts = series.counts[list(_SHARES)].dropna(how="all")
     seen = counts.index[(counts > 0).any(axis=1)]
     if seen.empty:
@@ -57,14 +59,15 @@ def select_window(series: CaseSeries, settings: FitSettings) -> Window:
         )
     disease, leading = disease_for(settings), counts.dropna(axis=1, how="all").iloc[:, 0].dropna()
     # In mid-outbreak the first deaths come from infections further back than the usual lead.
-    lead = round(disease.death_mean + 3 * disease.death_sd) if _joins_midway(leading) else disease.lead_days
+    midway = _joins_midway(leading) if midway is None else midway
+    lead = round(disease.death_mean + 3 * disease.death_sd) if midway else disease.lead_days
     start = pd.Timestamp(settings.start or seen[0] - pd.Timedelta(days=lead))
     weeks, repairs = {}, []
     for name in _SHARES:
         reported = counts[name].dropna()
         if reported.empty:
             continue
-        from_zero = not _joins_midway(reported) and not (reported[:start] > 0).any()
+        from_zero = not (midway or _joins_midway(reported) or (reported[:start] > 0).any())
         weekly, notes = weekly_counts(reported, name, counts.index[-1], start, from_zero)
         repairs += notes
         if len(weekly):
@@ -77,7 +80,7 @@ def select_window(series: CaseSeries, settings: FitSettings) -> Window:
         )
     if not any(weekly.counts.any() for weekly in weeks.values()):
         raise InputError(f"{series.name} has no new cases or deaths in these dates. Widen --since or --until.")
-    return Window(start, counts.index[-1], weeks, tuple(repairs))
+    return Window(start, counts.index[-1], weeks, tuple(repairs), midway)
 
 
 def _changed_priors(priors: dict[str, Prior], settings: FitSettings, model: Model) -> dict[str, Prior]:
@@ -128,33 +131,66 @@ def _coverage(series: CaseSeries, subject: str, weekly: Weekly) -> tuple[float, 
     return tuple((1.0 - (missed(weekly.ends, "right") - missed(weekly.starts, "right")) / weekly.lengths).tolist())
 
 
-def design_fit(series: CaseSeries, model: Model, settings: FitSettings) -> Design:
-    window, disease = select_window(series, settings), disease_for(settings)
-    scene = Scene(series.known_population(), (window.end - window.start).days + 1, disease.reference_prevalence)
-    dynamics = model.priors(disease.priors, scene)
-    reporting = {name: disease.priors[name] for name in (*_SHARES.values(), "case_dispersion", "death_dispersion")}
-    chosen = disease.priors | _changed_priors(dynamics | reporting, settings, model)
-    immune, seed_prior = _joined_midway(series, window, chosen, settings)
-    if "seed_size" not in settings.priors:
-        chosen["seed_size"] = seed_prior
-    priors = {name: chosen[name] for name in dynamics}
+def _chosen_priors(
+    model: Model, disease: Disease, scene: Scene, settings: FitSettings
+) -> tuple[dict[str, Prior], dict[str, Prior]]:
+    """The model's priors and the reporting priors, with the user's changes."""
+    preset = dict(disease.priors)
+    if scene.midway and model.follows_waves:
+        preset["fatality"] = replace(preset["fatality"], sd=disease.later_fatality_sd)
+    if step := settings.priors.get("alpha_step"):
+        preset["alpha_step"] = replace(preset["alpha_step"], **step.model_dump(exclude_none=True))
+    dynamics = model.priors(preset, scene)
+    reporting = {name: preset[name] for name in (*_SHARES.values(), "case_dispersion", "death_dispersion")}
+    shared = {"alpha_step": preset["alpha_step"]} if model.follows_waves and "alpha_step" not in settings.fixed else {}
+    chosen = _changed_priors(dynamics | reporting | shared, settings, model)
+    return {name: chosen[name] for name in dynamics}, {name: chosen[name] for name in reporting}
+
+
+def _take_off(series: CaseSeries, window: Window, disease: Disease) -> float:
+    """When the hundredth case was infected, or the case a tenth of the way through a smaller outbreak."""
+    name = next(iter(window.weeks))
+    totals, (enough, delay) = (
+        series.counts[name].dropna(),
+        (100, disease.case_mean) if name == "cases" else (10, disease.death_mean),
+    )
+    reached = (totals >= min(enough, 0.1 * totals.max())).idxmax()
+    return 0.0 if window.midway else float((reached - window.start).days - delay)
+
+
+def _drift(subject: str, model: Model, scene: Scene) -> tuple[int, float] | None:
+    if subject == "deaths":
+        return _FATALITY if model.follows_waves else None
+    return _LATER_ASCERTAINMENT if scene.midway and model.follows_waves else _EARLY_ASCERTAINMENT
+
+
+def design_fit(series: CaseSeries, model: Model, settings: FitSettings, midway: bool | None = None) -> Design:
+    window, disease = select_window(series, settings, midway), disease_for(settings)
+    days = (window.end - window.start).days + 1
+    scene = Scene(series.known_population(), days, disease.reference_prevalence, midway=window.midway)
+    scene = replace(scene, take_off=_take_off(series, window, disease))
+    priors, reporting = _chosen_priors(model, disease, scene, settings)
+    held = {name: value for name, value in model.held_by_default(priors, scene).items() if name not in settings.priors}
+    if "seed_size" in priors:
+        immune, seed_prior = _joined_midway(series, window, disease.priors | priors | reporting, settings)
+        priors |= {} if "seed_size" in settings.priors else {"seed_size": seed_prior}
+        # A model that follows waves takes earlier immunity into its R, having no way to tell the two apart.
+        scene = replace(scene, immune=0.0 if model.follows_waves else immune)
 
     delays = {"cases": (disease.case_mean, disease.case_sd), "deaths": (disease.death_mean, disease.death_sd)}
     streams = {}
     for name, share_name in _SHARES.items():
-        share = ShareDesign(share_name, chosen[share_name], fixed=settings.fixed.get(share_name))
+        share = ShareDesign(share_name, reporting[share_name], fixed=settings.fixed.get(share_name))
         if weekly := window.weeks.get(name):
-            ends = window.days(weekly.ends)
-            if name == "cases":
-                share = replace(share, knots=_knots(ends, _ASCERTAINMENT_KNOT_DAYS), drift=_ASCERTAINMENT_DRIFT)
-            counts = tuple(weekly.counts.tolist())
-            streams[name] = StreamDesign(
-                share, delays[name], window.days(weekly.starts), ends, counts, _coverage(series, name, weekly)
-            )
-            priors[f"{name[:-1]}_dispersion"] = chosen[f"{name[:-1]}_dispersion"]
+            starts, ends = window.days(weekly.starts), window.days(weekly.ends)
+            if drift := _drift(name, model, scene):
+                share = replace(share, knots=_knots(ends, drift[0]), drift=drift[1])
+            counts, coverage = tuple(weekly.counts.tolist()), _coverage(series, name, weekly)
+            streams[name] = StreamDesign(share, delays[name], starts, ends, counts, coverage)
+            priors[f"{name[:-1]}_dispersion"] = reporting[f"{name[:-1]}_dispersion"]
         elif name == "deaths" and share_name in {*settings.priors, *settings.fixed}:
             streams[name] = StreamDesign(share, delays[name])
-    fixed = {name: value for name, value in settings.fixed.items() if name in priors}
+    fixed = {name: value for name, value in (held | settings.fixed).items() if name in priors}
     if len(fixed) == len(priors):
         raise InputError("Every parameter is fixed, so there is nothing to fit. Free one, or use epifit.simulate.")
-    return Design(window.start.date(), replace(scene, immune=immune), priors, fixed, streams, window.repairs)
+    return Design(window.start.date(), scene, priors, fixed, streams, window.repairs)

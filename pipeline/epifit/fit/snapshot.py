@@ -15,7 +15,7 @@ _PARTS: dict[str, Any] = {"modes": Mixture, "mixture": Mixture, "flow": Flow}
 
 
 class Checkpoint(Protocol):
-    """Where a fit leaves its progress. `phase` tells the warm attempt from the cold one."""
+    """Where a fit leaves its progress. `phase` names the window, and the warm or cold attempt."""
 
     def load(self, phase: str) -> SamplerState | None: ...
 

@@ -15,6 +15,8 @@ _BACKLOG_REACH_DAYS = 15
 _BACKLOG_LEAST = 30.0
 # A week with no change is a pause in reporting when the week before had at least this many.
 _PAUSE_AFTER = 30.0
+# So are this many repeats in a row, where the series otherwise gains this many a day.
+_SILENT_DAYS, _BUSY_PER_DAY = 3, 10.0
 
 
 @dataclass(frozen=True)
@@ -88,6 +90,23 @@ def _spread_revisions(totals: pd.Series, label: str, notes: list[str]) -> pd.Ser
     return pd.Series(values, totals.index)
 
 
+def _skip_silent_days(totals: pd.Series, label: str, notes: list[str]) -> pd.Series:
+    """Drop the days on which a busy series that is reported in batches merely repeats its total."""
+    values, days = totals.to_numpy(), (totals.index - totals.index[0]).days.to_numpy()
+    changes = np.flatnonzero(np.diff(values, prepend=0.0) > 0)
+    rates = np.diff(values[changes]) / np.diff(days[changes])
+    keep = np.ones(len(values), dtype=bool)
+    # The run after the last change has no next report, and is judged by the one before.
+    for change, following, rate in zip(changes, [*changes[1:], len(values)], [*rates, *rates[-1:]], strict=False):
+        keep[change + 1 : following] = following - change <= _SILENT_DAYS or rate < _BUSY_PER_DAY
+    if not keep.all():
+        notes.append(
+            f"On {(~keep).sum()} days from {totals.index[~keep][0]:%Y-%m-%d}, total {label} only repeat between "
+            "batches. They were taken as a pause in reporting, not as days with none."
+        )
+    return totals[keep]
+
+
 def _skip_pauses(totals: pd.Series, label: str, notes: list[str]) -> pd.Series:
     """Drop week ends at which a busy series stood still: nobody was counting."""
     values, keep = totals.to_numpy(), np.ones(len(totals), dtype=bool)
@@ -123,6 +142,7 @@ def weekly_counts(
     if totals.empty:
         return Weekly(totals.index, totals.index, np.empty(0)), notes
     totals = _spread_revisions(_drop_slips(totals, label, notes), label, notes).round()
+    totals = _skip_silent_days(totals, label, notes)
     week = (last_day - totals.index).days // 7
     ends = totals[~week.duplicated(keep="last")]
     first = pd.Series([0.0], pd.DatetimeIndex([opening])) if from_zero else totals.iloc[:1]

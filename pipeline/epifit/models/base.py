@@ -38,6 +38,8 @@ class Scene:
     days: int
     reference_prevalence: float
     immune: float = 0.0  # people already removed on day 0
+    midway: bool = False  # the outbreak began well before day 0
+    take_off: float = 0.0  # the day by which the outbreak was established, and not just a few imports
 
 
 class Course(NamedTuple):
@@ -56,6 +58,7 @@ class Model(ABC):
     description: str
     responds_to_alpha = True  # a scenario can impose an alpha on it
     has_intervention = False  # it fits an alpha(t) of its own
+    follows_waves = False  # it suits any length of data, in windows, with a drifting fatality ratio
 
     @abstractmethod
     def priors(self, preset: Mapping[str, Prior], scene: Scene) -> dict[str, Prior]:
@@ -69,8 +72,20 @@ class Model(ABC):
     def course(self, values: Values, scene: Scene, schedule: Schedule | None) -> Course:
         """Infections and R(t), accurately."""
 
+    def held_by_default(self, priors: Mapping[str, Prior], scene: Scene) -> dict[str, float]:
+        """Parameters that stay fixed unless the user gives them a prior."""
+        return {}
+
+    def has_counterfactual(self, scene: Scene) -> bool:
+        """Whether alpha = 1 means "no intervention"."""
+        return self.has_intervention
+
     def schedule(self, values: Values, scene: Scene) -> Schedule | None:
         """The fitted alpha(t), or None when the model has no intervention."""
+        return None
+
+    def unchecked(self, values: Values, scene: Scene) -> Schedule | None:
+        """alpha(t) with no intervention; None is 1 throughout."""
         return None
 
     def never_lifted(self, values: Values, scene: Scene) -> Schedule | None:

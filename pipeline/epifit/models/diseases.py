@@ -15,6 +15,7 @@ class Disease:
     death_sd: float
     lead_days: int  # the model starts this long before the first case
     reference_prevalence: float  # the share infected at which R_ref is defined
+    later_fatality_sd: float  # replaces the prior's SD in later waves, after treatments, vaccines and variants
 
 
 _COVID = Disease(
@@ -29,6 +30,8 @@ _COVID = Disease(
         "tightening_days": Prior(25.0, 0.6, "days α takes to reach its lowest, m/B"),
         "delta": Prior(20.0, 0.9, "days α is held at its lowest"),
         "m": Prior(1.0, 0.5, "shape of α: small is a sudden fall and slow lifting"),
+        "alpha_step": Prior(1.0, 0.12, "α at one knot, over α at the knot before"),
+        "immunity_days": Prior(365.0, 0.5, "mean days that immunity lasts; a billion means for ever"),
         "seed_size": Prior(5.0, 2.0, "people infected at the model's start"),
         "fatality": Prior(0.007, 0.3, "infection fatality ratio"),
         "ascertainment": Prior(0.1, 1.2, "share of infections reported as cases"),
@@ -41,6 +44,7 @@ _COVID = Disease(
     death_sd=8.0,
     lead_days=21,
     reference_prevalence=3e-4,
+    later_fatality_sd=0.8,
 )
 
 
@@ -49,7 +53,33 @@ def _with_priors(disease: Disease, **changes: tuple[float, float]) -> Disease:
     return replace(disease, priors=disease.priors | changed)
 
 
-DISEASES = {"covid-19": _COVID}
+# Round figures for the West African epidemic of 2014: our choices, and meant to be checked.
+_EBOLA = replace(
+    _with_priors(
+        _COVID,
+        R_ref=(1.6, 0.25),
+        half_saturation=(0.003, 1.5),
+        infectious_days=(8.0, 0.25),
+        d=(0.15, 0.3),  # a slow pool stands in for the week or more of incubation
+        lowest_alpha=(0.7, 0.7),
+        T=(120.0, 0.6),
+        tightening_days=(60.0, 0.6),
+        delta=(90.0, 0.9),
+        fatality=(0.55, 0.2),
+        ascertainment=(0.7, 0.3),
+        case_dispersion=(0.3, 0.6),
+        death_dispersion=(0.3, 0.6),
+    ),
+    case_mean=15.0,
+    case_sd=8.0,
+    death_mean=19.0,
+    death_sd=9.0,
+    lead_days=30,
+    reference_prevalence=1e-5,
+    later_fatality_sd=0.2,
+)
+
+DISEASES = {"covid-19": _COVID, "ebola": _EBOLA}
 
 
 def get_disease(name: str) -> Disease:

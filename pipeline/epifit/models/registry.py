@@ -2,9 +2,12 @@
 
 from epifit.errors import InputError, suggestion
 from epifit.models.base import Model
+from epifit.models.flexible import FlexibleAlpha
 from epifit.models.pool import Cooperative, DynamicAlpha, Sird, VirusPool
 
-MODELS: dict[str, Model] = {model.name: model for model in (Sird(), VirusPool(), Cooperative(), DynamicAlpha())}
+MODELS: dict[str, Model] = {
+    model.name: model for model in (Sird(), VirusPool(), Cooperative(), DynamicAlpha(), FlexibleAlpha())
+}
 
 
 def get_model(name: str) -> Model:

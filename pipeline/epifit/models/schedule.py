@@ -36,6 +36,16 @@ class Schedule:
         segments[1::2, LEVEL], segments[1::2, POWER], segments[1::2, FADE] = log_a, m, B
         return cls(segments)
 
+    @classmethod
+    def log_linear(cls, days: np.ndarray, logs: np.ndarray) -> Self:
+        """Straight lines through log alpha over (knot, set), level before the first knot and after the last."""
+        segments = np.zeros((len(days) + 1, FIELDS, logs.shape[1]))
+        segments[:, END] = np.append(days, np.inf)[:, None]
+        segments[1:, ORIGIN] = days[:, None]
+        segments[0, LEVEL], segments[1:, LEVEL] = -logs[0], -logs
+        segments[1:-1, FADE] = np.diff(logs, axis=0) / np.diff(days)[:, None]
+        return cls(segments)
+
     def shifted(self, days: float) -> "Schedule":
         """Every change comes `days` later (earlier when negative)."""
         segments = self.segments.copy()

@@ -5,11 +5,12 @@ import pandas as pd
 
 from epifit.analysis.checks import learning, predictive_checks
 from epifit.analysis.curves import Interval
+from epifit.analysis.stitching import weekly_fit
 from epifit.analysis.wording import day
 from epifit.fit.record import FitRecord
 from epifit.models.pool import PAPER_MEANINGS
 from epifit.report import shared_sections as shared
-from epifit.report.curve_figures import fit_figure, weekly_fit
+from epifit.report.curve_figures import fit_figure
 from epifit.report.page import Block, Picture, Section, Table
 from epifit.report.parameter_figures import corner_figure, prior_figure, trace_figure
 
@@ -17,7 +18,7 @@ from epifit.report.parameter_figures import corner_figure, prior_figure, trace_f
 def _meanings(record: FitRecord) -> dict[str, str]:
     design = record.density.design
     meanings = {name: f"the paper's {meaning}" for name, meaning in PAPER_MEANINGS.items()}
-    meanings |= {"c": "held by convention: it only sets the pool's unit"}
+    meanings |= {"waning": "loss of immunity, per day", "c": "held by convention: it only sets the pool's unit"}
     meanings |= {name: prior.meaning for name, prior in design.priors.items()}
     for share in (stream.share for stream in design.streams.values()):
         for name, when in zip(share.names, design.dates(share.knots), strict=False):
@@ -43,6 +44,23 @@ def parameter_table(record: FitRecord) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
+def _window_table(record: FitRecord, checks: pd.DataFrame) -> pd.DataFrame:
+    passed = checks.groupby("window ending")["passes"].agg(lambda passes: f"{passes.sum()} of {len(passes)}")
+    rows = [
+        (
+            end := part.density.design.end,
+            len(part.density.names),
+            f"{found.rhat_max:.3f}",
+            found.ess_min,
+            found.converged,
+            passed[end],
+        )
+        for part in record.parts
+        if (found := part.diagnosis)
+    ]
+    return pd.DataFrame(rows, columns=["window ending", "parameters", "R-hat", "ESS", "converged", "checks passed"])
+
+
 def _fit_section(record: FitRecord) -> Section:
     caption = "Weekly counts against the fit. A report that covers more or less than a week is scaled to seven days."
     blocks: list[Block] = [
@@ -54,7 +72,11 @@ def _fit_section(record: FitRecord) -> Section:
             "Predictive checks: each observed figure beside the same figure in data that the model generates "
             "(median and 90%). The tail is the share of those above the observed one."
         )
-        blocks.append(Table("predictive-checks", predictive_checks(record), caption))
+        blocks.append(
+            Table("predictive-checks", checks := predictive_checks(record), caption, shown=not record.windows)
+        )
+        if record.windows:
+            blocks.append(Table("windows", _window_table(record, checks), "Each window is a fit of its own."))
     return Section("Data and fit", blocks)
 
 
@@ -150,7 +172,7 @@ def sections(record: FitRecord) -> list[Section | None]:
         shared.lineage_section(record),
         shared.transmission_section(record),
         shared.scenario_section(record),
-        _sensitivity_section(record),
+        _sensitivity_section(record.opening),
         _parameter_section(record),
         shared.experiments_section(record),
         shared.data_quality_section(record),

@@ -10,32 +10,10 @@ from matplotlib.figure import Figure
 
 from epifit.analysis.curves import Replay
 from epifit.analysis.scenarios import main_outcome
+from epifit.analysis.stitching import transmission, transmission_draws, weekly_fit
 from epifit.fit.record import FitRecord
 from epifit.report import style
 from epifit.report.style import BLUE, INK, VERMILION, band, date_axis, legend, panels
-
-
-def weekly_fit(record: FitRecord) -> pd.DataFrame:
-    """Each fitted week: the count, the expected count, and the 90% predictive band."""
-    posterior, values = record.density, record.draws(2000)
-    means = posterior.means(values)
-    replicates = posterior.replicates(values, means, np.random.default_rng(0))
-    tables = []
-    for stream in posterior.observed:
-        columns = {
-            "series": stream.name,
-            "week_ending": posterior.design.dates(stream.ends),
-            "days": stream.days_covered.round().astype(int),
-            "reported": stream.noise.counts,
-            "expected": np.median(means[stream.name], axis=1),
-        }
-        if record.sampled:
-            for kind, draws in (("expected", means), ("predicted", replicates)):
-                columns[f"{kind}_lower"], columns[f"{kind}_upper"] = np.quantile(
-                    draws[stream.name], [0.05, 0.95], axis=1
-                )
-        tables.append(pd.DataFrame(columns))
-    return pd.concat(tables, ignore_index=True)
 
 
 def _counts_fit(record: FitRecord) -> Figure:
@@ -93,34 +71,32 @@ def fit_figure(record: FitRecord, until: pd.Timestamp | None = None) -> Figure:
     return figure
 
 
-def transmission(replay: Replay) -> dict[str, np.ndarray]:
-    """alpha, R and the share of infections reported, over (set, day), where the fit has them."""
-    schedule, days = replay.fitted_schedule(), np.arange(len(replay.dates()), dtype=float)
-    curves = {} if schedule is None else {"alpha": schedule.alpha(days)}
-    curves["R"] = replay.course(schedule, len(days)).reproduction
-    if replay.by_counts and (cases := replay.record.density.streams.get("cases")):
-        curves["ascertainment"] = cases.share_on(days, replay.values)
-    return curves
-
-
-def transmission_figure(record: FitRecord, curves: dict[str, np.ndarray] | None = None) -> Figure:
-    replay = Replay(record)
-    curves, dates = curves or transmission(replay), replay.dates()
-    figure, axes = panels(f"{record.series.title}: transmission", len(curves), height=1.9, sharex=True)
-    labels = {"alpha": "α(t)", "R": "R(t)", "ascertainment": "share of infections\nreported"}
-    for ax, (name, draws) in zip(axes, curves.items(), strict=True):
-        band(ax, dates, draws, BLUE, "median and 90%")
-        top = max(1.05, min(ax.get_ylim()[1], 3 * np.nanquantile(draws, 0.9)))
-        ax.set(ylabel=labels[name], ylim=(0, top))
+def transmission_figure(record: FitRecord, table: pd.DataFrame | None = None) -> Figure:
+    table = transmission(record) if table is None else table
+    labels = {
+        "alpha": "α(t)",
+        "R": "R(t)",
+        "ascertainment": "share of infections\nreported",
+        "fatality": "fatality ratio",
+    }
+    names = [name for name in labels if name in table]
+    figure, axes = panels(f"{record.series.title}: transmission", len(names), height=1.9, sharex=True)
+    for ax, name in zip(axes, names, strict=True):
+        ax.fill_between(
+            table["date"], table[f"{name}_lower"], table[f"{name}_upper"], color=BLUE, alpha=0.2, linewidth=0
+        )
+        ax.plot(table["date"], table[name], color=BLUE, label="median and 90%")
+        top = min(ax.get_ylim()[1], 1.5 * table[name].max() + table[f"{name}_upper"].median())
+        ax.set(ylabel=labels[name], ylim=(0, top if name == "fatality" else max(top, 1.05)))
         date_axis(ax)
         if name == "R":
             ax.axhline(1.0, color=style.GREY, linewidth=1)
     if (truth := record.series.truth) and record.design and record.model == "dynamic-alpha":
-        true_curves = transmission(
+        true = transmission_draws(
             Replay(record, values=record.best_values | {k: np.array([v]) for k, v in truth.items()})
         )
         for ax, name in zip(axes, ("alpha", "R"), strict=False):
-            ax.plot(dates, true_curves[name][0], "--", color=VERMILION, label="true (simulated)")
+            ax.plot(table["date"], true[name][0], "--", color=VERMILION, label="true (simulated)")
     legend(axes[0], loc="lower left")
     return figure
 
@@ -131,6 +107,7 @@ def scenario_figure(runs: xr.Dataset, title: str, last_data: pd.Timestamp, repor
     for name, colour, dash in zip(runs["scenario"].to_numpy(), cycle(style.COLOURS), cycle(style.DASHES)):
         band(ax, dates, runs[kind].sel(scenario=name).to_numpy(), colour, str(name), dash)
     if reported is not None and kind == "deaths":
+        reported = reported[:last_data]
         ax.plot(reported.index[::-7], reported.to_numpy()[::-7], "o", color=INK, markersize=3, label="reported")
     style.mark_projection(ax, last_data, dates[-1])
     # Scenarios can differ a hundredfold, and a linear axis would then flatten the fitted one.

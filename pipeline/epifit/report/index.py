@@ -17,7 +17,7 @@ from epifit.report.shared_sections import scenario_table
 from epifit.report.style import short
 from epifit.report.tile_map import tile_map
 
-_US_SOURCES = ("study-states", "ctp", "nyt", "jhu-us")
+US_SOURCES = ("study-states", "ctp", "nyt", "jhu-us")
 Facts = Mapping[str, Any]
 
 
@@ -103,7 +103,7 @@ def index_page(
     cautions = [
         f"{what}: {', '.join(facts['region'] for facts in which)}." for what, which in problems.items() if which
     ]
-    if source in _US_SOURCES and (maps := state_maps(fitted)):
+    if source in US_SOURCES and (maps := state_maps(fitted)):
         sections.insert(0, Section("Maps", maps))
     if total is not None and NO_INTERVENTION in total["scenario"]:
         last_data, by_posterior = (

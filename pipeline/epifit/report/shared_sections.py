@@ -13,13 +13,14 @@ from epifit.analysis.scenarios import (
     STANDARD,
     difference,
     main_outcome,
-    projection_end,
     run_scenarios,
+    scenario_end,
 )
+from epifit.analysis.stitching import transmission
 from epifit.analysis.wording import day
 from epifit.fit.record import FitRecord
 from epifit.models.pool import PoolModel
-from epifit.report.curve_figures import scenario_figure, transmission, transmission_figure
+from epifit.report.curve_figures import scenario_figure, transmission_figure
 from epifit.report.experiment_figures import experiments_figure
 from epifit.report.page import Block, Picture, Section, Table
 from epifit.report.parameter_figures import history_figure
@@ -32,19 +33,16 @@ def basis(record: FitRecord) -> str:
 
 
 def transmission_section(record: FitRecord) -> Section:
-    replay = Replay(record)
-    curves, table = transmission(replay), pd.DataFrame({"date": replay.dates()})
-    for name, draws in curves.items():
-        table[[name, f"{name}_lower", f"{name}_upper"]] = np.quantile(draws, [0.5, 0.05, 0.95], axis=0).T
+    table = transmission(record)
     text = "R(t) is new infections per removal: above 1, the outbreak grows."
-    if "alpha" in curves:
+    if "alpha" in table:
         text = (
             "α(t) is the share of normal shedding, and of normal exposure, that remains. It covers every "
             f"change in behaviour, not policy alone. {text}"
         )
     if record.design is not None:
         text += " The last one to two weeks follow from the curve's shape: those infections are not yet reported."
-    picture = Picture("transmission", transmission_figure(record, curves), f"Transmission over time. {basis(record)}")
+    picture = Picture("transmission", transmission_figure(record, table), f"Transmission over time. {basis(record)}")
     return Section("Transmission", [text, picture, Table("transmission", table, shown=False)])
 
 
@@ -67,10 +65,11 @@ def scenario_table(runs: xr.Dataset, last_data: pd.Timestamp) -> pd.DataFrame:
 
 
 def scenario_section(record: FitRecord) -> Section | None:
-    if not record.has_spread:
-        return None
+    until, custom, record = scenario_end(record), record.settings.scenario, record.opening
     replay = Replay(record)
-    runs = run_scenarios(replay, projection_end(record.series, record.settings), record.settings.scenario)
+    if not record.has_spread or (replay.model.has_intervention and not replay.has_counterfactual):
+        return None
+    runs = run_scenarios(replay, until, custom)
     table = scenario_table(runs, replay.end)
     # The headline uses every draw and this table a subset: show the same figure in both.
     for label in ("lives saved", "infections averted"):
@@ -81,7 +80,7 @@ def scenario_section(record: FitRecord) -> Section | None:
     text = (
         f"Everything after {day(replay.end)} is a projection of the fitted curve, not a forecast: it "
         "assumes that nothing new happens."
-    )
+    ) * bool(until > replay.end)
     if NO_INTERVENTION in runs["scenario"]:
         text = f"Each fit is run again with no intervention (α = 1), and with α never lifted from its lowest. {text}"
     else:
@@ -98,7 +97,7 @@ def scenario_section(record: FitRecord) -> Section | None:
 
 def experiments_section(record: FitRecord) -> Section | None:
     replay = Replay(record, 300)
-    if not isinstance(replay.model, PoolModel) or replay.model.direct or not record.has_spread:
+    if not isinstance(replay.model, PoolModel) or replay.model.direct or not record.has_spread or record.windows:
         return None
     effects, response = intervention_effects(replay), dose_response(replay)
     caption = (
@@ -132,7 +131,10 @@ def lineage_section(record: FitRecord) -> Section | None:
 
 def data_quality_section(record: FitRecord) -> Section:
     counts = record.series.counts
-    notes = [*record.series.notes, *(record.design.repairs if record.design else ())]
+    notes = [
+        *record.series.notes,
+        *dict.fromkeys(note for part in record.parts if part.design for note in part.design.repairs),
+    ]
     present = ", ".join(f"{name} on {days}" for name, days in counts.count().items() if days)
     text = (
         f"From {day(counts.index[0])} to {day(counts.index[-1])}, days with a report: {present}. The population is "

@@ -118,13 +118,18 @@ def carry_out(
         for key, error in planned.items()
         if isinstance(error, InputError)
     }
-    total = None
+    total, complete = None, True
     for index, outcome in execute(tasks, settings, progress):
         summary = summaries[tasks[index].series.region] = keep(tasks[index], outcome, settings)
-        if outcome.addend is not None and summary.facts["status"] != "failed":
-            total = added(total, outcome.addend)
+        if summary.facts["status"] != "failed":
+            complete &= outcome.addend is not None
+            total = total if outcome.addend is None else added(total, outcome.addend)
     ordered = [summaries[key] for key in planned]
-    return _write_index(settings, ordered, total, tasks[0].series.credit) if indexed else JobResult(ordered)
+    return (
+        _write_index(settings, ordered, total if complete else None, tasks[0].series.credit)
+        if indexed
+        else JobResult(ordered)
+    )
 
 
 def run(settings: Settings, report: bool = True, progress: Progress = silent) -> JobResult:

@@ -8,7 +8,7 @@ from epifit.errors import InputError
 from epifit.files import FIT_FILE, safe_name
 from epifit.ingest.selection import open_catalogue
 
-REPORT_FILE, STATE_FILE, CHECKPOINT_FILE = "report.html", "state.json", "checkpoint.npz"
+REPORT_FILE, STATE_FILE, CHECKPOINT_FOLDER = "report.html", "state.json", "checkpoints"
 HISTORY_FOLDER = "history"
 
 

@@ -7,6 +7,7 @@ describes, so a run killed in between is noticed, and finished by the next one.
 import hashlib
 import json
 import logging
+import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import asdict
@@ -109,8 +110,7 @@ class Shelf:
             self._archive()
             write_atomically(self.fit, files[FIT_FILE])
             layout.remove_report(self.folder)  # it describes the fit that was just replaced
-        with suppress(OSError):
-            (self.folder / layout.CHECKPOINT_FILE).unlink()
+        shutil.rmtree(self.folder / layout.CHECKPOINT_FOLDER, ignore_errors=True)
         if rest := {name: content for name, content in files.items() if name != FIT_FILE}:
             write_files(self.folder, rest)
 

@@ -21,7 +21,7 @@ from epifit.fit.record import FitRecord
 from epifit.fit.region import fit_series
 from epifit.progress import Progress, silent
 from epifit.runner.checkpoint import FileCheckpoint
-from epifit.runner.layout import CHECKPOINT_FILE
+from epifit.runner.layout import CHECKPOINT_FOLDER
 from epifit.runner.shelf import job_key
 from epifit.series import CaseSeries
 
@@ -90,7 +90,7 @@ def _fitted(task: Task, progress: Progress, outcome: Outcome) -> FitRecord:
         return replace(previous, settings=task.settings)
     start = hashlib.sha256(content).hexdigest() if task.refit and content else "cold"
     key = f"{job_key(task.series, task.settings)} {start} {version('epifit')}"
-    checkpoint = FileCheckpoint(task.folder / CHECKPOINT_FILE, key) if task.parcel is None else None
+    checkpoint = FileCheckpoint(task.folder / CHECKPOINT_FOLDER, key) if task.parcel is None else None
     record = fit_series(
         task.series, task.settings, _with_deadline(progress, task.timeout), previous, task.refit, checkpoint
     )
@@ -103,7 +103,7 @@ def perform(task: Task, progress: Progress = silent) -> Outcome:
     try:
         record = _fitted(task, progress, outcome)
         outcome.summary = summarise(record)
-        if task.total_until and record.has_spread:
+        if task.total_until and record.has_spread and not record.windows:
             outcome.addend = addend(record, task.total_until)
         if task.report:
             from epifit.report.page import render

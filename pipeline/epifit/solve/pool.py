@@ -44,8 +44,8 @@ def _tabulate_alpha(segment: np.ndarray, now: Lanes, step: Lanes, work: np.ndarr
     """alpha at each stage's time, and its relative rate of change at the first."""
     u = now - load(segment, ORIGIN)
     # alpha can have an infinite slope at u = 0: look just past it and leave the slope out.
-    corner = u < 1e-9
-    first = where(corner, 0.05 * step, u)
+    corner = where(load(segment, POWER) > 0.0, u, 1.0) < 1e-9
+    first = where(corner, 0.05 * step, max(u, 1e-30))
     times = rodas.STAGES - 1  # the last two stages share theirs
     # Three short loops, not one long one, so that the processor overlaps their iterations.
     for stage in range(times):
@@ -58,7 +58,7 @@ def _tabulate_alpha(segment: np.ndarray, now: Lanes, step: Lanes, work: np.ndarr
     for stage in range(times):
         store(work, _ALPHA + stage, 1.0 / (load(segment, BASE) + load(work, _ALPHA + stage)))
     store(work, _ALPHA + times, load(work, _ALPHA + times - 1))
-    store(work, _SLOPE, where(where(corner, load(segment, POWER), 0.0) > 0.0, 0.0, trend * load(work, _ALPHA)))
+    store(work, _SLOPE, where(corner, 0.0, trend * load(work, _ALPHA)))
 
 
 @_inner

@@ -1,0 +1,50 @@
+"""The commands that look ahead."""
+
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Exit, Option
+
+import epifit
+from epifit.cli import display
+from epifit.cli.options import DATA, DISEASE, MODEL, OUTPUT, WORK, with_settings
+
+if TYPE_CHECKING:
+    from epifit.config import Settings
+
+
+@with_settings(DATA, MODEL, DISEASE, WORK, OUTPUT)
+def forecast(settings: "Settings") -> None:
+    """Forecast weekly cases and deaths one to four weeks ahead: a fan chart and a hubverse file.
+
+    Example: epifit forecast --source nyt --region NC --until 2020-11-28
+    """
+    with display.progress_bar() as progress:
+        result = epifit.forecast_regions(settings, progress)
+    display.print_job(result, settings.as_json, each=True)
+    raise Exit(1 if result.failed else 0)
+
+
+@with_settings(DATA, MODEL, DISEASE, WORK, OUTPUT)
+def backtest(
+    settings: "Settings",
+    first: Annotated[str | None, Option(help="The first forecast date; best a Saturday.", metavar="DATE")] = None,
+    last: Annotated[str | None, Option(help="The last forecast date.", metavar="DATE")] = None,
+    every: Annotated[int | None, Option(help="Weeks between forecasts. Default 2.", metavar="WEEKS")] = None,
+) -> None:
+    """Forecast at past dates from only the data up to each, and score that against a baseline.
+
+    Example: epifit backtest --source nyt --all --first 2020-05-02 --last 2020-12-05 --every 2
+    """
+    with display.progress_bar() as progress:
+        result = epifit.backtest(
+            settings,
+            first or settings.first,
+            last or settings.last,
+            settings.every if every is None else every,
+            progress,
+        )
+    if settings.as_json:
+        display.print_json(result.to_json())
+        return
+    for line in (*result.conclusions, f"Report: {result.page}"):
+        display.say(line)

@@ -1,0 +1,95 @@
+"""One window of counts from posterior to record: warm or cold, with checkpoints."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from epifit.config import FitSettings
+from epifit.fit import counts, snapshot
+from epifit.fit.modes import COUNTS_COOLING, find_optima, polished
+from epifit.fit.posterior import Posterior
+from epifit.fit.record import FitRecord
+from epifit.fit.sampler import Plan, SamplerState, sample
+from epifit.fit.seeds import region_seed
+from epifit.fit.sensitivity import sensitivity_groups
+from epifit.fit.snapshot import Checkpoint
+from epifit.fit.warm import warm_state
+from epifit.progress import Progress
+from epifit.series import CaseSeries
+
+_WARM_STARTS = 8
+
+
+def _sampled(
+    posterior: Posterior,
+    settings: FitSettings,
+    earlier: xr.Dataset | None,
+    seeds: list[np.random.SeedSequence],
+    progress: Progress,
+    checkpoint: Checkpoint | None,
+) -> tuple[SamplerState, str]:
+    """Sample from the earlier posterior if that works, else from a full anneal. Also says which."""
+    plan, target = counts.plan_for(settings), counts.target_for(posterior)
+
+    def run(phase: str, first: SamplerState, plan: Plan) -> SamplerState:
+        phase = f"{posterior.design.start}-{phase}"
+        for state in sample(target, (checkpoint and checkpoint.load(phase)) or first, plan, seeds[1]):
+            counts.report_leg(state, progress)
+            if checkpoint and state.diagnosis is None:
+                checkpoint.save(phase, state)
+        return state
+
+    if earlier is not None:
+        rng = np.random.default_rng(seeds[0])
+        # A few new annealing runs guard against a better mode that the old posterior never saw.
+        start = warm_state(posterior, earlier, find_optima(posterior, _WARM_STARTS, COUNTS_COOLING, rng), plan, rng)
+        state = start and run("warm", start, replace(plan, max_steps=plan.max_steps // 2))
+        if state and state.diagnosis and state.diagnosis.converged:
+            return state, "warm"
+    rng = np.random.default_rng(seeds[0])
+    return run(
+        "cold",
+        counts.cold_state(posterior, counts.anneal_ensembles(posterior, settings, rng), plan, rng),
+        plan,
+    ), "cold"
+
+
+def fit_counts(
+    series: CaseSeries,
+    posterior: Posterior,
+    settings: FitSettings,
+    progress: Progress,
+    earlier: Mapping[str, xr.Dataset],
+    checkpoint: Checkpoint | None,
+) -> FitRecord:
+    *seeds, predicting, varying = region_seed(settings.seed, series.region).spawn(4)
+    progress("annealing", 0.0)
+    groups, diagnosis, start = {}, None, "cold"
+    if settings.no_sample:
+        optima = counts.anneal_ensembles(posterior, settings, np.random.default_rng(seeds[0]))
+    else:
+        state, start = _sampled(posterior, settings, earlier.get("warm_start"), seeds, progress, checkpoint)
+        groups = counts.arviz_groups(posterior, state, settings.sampling.ensembles, np.random.default_rng(predicting))
+        groups["warm_start"] = snapshot.to_group(state, posterior.names)
+        diagnosis, kept = state.diagnosis, state.kept.reshape(-1, state.kept.shape[2])
+        optima = polished(posterior, np.vstack([state.modes.centres, kept[kept[:, -1].argmax(), :-1]]))
+
+    values = counts.with_derived(posterior, posterior.evaluate(optima.best[None]).values)
+    best, cost = {name: float(value[0]) for name, value in values.items()}, float(optima.costs.min())
+    record = FitRecord(
+        series,
+        settings,
+        posterior.model.name,
+        best,
+        cost,
+        groups,
+        posterior.design,
+        diagnosis,
+        provenance={"start": start},
+    )
+    if record.sampled and settings.sampling.sensitivity:
+        progress("testing assumptions", 0.0)
+        groups |= sensitivity_groups(posterior, record.draws(), earlier if start == "warm" else {}, varying)
+    return record
