@@ -4,10 +4,14 @@ from importlib import import_module
 from typing import Any
 
 _MODULES = {
-    "epifit.api": ("load", "fit_region", "open_fit", "simulate", "compare", "total", "forecast"),
+    "epifit.api": ("load", "fit_region", "open_fit", "simulate", "compare", "total", "forecast", "load_model"),
     "epifit.config": ("Scenario", "Settings", "load_settings"),
     "epifit.errors": ("EpifitError", "InputError", "DownloadError", "FitError", "StoreError"),
     "epifit.ingest.selection": ("list_sources", "list_regions"),
+    "epifit.models.ode": ("OdeModel",),
+    "epifit.models.priors": ("Prior",),
+    "epifit.runner.simulating": ("run_simulation",),
+    "epifit.simulators.base": ("outcome_table",),
     "epifit.result": ("Fit",),
     "epifit.runner.jobs": ("run",),
     "epifit.runner.refitting": ("refit",),

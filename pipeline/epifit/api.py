@@ -19,12 +19,12 @@ from epifit.files import FIT_FILE
 from epifit.fit.region import fit_series
 from epifit.ingest.selection import open_catalogue, series_for
 from epifit.ingest.tables.reader import read_frame
-from epifit.models.pool import PoolModel
-from epifit.models.registry import get_model
-from epifit.models.simulation import simulate_pool
+from epifit.models.base import Model
+from epifit.models.registry import get_model, register
 from epifit.progress import Progress, silent
 from epifit.result import Fit
 from epifit.series import CaseSeries
+from epifit.simulators.registry import simulate_model
 
 
 def load(source: str | pd.DataFrame | None = None, region: str | None = None, **options: Any) -> CaseSeries:
@@ -44,7 +44,7 @@ def load(source: str | pd.DataFrame | None = None, region: str | None = None, **
 
 def fit_region(
     series: CaseSeries,
-    model: str = "auto",
+    model: str | Model = "auto",
     *,
     previous: Fit | None = None,
     progress: Progress = silent,
@@ -59,7 +59,9 @@ def fit_region(
     if not isinstance(series, CaseSeries):
         raise InputError(f"fit_region takes a CaseSeries, not a {type(series).__name__}. Make one with epifit.load.")
     given = {key: value for key, value in settings.items() if value is not None}
-    return Fit.of(fit_series(series, validated(FitSettings, given | {"model": model}), progress, previous, warm=True))
+    return Fit.of(
+        fit_series(series, validated(FitSettings, given | {"model": _named(model)}), progress, previous, warm=True)
+    )
 
 
 def open_fit(path: str | Path) -> Fit:
@@ -69,19 +71,32 @@ def open_fit(path: str | Path) -> Fit:
 
 
 def simulate(
-    model: str,
-    params: Mapping[str, ArrayLike],
+    model: str | Model,
+    params: Mapping[str, ArrayLike] | None = None,
     *,
-    population: float,
-    days: int,
-    infected: float = 1.0,
+    population: float | None = None,
+    days: int | None = None,
+    infected: float | None = None,
     removed: float = 0.0,
+    runs: int | None = None,
+    seed: int = 1,
 ) -> xr.Dataset:
-    """The compartments over (draw, day), for days 0 to `days - 1`. Each parameter is a number or an array."""
-    chosen = get_model(model)
-    if not isinstance(chosen, PoolModel) or not chosen.paper_parameters:
-        raise InputError(f"{model} cannot be run from given parameters.")
-    return simulate_pool(chosen, params, population, infected, removed, days)
+    """The compartments over (draw, day), for days 0 to `days - 1`. Each parameter is a number or an array.
+
+    Some models add outcomes over `draw`. A stochastic model has `runs` draws for each parameter set.
+    """
+    return simulate_model(
+        _named(model), {} if params is None else params, population, infected, removed, days, runs, seed
+    )
+
+
+def load_model(location: str) -> Model:
+    """Your own model, from FILE.py:VARIABLE. Fits that were made with it can then be analysed."""
+    return get_model(location)
+
+
+def _named(model: str | Model) -> str:
+    return model if isinstance(model, str) else register(model).name
 
 
 def forecast(series: CaseSeries, *, full: bool = False, **settings: Any) -> Forecast:

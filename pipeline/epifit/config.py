@@ -1,27 +1,57 @@
 """Every setting, from `config.toml`, flags or Python keywords, checked in one place."""
 
+import hashlib
 import tomllib
 from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator, model_validator
 
 from epifit.errors import InputError, suggestion
-from epifit.files import decode_text
+from epifit.files import decode_text, model_file
 
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 Count = Annotated[int, Field(ge=1)]
+# These change only the report, so that a stored fit can be shown with new ones.
+PRESENTATION = {"scenario", "project_to"}
 
 
 def _plain(key: str) -> str:
     return key.strip().lower().replace("-", "_")
 
 
+def _number_or_word(value: Any) -> Any:
+    try:
+        return float(value)
+    except (ValueError, TypeError):
+        return value
+
+
+def _pairs(given: Any, example: str) -> Any:
+    """Repeated flags of the form NAME=VALUE, as a table."""
+    if not isinstance(given, list | tuple):
+        return given
+    if bad := [item for item in given if "=" not in str(item)]:
+        raise ValueError(f"write {bad[0]!r} with an equals sign, as in {example}.")
+    return {name.strip(): value.strip() for name, value in (item.split("=", 1) for item in given)}
+
+
+def _swept(values: Any) -> Any:
+    if not isinstance(values, str):
+        return values
+    if len(parts := values.split(":")) == 1:
+        return [_number_or_word(value.strip()) for value in values.split(",")]
+    if len(parts) != 3 or not parts[2].isdigit() or not 2 <= int(parts[2]) <= 100_000:
+        raise ValueError(f"write {values!r} as a,b,c or as first:last:count.")
+    first, last, count = float(parts[0]), float(parts[1]), int(parts[2])
+    return [float(f"{first + (last - first) * step / (count - 1):.12g}") for step in range(count)]
+
+
 class Section(BaseModel):
     """Keys match in any letter case, with - or _; an unknown key gets a suggestion."""
 
-    model_config = ConfigDict(frozen=True, populate_by_name=True)
+    model_config = ConfigDict(frozen=True, populate_by_name=True, protected_namespaces=())
 
     @model_validator(mode="before")
     @classmethod
@@ -88,14 +118,33 @@ class Scenario(Section):
         return self
 
 
-# These change only the report, so that a stored fit can be shown with new ones.
-PRESENTATION = {"scenario", "project_to"}
+class Simulation(Section):
+    """What `simulate` runs: parameters that are set, and those that are swept."""
+
+    set: dict[str, float | str] = {}
+    sweep: dict[str, Annotated[list[float | str], Field(min_length=1)]] = {}
+    days: Count | None = None
+    runs: Count | None = None
+    infected: Annotated[float, Field(ge=0)] | None = None
+
+    @field_validator("set", "sweep", mode="before")
+    @classmethod
+    def _from_text(cls, given: Any, info: ValidationInfo) -> Any:
+        table, convert = _pairs(given, "T_E=20"), _swept if info.field_name == "sweep" else _number_or_word
+        return {name: convert(value) for name, value in table.items()} if isinstance(table, dict) else table
+
+    def with_flags(self, **flags: Any) -> "Simulation":
+        given = validated(Simulation, {name: value for name, value in flags.items() if value not in (None, [])})
+        kept = {name: values for name, values in self.sweep.items() if name not in given.set}
+        changes = {"set": self.set | given.set, "sweep": kept | given.sweep}
+        return self.model_copy(update=given.model_dump(exclude_unset=True) | changes)
 
 
 class FitSettings(Section):
     """All that decides a fit, given its data. Stored in the fit's file."""
 
     model: str = "auto"
+    model_digest: str | None = None  # of a user's model file, so that editing it brings a refit
     objective: Literal["counts", "paper"] = "counts"
     underreporting: Positive = 1.0
     no_sample: bool = False
@@ -167,6 +216,7 @@ class Settings(FitSettings):
     out: Path = Path("fits")
     data: Path = Path("data")
     as_json: bool = Field(default=False, alias="json")
+    simulate: Simulation = Simulation()
     urls: dict[str, str] = {}
 
     @field_validator("region", mode="before")
@@ -177,11 +227,7 @@ class Settings(FitSettings):
     @field_validator("column", mode="before")
     @classmethod
     def _split_roles(cls, value: Any) -> Any:
-        if not isinstance(value, list | tuple):
-            return value
-        if bad := [item for item in value if "=" not in str(item)]:
-            raise ValueError(f"write {bad[0]!r} as ROLE=HEADER, for example cases=total_cases.")
-        return dict(item.split("=", 1) for item in value)
+        return _pairs(value, "cases=total_cases")
 
     @model_validator(mode="after")
     def _check_choices(self) -> Self:
@@ -194,7 +240,11 @@ class Settings(FitSettings):
         return self
 
     def for_fit(self) -> FitSettings:
-        return FitSettings(**{name: getattr(self, name) for name in FitSettings.model_fields})
+        values = {name: getattr(self, name) for name in FitSettings.model_fields}
+        if (located := model_file(self.model)) and located[0].is_file():
+            values["model"] = f"{located[0].resolve()}:{located[1]}"
+            values["model_digest"] = hashlib.sha256(located[0].read_bytes()).hexdigest()
+        return FitSettings(**values)
 
 
 SectionT = TypeVar("SectionT", bound=Section)
@@ -243,6 +293,8 @@ def _read_toml(path: Path) -> dict[str, Any]:
     for key in ("file", "out", "data"):  # relative to the file, so that a scheduler can run it from anywhere
         if isinstance(plain.get(key), str):
             plain[key] = path.parent / Path(plain[key]).expanduser()
+    if isinstance(plain.get("model"), str) and (located := model_file(plain["model"])):
+        plain["model"] = f"{path.parent / located[0]}:{located[1]}"
     return plain
 
 

@@ -50,6 +50,12 @@ def decode_text(raw: bytes) -> tuple[str, str]:
         return raw.decode("cp1252", errors="replace"), "cp1252"
 
 
+def model_file(model: str) -> tuple[Path, str] | None:
+    """The file and variable of a model given as FILE.py:VARIABLE, or as FILE.py for one called MODEL."""
+    match = re.fullmatch(r"(.+\.py)(?::(\w+))?", model.strip())
+    return (Path(match[1]).expanduser(), match[2] or "MODEL") if match else None
+
+
 def safe_name(text: str) -> str:
     """A file name for any text. Different texts get different names."""
     plain = re.sub(r"[^A-Za-z0-9]+", "-", text).strip("-")[:60]

@@ -11,7 +11,7 @@ from epifit.fit.record import FitRecord
 from epifit.models.priors import Prior
 
 _SURPRISING = 0.005  # a tail probability; several checks are made, so it is strict
-_WIDE_SCATTER = 0.6
+_WIDE_SCATTER = 4.0  # times the median of the dispersion's prior
 _RECENT_WEEKS = 3
 
 
@@ -44,7 +44,7 @@ def _checks(record: FitRecord, surprising: float) -> pd.DataFrame:
         spread = np.sqrt(mean + (dispersion * mean) ** 2)
         lower, upper = np.quantile(replicated, [0.05, 0.95], axis=1)
         covered = float(np.mean((counts >= lower) & (counts <= upper)))
-        scatter = float(np.median(dispersion))
+        scatter, usual = float(np.median(dispersion)), posterior.design.priors[stream.dispersion_name].median
         # Past the first weeks of a wave, a wrong shape shows as residuals that keep their sign.
         runs = _persistence((counts[:, None] - mean) / spread), _persistence((replicated - mean) / spread)
         tails = {
@@ -62,7 +62,9 @@ def _checks(record: FitRecord, surprising: float) -> pd.DataFrame:
             rows.append((stream.name, check, np.median(observed), *Interval.of(others), tail, surprise >= surprising))
         blank = [np.nan] * 3
         rows.append((stream.name, "share of weeks inside the 90% band", covered, 0.9, *blank, covered >= 0.7))
-        rows.append((stream.name, "scatter around the curve", scatter, np.nan, *blank, scatter <= _WIDE_SCATTER))
+        rows.append(
+            (stream.name, "scatter around the curve", scatter, np.nan, *blank, scatter <= _WIDE_SCATTER * usual)
+        )
     return pd.DataFrame(rows, columns=["series", "check", "observed", "median", "lower", "upper", "tail", "passes"])
 
 

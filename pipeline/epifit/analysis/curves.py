@@ -10,6 +10,7 @@ import pandas as pd
 from epifit.errors import InputError
 from epifit.fit.record import FitRecord
 from epifit.models.base import Course, Model, Values
+from epifit.models.four_phase import held_for_ever
 from epifit.models.pool import PoolModel
 from epifit.models.registry import get_model
 from epifit.models.schedule import Schedule
@@ -96,8 +97,7 @@ class Replay:
     def never_lifted(self) -> Schedule | None:
         if self.by_counts:
             return self.model.never_lifted(self.values, self.record.density.scene)
-        held = dict(self.values) | {"delta": np.full(self.sets, 1e6)}
-        return self.record.least_squares.model.paper_schedule(held)
+        return self.record.least_squares.model.paper_schedule(held_for_ever(self.values))
 
     def paper_parameters(self) -> Values:
         return self.model.derived(self.values, self.record.density.scene) if self.by_counts else self.values

@@ -86,7 +86,10 @@ def compare(
 
 
 @with_settings(WORK, OUTPUT)
-def reproduce(settings: "Settings", study: Annotated[str, Argument(help="cooperative")]) -> None:
+def reproduce(
+    settings: "Settings",
+    study: Annotated[str, Argument(help="cooperative, two-strain, two-route, hot-zones or household.")],
+) -> None:
     """Run a published study again, and set its figures beside ours.
 
     Example: epifit reproduce cooperative

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 import epifit
-from epifit.cli import data, display, fitting, forecasts, upkeep
+from epifit.cli import data, display, fitting, forecasts, simulating, upkeep
 from epifit.errors import EpifitError, FitError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -24,6 +24,7 @@ for _command in (
     upkeep.prune,
     forecasts.forecast,
     forecasts.backtest,
+    simulating.simulate,
     fitting.reproduce,
     data.sources,
     data.regions,

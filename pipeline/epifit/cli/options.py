@@ -42,7 +42,8 @@ MODEL = {
     "model": _flag(
         str,
         "Fit",
-        "auto (the default), sird, virus-pool, cooperative, dynamic-alpha or flexible-alpha.",
+        "auto (the default), sird, virus-pool, cooperative, dynamic-alpha, flexible-alpha, two-strain, "
+        "two-route or FILE.py:VARIABLE.",
         metavar="NAME",
     )
 }

@@ -88,13 +88,14 @@ def _changed_priors(priors: dict[str, Prior], settings: FitSettings, model: Mode
         for name in names:
             if name not in priors:
                 raise InputError(f"{section}: {model.name} has no parameter {name!r}.{suggestion(name, priors)}")
-    changed = {
-        name: replace(priors[name], **change.model_dump(exclude_none=True)) for name, change in settings.priors.items()
-    }
-    for name, value in ({name: prior.median for name, prior in changed.items()} | settings.fixed).items():
+    for name, value in (
+        {name: change.median or 0.0 for name, change in settings.priors.items()} | settings.fixed
+    ).items():
         if (priors[name].scale == "logit" and value >= 1) or (name in _SHARES.values() and value > 1):
             raise InputError(f"{name} is a share between 0 and 1, not {value:g}. Write 0.7% as 0.007.")
-    return priors | changed
+    return priors | {
+        name: replace(priors[name], **change.model_dump(exclude_none=True)) for name, change in settings.priors.items()
+    }
 
 
 def _joined_midway(

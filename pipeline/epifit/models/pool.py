@@ -9,6 +9,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from epifit.models import four_phase
 from epifit.models.base import REPORTING, Accuracy, Course, Model, Scene, Values
 from epifit.models.priors import Prior
 from epifit.models.schedule import Schedule
@@ -201,31 +202,19 @@ class DynamicAlpha(Cooperative):
     description = "the cooperative model with one intervention that tightens, holds and lifts"
     has_intervention = True
     paper_parameters = (*Cooperative.paper_parameters, "A", "B", "T", "delta", "m")
-    sampled_parameters = (
-        *Cooperative.sampled_parameters,
-        "lowest_alpha",
-        "T",
-        "tightening_days",
-        "delta",
-        "m",
-    )
+    sampled_parameters = (*Cooperative.sampled_parameters, *four_phase.PARAMETERS)
 
     def paper_schedule(self, params: Values) -> Schedule:
         return Schedule.four_phase(*(params[name] for name in ("A", "B", "T", "delta", "m")))
 
-    def _phases(self, values: Values) -> dict[str, np.ndarray]:
-        ramp, shape = values["tightening_days"], values["m"]
-        strength = (1.0 / values["lowest_alpha"] - 1.0) * (np.e / ramp) ** shape
-        return {"A": strength, "B": shape / ramp, "T": values["T"], "delta": values["delta"], "m": shape}
-
     def schedule(self, values: Values, scene: Scene) -> Schedule:
-        return self.paper_schedule(self._phases(values))
+        return self.paper_schedule(four_phase.paper_terms(values))
 
     def never_lifted(self, values: Values, scene: Scene) -> Schedule:
-        return self.paper_schedule(self._phases(values) | {"delta": np.full(len(values["T"]), 1e6)})
+        return self.schedule(four_phase.held_for_ever(values), scene)
 
     def derived(self, values: Values, scene: Scene) -> dict[str, np.ndarray]:
-        return super().derived(values, scene) | self._phases(values)
+        return super().derived(values, scene) | four_phase.paper_terms(values)
 
 
 STUDY_MODELS = tuple(model.name for model in (Sird, VirusPool, Cooperative, DynamicAlpha))

@@ -6,6 +6,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from epifit.errors import InputError
+
 
 @dataclass(frozen=True)
 class Prior:
@@ -15,6 +17,12 @@ class Prior:
     sd: float
     meaning: str = ""
     scale: Literal["log", "logit"] = "log"
+
+    def __post_init__(self) -> None:
+        if not (0 < self.median < (1 if self.scale == "logit" else np.inf) and 0 < self.sd < np.inf):
+            raise InputError(
+                f"A prior needs a median and an SD above 0 (a share's median below 1), not {self.median} and {self.sd}."
+            )
 
     @property
     def centre(self) -> float:

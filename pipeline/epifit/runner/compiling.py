@@ -10,7 +10,7 @@ from epifit.fit.annealer import Cooling, anneal
 from epifit.fit.flow import Flow
 from epifit.fit.negative_binomial import NegativeBinomial
 from epifit.models.pool import Sird
-from epifit.models.simulation import simulate_pool
+from epifit.simulators.pool import simulate_pool
 
 log = logging.getLogger(__name__)
 

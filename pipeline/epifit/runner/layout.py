@@ -5,7 +5,7 @@ from pathlib import Path
 
 from epifit.config import FitSettings, Settings
 from epifit.errors import InputError
-from epifit.files import FIT_FILE, safe_name
+from epifit.files import FIT_FILE, model_file, safe_name
 from epifit.ingest.selection import open_catalogue
 
 REPORT_FILE, STATE_FILE, CHECKPOINT_FOLDER = "report.html", "state.json", "checkpoints"
@@ -18,10 +18,16 @@ def source_label(settings: Settings) -> str | None:
     return settings.source and settings.source.strip().lower().replace("_", "-")
 
 
+def model_label(model: str) -> str:
+    if located := model_file(model):
+        return safe_name(f"{located[0].stem} {located[1]}".replace("_", " "))
+    name = model.strip().lower().replace("_", "-")
+    return name if name.replace("-", "").isalnum() else safe_name(model)
+
+
 def variant(settings: FitSettings) -> str:
     """Fits that a user would want side by side get different folders."""
-    name = settings.model.strip().lower().replace("_", "-")
-    parts = [name if name.replace("-", "").isalnum() else safe_name(settings.model)]
+    parts = [model_label(settings.model)]
     if settings.objective == "paper":
         parts.append("paper" if settings.underreporting == 1 else f"paper-x{settings.underreporting:g}")
     elif settings.no_sample:

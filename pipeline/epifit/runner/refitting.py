@@ -61,7 +61,7 @@ def _refit_job(settings: Settings, progress: Progress) -> JobResult:
             key: summary
             for key, series in found.items()
             if isinstance(series, CaseSeries)
-            and (summary := Shelf(layout.region_folder(settings, key)).current(series, settings))
+            and (summary := Shelf(layout.region_folder(settings, key)).current(series, settings.for_fit()))
         }
         index = layout.source_folder(settings) / f"{layout.index_name(settings)}.html"
         states = [layout.region_folder(settings, key) / layout.STATE_FILE for key in current]

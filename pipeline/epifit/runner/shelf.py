@@ -28,7 +28,7 @@ from epifit.series import CaseSeries
 log = logging.getLogger(__name__)
 
 # How a job runs, not what it is: `refit` takes these from its own command line.
-_RUNNING = {"region", "all", "jobs", "scheduler", "timeout", "out", "as_json"}
+_RUNNING = {"region", "all", "jobs", "scheduler", "timeout", "out", "as_json", "simulate"}
 
 
 @contextmanager
@@ -101,7 +101,9 @@ class Shelf:
 
     def _write_state(self, region: str, settings: Settings) -> None:
         places = {name: path.absolute() for name in ("file", "data") if (path := getattr(settings, name))}
-        job = settings.model_copy(update=places).model_dump(mode="json", exclude=_RUNNING, exclude_defaults=True)
+        job = settings.model_copy(update=places | {"model": settings.for_fit().model}).model_dump(
+            mode="json", exclude=_RUNNING, exclude_defaults=True
+        )
         self.state |= {"format_version": 1, "region": region, "job": job}
         write_atomically(self.folder / layout.STATE_FILE, json.dumps(self.state, indent=1))
 
@@ -116,7 +118,7 @@ class Shelf:
 
     def succeeded(self, summary: Summary, series: CaseSeries, settings: Settings) -> Summary:
         self.state = {
-            "key": job_key(series, settings),
+            "key": job_key(series, settings.for_fit()),
             "fit_sha256": self._digest(),
             "summary": asdict(summary),
         }

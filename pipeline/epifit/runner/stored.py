@@ -8,7 +8,8 @@ from epifit import store
 from epifit.analysis.summary import summarise
 from epifit.config import PRESENTATION, Settings
 from epifit.errors import InputError, StoreError
-from epifit.files import FIT_FILE, write_files
+from epifit.files import FIT_FILE, model_file, write_files
+from epifit.models.registry import get_model
 from epifit.progress import Progress, silent
 from epifit.runner import layout
 from epifit.runner.results import JobResult, failure
@@ -19,6 +20,8 @@ def rebuild_reports(settings: Settings, paths: Sequence[Path] = (), progress: Pr
     from epifit.report.page import render
     from epifit.report.region import region_page
 
+    if model_file(settings.model):
+        get_model(settings.model)
     files = [path / FIT_FILE if path.is_dir() else path for path in paths]
     files = files or [path for folder in layout.region_folders(settings) if (path := folder / FIT_FILE).exists()]
     if not files:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from epifit.analysis.verdict import Summary
 from epifit.config import Settings
-from epifit.errors import InputError, StoreError
+from epifit.errors import EpifitError, InputError
 from epifit.runner import layout
 from epifit.runner.results import JobResult, failure
 from epifit.runner.shelf import Shelf, locked
@@ -21,7 +21,7 @@ def _from_the_fit(shelf: Shelf) -> Summary:
 
     try:
         return summarise(store.read(shelf.fit))
-    except StoreError as error:
+    except EpifitError as error:
         return failure(region, shelf.folder.name, str(error))
 
 

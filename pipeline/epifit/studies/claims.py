@@ -32,6 +32,11 @@ class Claim:
     def at_least(cls, id: str, claim: str, published: int, measured: int) -> Self:
         return cls(id, f"{claim} (agrees if as many or more)", published, int(measured), bool(measured >= published))
 
+    @classmethod
+    def trend(cls, id: str, claim: str, holds: object) -> Self:
+        """A statement without a number: published is 1, and measured is 1 if it holds."""
+        return cls(id, claim, 1, int(bool(holds)), bool(holds))
+
 
 @dataclass(frozen=True)
 class Reproduction:

@@ -5,10 +5,17 @@ from collections.abc import Callable
 from epifit.config import Settings
 from epifit.errors import InputError, suggestion
 from epifit.progress import Progress, silent
+from epifit.studies import hot_zones, household, two_route, two_strain
 from epifit.studies.claims import Reproduction
 from epifit.studies.cooperative import study as cooperative
 
-STUDIES: dict[str, Callable[[Settings, Progress], Reproduction]] = {"cooperative": cooperative.reproduce}
+STUDIES: dict[str, Callable[[Settings, Progress], Reproduction]] = {
+    "cooperative": cooperative.reproduce,
+    "two-strain": two_strain.reproduce,
+    "two-route": two_route.reproduce,
+    "hot-zones": hot_zones.reproduce,
+    "household": household.reproduce,
+}
 
 
 def reproduce(study: str, settings: Settings | None = None, progress: Progress = silent) -> Reproduction:

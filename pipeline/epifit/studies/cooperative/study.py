@@ -2,35 +2,26 @@
 
 from epifit.analysis.wording import day, people
 from epifit.config import Settings
-from epifit.errors import FitError
-from epifit.files import write_files
 from epifit.ingest.selection import open_catalogue
 from epifit.progress import Progress
 from epifit.report.curve_figures import scenario_figure
 from epifit.report.index import state_maps
-from epifit.report.page import Block, Page, Picture, Section, Table, render
+from epifit.report.page import Block, Picture, Section, Table
 from epifit.runner.compiling import compile_kernels
-from epifit.runner.layout import check_writable
-from epifit.runner.pool import Lost, run_all
 from epifit.series import CaseSeries
-from epifit.studies.claims import Claim, Reproduction, claim_table
+from epifit.studies.claims import Reproduction
 from epifit.studies.cooperative import figures
 from epifit.studies.cooperative.audit import Hindsight, look_back
 from epifit.studies.cooperative.experiments import LAST_DATA, Country, State, run_region
 from epifit.studies.cooperative.findings import Findings
+from epifit.studies.running import run_experiments, write_reproduction
 
 
 def _run(regions: list[CaseSeries], settings: Settings, progress: Progress) -> Findings:
     compile_kernels()
-    results = {}
-    stage = f"{len(regions)} countries and states"
-    progress(stage, 0.0)
-    for index, result in run_all(run_region, [(series, settings.seed) for series in regions], settings.jobs):
-        if isinstance(result, Lost):
-            raise FitError(f"The experiments for {regions[index].name} failed: {result.reason}.")
-        results[index] = result
-        progress(stage, len(results) / len(regions))
-    named = [(series.region, results[index]) for index, series in enumerate(regions)]
+    named = run_experiments(
+        run_region, {series.region: (series, settings.seed) for series in regions}, settings, progress
+    ).items()
     return Findings(
         {name: result for name, result in named if isinstance(result, Country)},
         {name: result for name, result in named if isinstance(result, State)},
@@ -65,7 +56,7 @@ def _doubts(findings: Findings, hindsight: Hindsight) -> list[str]:
     return doubts + hindsight.missing
 
 
-def _sections(findings: Findings, claims: list[Claim], hindsight: Hindsight) -> list[Section]:
+def _sections(findings: Findings, hindsight: Hindsight) -> list[Section]:
     states = findings.state_table()
     facts = [
         {
@@ -90,10 +81,6 @@ def _sections(findings: Findings, claims: list[Claim], hindsight: Hindsight) -> 
         ),
     ]
     return [
-        Section(
-            "Published against measured",
-            [Table("claims", claim_table(claims), "Measured figures are of the best fits.")],
-        ),
         Section(
             "1. Model choice",
             [
@@ -169,28 +156,18 @@ def _sections(findings: Findings, claims: list[Claim], hindsight: Hindsight) -> 
 
 
 def reproduce(settings: Settings, progress: Progress) -> Reproduction:
-    folder = settings.out / "reproduce" / "cooperative"
     catalogues = [
         open_catalogue(Settings(source=source, data=settings.data, urls=settings.urls), progress)
         for source in ("study-countries", "study-states")
     ]
-    check_writable(folder)
     findings = _run([series for catalogue in catalogues for series in catalogue], settings, progress)
     progress("writing the report", 0.0)
     claims, hindsight = findings.claims(), look_back(findings, settings)
-    held, missed = ([claim.id for claim in claims if claim.agrees == wanted] for wanted in (True, False))
-    page = Page(
-        "Cooperative virus propagation, reproduced",
-        'Dai and Locasale, "Cooperative virus propagation in COVID-19 transmission", medRxiv 2020. Seed '
-        f"{settings.seed}.",
-        [
-            f"{len(held)} of the study's {len(claims)} figures are reproduced.",
-            f"These are not: {', '.join(missed)}." if missed else "",
-        ],
-        _sections(findings, claims, hindsight),
-        quality="Reproducing a figure does not make it true. Going past the paper:",
-        cautions=_doubts(findings, hindsight),
-        credit=" ".join(catalogue.credit for catalogue in catalogues)
-        + " Later deaths: The COVID Tracking Project and JHU CSSE.",
+    credit = (
+        " ".join(catalogue.credit for catalogue in catalogues)
+        + " Later deaths: The COVID Tracking Project and JHU CSSE."
     )
-    return Reproduction(claims, write_files(folder, render(page)).absolute())
+    paper = 'Dai and Locasale, "Cooperative virus propagation in COVID-19 transmission", medRxiv 2020'
+    return write_reproduction(
+        "cooperative", paper, claims, _sections(findings, hindsight), _doubts(findings, hindsight), settings, credit
+    )

@@ -10,7 +10,6 @@ from epifit.errors import InputError, suggestion
 from epifit.models.base import EXACT
 from epifit.models.pool import PoolModel
 
-_MOST_DAYS = 100_000
 _MAY_BE_ZERO = {"a", "b", "k", "T", "delta"}
 
 
@@ -39,8 +38,6 @@ def simulate_pool(
 ) -> xr.Dataset:
     if not (np.isfinite(population) and infected >= 0 and removed >= 0 and 0 < population >= infected + removed):
         raise InputError("Infected and removed must be zero or more, and together no more than the population.")
-    if days != int(days) or not 1 <= days <= _MOST_DAYS:
-        raise InputError(f"days must be a whole number from 1 to {_MOST_DAYS:,}, not {days}.")
     values = _checked(model, params)
     schedule = model.paper_schedule(values)
     _, sick, gone, pool = model.solve(
@@ -49,7 +46,7 @@ def simulate_pool(
         population=population,
         infected=infected,
         removed=removed,
-        days=int(days),
+        days=days,
         accuracy=EXACT,
     )
     # Once nobody is left to infect, rounding could otherwise take S a hair below zero.
@@ -60,6 +57,6 @@ def simulate_pool(
         curves["V"] = pool * (values["c"] / values["d"])[:, None]
     return xr.Dataset(
         {name: (("draw", "day"), curve) for name, curve in curves.items()},
-        {"draw": np.arange(len(sick)), "day": np.arange(int(days))},
-        {"model": model.name, "note": "simulated; a draw whose solve failed is NaN"},
+        {"draw": np.arange(len(sick)), "day": np.arange(days)},
+        {"model": model.name, "simulated": "yes", "note": "A draw whose solve failed is NaN."},
     )

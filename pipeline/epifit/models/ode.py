@@ -1,0 +1,170 @@
+"""`OdeModel`: the public way to fit a compartment model of your own."""
+
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numba.core.errors import NumbaError, NumbaExperimentalFeatureWarning
+
+from epifit.errors import InputError
+from epifit.models import four_phase
+from epifit.models.base import REPORTING, Accuracy, Course, Model, Scene, Values
+from epifit.models.priors import Prior
+from epifit.models.schedule import Schedule
+from epifit.solve import general
+
+
+@dataclass(eq=False)
+class OdeModel(Model):
+    """Differential equations in shares of the population. Reporting, deaths and noise are added by epifit.
+
+    compartments: their names. The first holds the susceptible; every fall in it is an infection.
+    parameters: a `Prior` for each that is fitted, or a number for each that is held.
+    derivatives: `(t, y, p, alpha)` -> a tuple, with `y` and `p` in the order above. It is compiled by numba.
+    seeded: the compartments that share `seed_size` people on day 0.
+    infected: the compartments that count as infected.
+    reproduction: `(p, y, alpha)` -> R(t), where `p` and `y` map names to numpy arrays.
+    has_intervention: fit a four-phase alpha(t) as well, which gives lives saved. Otherwise alpha is 1.
+    switches: parameters that are times at which the derivatives jump.
+    """
+
+    name: str
+    compartments: Sequence[str]
+    parameters: Mapping[str, Prior | float]
+    derivatives: Callable[..., tuple[float, ...]]
+    seeded: Sequence[str]
+    infected: Sequence[str]
+    reproduction: Callable[[Values, Values, np.ndarray], np.ndarray]
+    has_intervention: bool = False
+    switches: Sequence[str] = ()
+    description: str = "a model of your own"
+
+    def __post_init__(self) -> None:
+        groups = (
+            (self.seeded, self.compartments[1:]),
+            (self.infected, self.compartments),
+            (self.switches, self.parameters),
+        )
+        if unknown := [name for names, known in groups for name in names if name not in known]:
+            raise InputError(f"Model {self.name}: {unknown[0]!r} is not among its compartments or parameters.")
+        if not self.seeded:
+            raise InputError(f"Model {self.name}: name at least one compartment in `seeded`.")
+        added = {"seed_size", "fatality", "ascertainment", *(four_phase.PARAMETERS if self.has_intervention else ())}
+        if taken := added & set(self.parameters):
+            raise InputError(f"Model {self.name}: epifit adds {', '.join(sorted(taken))} itself. Rename yours.")
+
+    def priors(self, preset: Mapping[str, Prior], scene: Scene) -> dict[str, Prior]:
+        own = {
+            name: prior if isinstance(prior, Prior) else Prior(prior or 1.0, 0.3)
+            for name, prior in self.parameters.items()
+        }
+        response = {name: preset[name] for name in four_phase.PARAMETERS} if self.has_intervention else {}
+        if response:  # alpha acts once here, and twice in the models that the preset was made for
+            response["lowest_alpha"] = replace(
+                response["lowest_alpha"], median=response["lowest_alpha"].median ** 2, sd=1.0
+            )
+        return {"seed_size": preset["seed_size"]} | own | response
+
+    def held_by_default(self, priors: Mapping[str, Prior], scene: Scene) -> dict[str, float]:
+        return {name: float(value) for name, value in self.parameters.items() if not isinstance(value, Prior)}
+
+    def schedule(self, values: Values, scene: Scene) -> Schedule | None:
+        return Schedule.four_phase(**four_phase.paper_terms(values)) if self.has_intervention else None
+
+    def never_lifted(self, values: Values, scene: Scene) -> Schedule | None:
+        return self.schedule(four_phase.held_for_ever(values), scene) if self.has_intervention else None
+
+    def arguments(self, values: Values) -> list[np.ndarray]:
+        """The columns of `p`."""
+        return [values[name] for name in self.parameters]
+
+    def first_state(self, values: Values, scene: Scene) -> dict[str, np.ndarray]:
+        seed = np.minimum(values["seed_size"] / scene.population, 0.25)
+        return dict.fromkeys(self.seeded, seed / len(self.seeded))
+
+    @cached_property
+    def _slopes(self) -> Any:
+        return general.compiled(self.derivatives)
+
+    def _checked_slopes(self, state: np.ndarray, arguments: np.ndarray) -> Any:
+        """Try the function in plain Python first: compiled code would not notice a wrong length."""
+        if "_slopes" not in self.__dict__:
+            try:
+                with np.errstate(all="ignore"):
+                    found = self.derivatives(0.0, state, arguments, 1.0)
+                if not isinstance(found, tuple) or len(found) != len(state):
+                    raise ValueError(f"it must return a tuple of {len(state)} numbers, one for each compartment")
+                return self._slopes
+            except NumbaError as error:
+                reason = next((line for line in str(error).splitlines()[1:] if line.strip()), "")
+                raise InputError(
+                    f"Model {self.name}: numba cannot compile `derivatives` ({reason}). Use only arithmetic, "
+                    "math and numpy."
+                ) from error
+            except Exception as error:
+                raise InputError(f"Model {self.name}: `derivatives` fails: {error}.") from error
+        return self._slopes
+
+    def solve(
+        self,
+        first: Values,
+        arguments: Sequence[np.ndarray],
+        times: np.ndarray,
+        tolerance: float,
+        negligible: float,
+        schedule: Schedule | None = None,
+        switches: Sequence[np.ndarray] = (),
+        curves: int | None = None,
+    ) -> np.ndarray:
+        """Shares over (compartment, set, time). The susceptible start as what `first` leaves, unless it names them."""
+        table = np.column_stack(arguments).astype(float)
+        state = np.zeros((len(table), len(self.compartments)))
+        state[:, 0] = 1.0 - sum(first.values())
+        for name, shares in first.items():
+            state[:, self.compartments.index(name)] = shares
+        stops = np.column_stack([np.zeros(len(table)), *switches])
+        segments, out = (
+            (schedule or Schedule.constant(len(table))).segments,
+            np.empty((curves or state.shape[1], len(table), len(times))),
+        )
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", NumbaExperimentalFeatureWarning)  # passing a function as an argument
+            general.integrator()(
+                self._checked_slopes(state[0], table[0]),
+                state,
+                table,
+                segments,
+                stops,
+                times.astype(float),
+                tolerance,
+                negligible,
+                out,
+            )
+        return out
+
+    def run(
+        self, values: Values, scene: Scene, schedule: Schedule | None, accuracy: Accuracy, curves: int | None = None
+    ) -> np.ndarray:
+        first = self.first_state(values, scene)
+        first[self.compartments[0]] = 1.0 - np.sum(list(first.values()), axis=0) - scene.immune / scene.population
+        switches = [values[name] for name in self.switches]
+        # An explicit method's error estimate is less cautious than the stiff solver's.
+        limits = accuracy.tolerance / 20, max(accuracy.negligible, 1e-6) / scene.population
+        return self.solve(first, self.arguments(values), np.arange(scene.days), *limits, schedule, switches, curves)
+
+    def infections(self, values: Values, scene: Scene, schedule: Schedule | None, accuracy: Accuracy) -> np.ndarray:
+        susceptible = self.run(values, scene, schedule, accuracy, curves=1)[0]
+        return scene.population * (susceptible[:, :1] - susceptible)
+
+    def course(self, values: Values, scene: Scene, schedule: Schedule | None) -> Course:
+        curves = np.maximum(self.run(values, scene, schedule, REPORTING), 0.0)
+        shares = dict(zip(self.compartments, curves, strict=True))
+        alpha = (schedule or Schedule.constant(curves.shape[1])).alpha(np.arange(scene.days, dtype=float))
+        reproduction = self.reproduction({name: column[:, None] for name, column in values.items()}, shares, alpha)
+        infected = scene.population * sum((shares[name] for name in self.infected), np.zeros_like(alpha))
+        return Course(
+            scene.population * (curves[0, :, :1] - curves[0]), infected, np.broadcast_to(reproduction, alpha.shape)
+        )

@@ -1,0 +1,1 @@
+"""Each model run forward from given parameters, with its presets and outcomes."""

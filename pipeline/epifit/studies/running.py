@@ -1,0 +1,70 @@
+"""What the studies share: running their experiments in parallel, and writing their page."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+import xarray as xr
+
+from epifit.config import Settings
+from epifit.errors import FitError
+from epifit.files import write_files
+from epifit.progress import Progress
+from epifit.report.page import Page, Section, Table, render
+from epifit.runner.layout import check_writable
+from epifit.runner.pool import Lost, run_all
+from epifit.simulators.registry import simulate_model
+from epifit.studies.claims import Claim, Reproduction, claim_table
+
+Key = TypeVar("Key")
+Result = TypeVar("Result")
+
+
+def run_experiments(
+    work: Callable[[Any], Result], jobs: Mapping[Key, Any], settings: Settings, progress: Progress
+) -> dict[Key, Result]:
+    check_writable(settings.out / "reproduce")
+    keys, results, stage = list(jobs), {}, f"{len(jobs)} experiments"
+    progress(stage, 0.0)
+    for index, result in run_all(work, list(jobs.values()), settings.jobs):
+        if isinstance(result, Lost):
+            raise FitError(f"The experiment {keys[index]} failed: {result.reason}.")
+        results[keys[index]] = result
+        progress(stage, len(results) / len(jobs))
+    return {key: results[key] for key in keys}
+
+
+def _simulate(job: dict[str, Any]) -> xr.Dataset:
+    return simulate_model(**job)
+
+
+def simulate_all(jobs: Mapping[Key, dict[str, Any]], settings: Settings, progress: Progress) -> dict[Key, xr.Dataset]:
+    return run_experiments(_simulate, jobs, settings, progress)
+
+
+def write_reproduction(
+    study: str,
+    paper: str,
+    claims: list[Claim],
+    sections: list[Section],
+    cautions: list[str],
+    settings: Settings,
+    credit: str = "",
+) -> Reproduction:
+    missed = [claim.id for claim in claims if not claim.agrees]
+    answer = [f"{len(claims) - len(missed)} of the {len(claims)} results checked are reproduced."]
+    answer += [f"These are not: {', '.join(missed)}."] if missed else []
+    table = Table(
+        "claims", claim_table(claims), "Where the paper states a behaviour and no number, 1 means that it holds."
+    )
+    subtitle = f"{paper}. Seed {settings.seed}." + ("" if credit else " Every result here is simulated.")
+    sections = [Section("Published against measured", [table]), *sections]
+    page = Page(
+        f"The {study} study, reproduced",
+        subtitle,
+        answer,
+        sections,
+        "Reproducing a result does not make it true.",
+        cautions=cautions,
+        credit=credit,
+    )
+    return Reproduction(claims, write_files(settings.out / "reproduce" / study, render(page)).absolute())
