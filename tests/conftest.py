@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
+from filelock import FileLock
 
 import epifit
 from epifit.cli.main import main
@@ -41,8 +42,17 @@ def sample():
 
 
 @pytest.fixture(scope="session")
-def sample_fit(sample):
-    return epifit.fit_region(sample, seed=1)
+def sample_fit_file(sample, tmp_path_factory):
+    """Fitted once, however many test processes there are."""
+    base = tmp_path_factory.getbasetemp()
+    path = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "sample-fit.nc"
+    with FileLock(f"{path}.lock"):
+        return path if path.exists() else epifit.fit_region(sample, seed=1).save(path)
+
+
+@pytest.fixture(scope="session")
+def sample_fit(sample_fit_file):
+    return epifit.open_fit(sample_fit_file)
 
 
 @pytest.fixture(scope="session")

@@ -1,6 +1,9 @@
+import os
 import re
+import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pandas as pd
@@ -115,3 +118,22 @@ def test_every_command_has_an_example(cli, command):
 def test_help_imports_nothing_heavy():
     code = "import sys, epifit.cli.main; print({'numpy', 'pandas', 'numba', 'pydantic'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "set()\n"
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="uses process groups")
+def test_ctrl_c_stops_the_workers_without_a_traceback(sample):
+    pd.concat([sample.to_frame().assign(region=name) for name in "ab"]).to_csv("cases.csv", index=False)
+    command = [sys.executable, "-m", "epifit", "fit", "--file", "cases.csv", "--all", "--jobs", "2"]
+    process = subprocess.Popen(
+        command,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job ignores it
+    )
+    assert any("2 fits" in line for line in process.stderr)
+    time.sleep(1.0)
+    os.killpg(process.pid, signal.SIGINT)
+    # The pipe closes only when every worker has let go of it.
+    assert "Traceback" not in process.communicate(timeout=30)[1]
+    assert process.returncode == 130

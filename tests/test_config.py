@@ -57,3 +57,11 @@ def test_encoding_line_ends_and_letter_case_do_not_matter(encoding):
 def test_mistakes_are_named(text, message):
     with pytest.raises(InputError, match=message):
         load_settings(written(text))
+
+
+def test_init_writes_the_template_once(cli):
+    assert cli("init", "new/project").status == 0
+    assert Path("new/project/config.toml").read_bytes() == TEMPLATE.read_bytes()
+    Path("new/project/config.toml").write_text("seed = 2")
+    assert cli("init", "new/project").status == 2
+    assert load_settings("new/project/config.toml").seed == 2

@@ -4,7 +4,18 @@ from importlib import import_module
 from typing import Any
 
 _MODULES = {
-    "epifit.api": ("load", "fit_region", "open_fit", "simulate", "compare", "total", "forecast", "load_model"),
+    "epifit.api": (
+        "load",
+        "fit_region",
+        "open_fit",
+        "simulate",
+        "compare",
+        "total",
+        "forecast",
+        "load_model",
+        "plot_forecast",
+        "score_forecasts",
+    ),
     "epifit.config": ("Scenario", "Settings", "load_settings"),
     "epifit.errors": ("EpifitError", "InputError", "DownloadError", "FitError", "StoreError"),
     "epifit.ingest.selection": ("list_sources", "list_regions"),
@@ -18,6 +29,7 @@ _MODULES = {
     "epifit.runner.upkeep": ("status", "prune"),
     "epifit.runner.ingesting": ("ingest_regions",),
     "epifit.runner.forecasting": ("forecast_regions", "backtest"),
+    "epifit.runner.starting": ("init",),
     "epifit.runner.stored": ("rebuild_reports",),
     "epifit.runner.comparing": ("compare_models",),
     "epifit.series": ("CaseSeries",),

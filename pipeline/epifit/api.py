@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import xarray as xr
@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 
 from epifit import store
 from epifit.analysis.comparison import rank_models
-from epifit.analysis.forecast import Forecast, make_forecast
+from epifit.analysis.forecast import Forecast, make_forecast, score_forecast
 from epifit.analysis.scenarios import total_over_regions
+from epifit.analysis.scoring import scores_by
 from epifit.config import FitSettings, load_settings, validated
 from epifit.errors import InputError
 from epifit.files import FIT_FILE
@@ -25,6 +26,9 @@ from epifit.progress import Progress, silent
 from epifit.result import Fit
 from epifit.series import CaseSeries
 from epifit.simulators.registry import simulate_model
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 def load(source: str | pd.DataFrame | None = None, region: str | None = None, **options: Any) -> CaseSeries:
@@ -102,6 +106,21 @@ def _named(model: str | Model) -> str:
 def forecast(series: CaseSeries, *, full: bool = False, **settings: Any) -> Forecast:
     """Weekly cases and deaths one to four weeks ahead. With `full`, the sampler runs to convergence."""
     return make_forecast(series, validated(FitSettings, settings), full)
+
+
+def plot_forecast(forecast: Forecast) -> "Figure":
+    from epifit.report.forecasts import fan_chart
+
+    return fan_chart(forecast)
+
+
+def score_forecasts(series: CaseSeries, dates: Iterable[date | str], **settings: Any) -> pd.DataFrame:
+    """Forecast at each date from the data up to it, and score that against the baseline, by series and horizon."""
+    checked = validated(FitSettings, settings)
+    scores = pd.concat([score_forecast(series, pd.Timestamp(day), checked) for day in dates])
+    if scores.empty:
+        raise InputError("No forecast could be scored. Choose dates that have data after them.")
+    return scores_by(scores, "series", "horizon")
 
 
 def compare(fits: Sequence[Fit]) -> pd.DataFrame:

@@ -61,6 +61,8 @@ class Section(BaseModel):
         names = {field.alias or name: name for name, field in cls.model_fields.items()}
         checked = {}
         for key, value in given.items():
+            if _plain(key) == "sample" and "no_sample" in names and isinstance(value, bool):
+                key, value = "no_sample", not value
             name = names.get(_plain(key), _plain(key))
             if name not in cls.model_fields:
                 raise ValueError(f"there is no setting {key!r}.{suggestion(key, names)}")

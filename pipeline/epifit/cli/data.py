@@ -1,9 +1,10 @@
-"""The commands that deal with data alone."""
+"""The commands that set up a project and deal with its data."""
 
 import sys
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 import epifit
 from epifit.cli import display
@@ -78,3 +79,11 @@ def sources(settings: "Settings") -> None:
     else:
         headings = ["source", "description", "licence"]
         display.print_table(headings, ([row[key] for key in headings] for row in table))
+
+
+def init(folder: Annotated[Path, Argument(help="It is made if need be.")] = Path()) -> None:
+    """Write a commented config.toml in a new folder.
+
+    Example: epifit init my-project
+    """
+    display.say(f"Wrote {epifit.init(folder)}. Name your data in it, then run `epifit run` in that folder.")

@@ -14,6 +14,7 @@ from epifit.errors import EpifitError, FitError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for _command in (
+    data.init,
     fitting.run,
     data.ingest,
     fitting.fit,

@@ -46,7 +46,7 @@ def corner_figure(record: FitRecord, names: Sequence[str] | None = None) -> Figu
         *(_for_plotting(record, name) for name in names or headline_parameters(record)), strict=True
     )
     samples, size = np.column_stack([values.ravel() for values in draws]), max(style.WIDTH, 1.5 * len(labels))
-    figure = Figure(figsize=(size, size))
+    figure = style.Drawing(figsize=(size, size))
     corner.corner(
         samples,
         fig=figure,

@@ -1,5 +1,6 @@
 """The look that all figures share. Nothing here touches matplotlib's global state."""
 
+import io
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,14 @@ INK, GREY = "#1b1f23", "#8a939b"
 WIDTH = 8.2
 
 
+class Drawing(Figure):
+    """A figure that shows itself in Jupyter without pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(buffer := io.BytesIO(), format="png", dpi=90)
+        return buffer.getvalue()
+
+
 def literal(text: str) -> str:
     """Keep matplotlib from reading a user's text as mathematics."""
     return text.replace("$", r"\$")
@@ -39,7 +48,7 @@ def panels(
     title: str, count: int = 1, columns: int = 1, height: float = 2.7, **shared: Any
 ) -> tuple[Figure, list[Axes]]:
     rows = -(-count // columns)
-    figure = Figure(figsize=(WIDTH, 0.6 + rows * height), layout="constrained")
+    figure = Drawing(figsize=(WIDTH, 0.6 + rows * height), layout="constrained")
     figure.suptitle(literal(title), fontweight="bold", wrap=True)
     axes = list(figure.subplots(rows, columns, squeeze=False, **shared).ravel())
     for spare in axes[count:]:

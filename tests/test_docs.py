@@ -1,0 +1,84 @@
+"""The README, the manual and the notebooks work as written."""
+
+import re
+import shlex
+from pathlib import Path
+
+import nbformat
+import pytest
+import typer
+from nbclient import NotebookClient
+
+import epifit
+from epifit.cli.main import app
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCKS = [
+    (page, *block) for page in PAGES for block in re.findall(r"^```(.*?)\n(.*?)^```", page.read_text(), re.M | re.S)
+]
+
+
+def blocks(*kinds):
+    return [pytest.param(text, id=f"{page.stem}-{n}") for n, (page, kind, text) in enumerate(BLOCKS) if kind in kinds]
+
+
+def commands(text):
+    return [shlex.split(line, comments=True) for line in re.findall(r"^(?:\.venv/bin/)?epifit (.*)", text, re.M)]
+
+
+def test_every_command_in_the_docs_and_help_parses():
+    found = [words for _, _, text in BLOCKS for words in commands(text)]
+    found += [shlex.split(command.callback.__doc__.split("Example: epifit ")[1]) for command in app.registered_commands]
+    assert len(found) > 25
+    for name, *words in found:
+        assert typer.main.get_command(app).commands[name].make_context(name, words).args == []
+
+
+@pytest.mark.parametrize("text", blocks("sh"))
+def test_shell_examples_run(text, cli, request):
+    if "--source" in text:
+        request.getfixturevalue("mirror")
+    assert commands(text)
+    for words in commands(text):
+        ran = cli(*words)
+        assert (ran.status, bool(ran.out)) == (0, True), ran.err
+
+
+@pytest.mark.parametrize("text", blocks("python"))
+def test_python_examples_run(text, capsys):
+    exec(text, {})
+    assert capsys.readouterr().out
+
+
+@pytest.mark.parametrize("text", blocks("toml"))
+def test_settings_examples_load(text):
+    Path("config.toml").write_text(text)
+    assert epifit.load_settings("config.toml") != epifit.Settings()
+
+
+def test_links_and_quoted_code_are_current():
+    for page in PAGES:
+        for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            path = page.parent / target if target else page
+            assert path.exists(), (page, target)
+            assert not anchor or f"# {anchor.replace('-', ' ')}\n" in path.read_text().lower(), (page, anchor)
+    example = (ROOT / "examples" / "seir.py").read_text()
+    assert example[example.index("from epifit") :] in (ROOT / "docs" / "studies.md").read_text()
+    assert all(f"`{name}" in (ROOT / "docs" / "usage.md").read_text() for name in epifit.__all__)
+
+
+def test_the_readmes_headline_figures_are_the_manuals():
+    figures = re.findall(r"\*\*([^*]*\d[^*]*)\*\*", PAGES[0].read_text())
+    manual = " ".join(page.read_text() for page in PAGES[1:])
+    assert len(figures) >= 4
+    assert [figure for figure in figures if figure not in manual] == []
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
+def test_notebooks_run_on_the_sample(path, sample_fit_file, monkeypatch):
+    monkeypatch.setenv("EPIFIT_FIT", str(sample_fit_file))
+    notebook = NotebookClient(nbformat.read(path, 4), timeout=300).execute()
+    shown = [output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert any("image/png" in data for data in shown)
+    assert any("simulated data" in data.get("text/html", "") for data in shown)
