@@ -12,8 +12,9 @@ from epifit.analysis.scoring import HORIZONS, QUANTILES, baseline, scores
 from epifit.config import FitSettings, PriorChange
 from epifit.errors import FitError, InputError
 from epifit.fit import counts
+from epifit.fit.annealer import Found
 from epifit.fit.mixture import Mixture
-from epifit.fit.modes import Optima, curvature, polished
+from epifit.fit.modes import curvature, polished
 from epifit.fit.moves import ProposalMove, walk
 from epifit.fit.posterior import Posterior
 from epifit.fit.proposal import Proposal
@@ -105,7 +106,7 @@ class _Candidate:
     """One choice of delay and smoothness, with the normal density at its posterior's mode."""
 
     posterior: Posterior
-    optima: Optima
+    optima: Found
     precision: np.ndarray
 
     @classmethod

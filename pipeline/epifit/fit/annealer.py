@@ -47,6 +47,26 @@ class Stage:
     costs: np.ndarray  # (step, start)
 
 
+@dataclass(frozen=True)
+class Found:
+    """Points and their sums of squares."""
+
+    points: np.ndarray
+    costs: np.ndarray
+
+    @property
+    def best(self) -> np.ndarray:
+        return self.points[self.costs.argmin()]
+
+    def __add__(self, other: "Found") -> "Found":
+        return Found(np.concatenate([self.points, other.points]), np.concatenate([self.costs, other.costs]))
+
+    def below(self, limit: float, most: int) -> "Found":
+        rows = np.flatnonzero(self.costs < limit)
+        rows = rows[np.linspace(0, len(rows) - 1, min(most, len(rows))).astype(int)]
+        return Found(self.points[rows], self.costs[rows])
+
+
 def sum_of_squares(residuals: np.ndarray) -> np.ndarray:
     total = np.einsum("ij,ij->i", residuals, residuals)
     total[np.isnan(total)] = np.inf

@@ -7,9 +7,9 @@ import xarray as xr
 
 from epifit.config import FitSettings
 from epifit.errors import InputError
-from epifit.fit.annealer import PAPER_COOLING
+from epifit.fit.annealer import PAPER_COOLING, Found
 from epifit.fit.diagnostics import by_ensemble
-from epifit.fit.modes import COUNTS_COOLING, STARTS_PER_ENSEMBLE, Optima, as_mixture, curvature, find_optima
+from epifit.fit.modes import COUNTS_COOLING, STARTS_PER_ENSEMBLE, as_mixture, curvature, find_optima
 from epifit.fit.posterior import Posterior
 from epifit.fit.sampler import Plan, SamplerState, Target, first_state
 from epifit.models.base import Values
@@ -50,14 +50,14 @@ def target_for(posterior: Posterior) -> Target:
     )
 
 
-def anneal_ensembles(posterior: Posterior, settings: FitSettings, rng: np.random.Generator) -> Optima:
+def anneal_ensembles(posterior: Posterior, settings: FitSettings, rng: np.random.Generator) -> Found:
     by_paper = settings.annealing.schedule == "paper"
     starts = settings.annealing.starts or (1 if by_paper else STARTS_PER_ENSEMBLE)
     cooling = PAPER_COOLING if by_paper else COUNTS_COOLING
     return find_optima(posterior, starts * settings.sampling.ensembles, cooling, rng)
 
 
-def cold_state(posterior: Posterior, optima: Optima, plan: Plan, rng: np.random.Generator) -> SamplerState:
+def cold_state(posterior: Posterior, optima: Found, plan: Plan, rng: np.random.Generator) -> SamplerState:
     """Each ensemble begins at the optima of its own share of the annealing runs."""
     shares = zip(np.split(optima.points, plan.ensembles), np.split(optima.costs, plan.ensembles), strict=True)
     modes = [

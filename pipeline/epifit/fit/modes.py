@@ -1,12 +1,11 @@
 """Find a posterior's modes by annealing, and describe each as a normal density."""
 
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from epifit.errors import FitError
-from epifit.fit.annealer import Cooling, anneal, central_jacobian
+from epifit.fit.annealer import Cooling, Found, anneal, central_jacobian
 from epifit.fit.mixture import Mixture
 from epifit.fit.polish import polish
 from epifit.fit.posterior import Posterior
@@ -19,25 +18,13 @@ STARTS_PER_ENSEMBLE = 6
 _HOPELESS = 25.0
 
 
-@dataclass(frozen=True)
-class Optima:
-    """The polished end of every annealing run."""
-
-    points: np.ndarray
-    costs: np.ndarray
-
-    @property
-    def best(self) -> np.ndarray:
-        return self.points[self.costs.argmin()]
-
-
-def polished(posterior: Posterior, starts: np.ndarray) -> Optima:
+def polished(posterior: Posterior, starts: np.ndarray) -> Found:
     # The annealer's box is no limit on the posterior, so the polish may leave it.
     limits = 3 * posterior.lower, 3 * posterior.upper
-    return Optima(*polish(posterior.residuals, starts, *limits, iterations=40, nudge=1e-3, patience=5e-5))
+    return Found(*polish(posterior.residuals, starts, *limits, iterations=40, nudge=1e-3, patience=5e-5))
 
 
-def find_optima(posterior: Posterior, starts: int, cooling: Cooling, rng: np.random.Generator) -> Optima:
+def find_optima(posterior: Posterior, starts: int, cooling: Cooling, rng: np.random.Generator) -> Found:
     residuals = partial(posterior.residuals, accuracy=SEARCHING)
     points = np.clip(rng.standard_normal((starts, len(posterior.names))), posterior.lower, posterior.upper)
     for stage in anneal(residuals, points, posterior.lower, posterior.upper, cooling, rng):

@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 from epifit.config import FitSettings
 from epifit.errors import InputError
 from epifit.fit import counts, search
+from epifit.fit.annealer import Found
 from epifit.fit.counts_fit import fit_counts
 from epifit.fit.lineage import Lineage, data_changes
 from epifit.fit.paper import PaperObjective, paper_data
@@ -66,7 +67,7 @@ def _fit_paper(series: CaseSeries, objective: PaperObjective, settings: FitSetti
     rng = np.random.default_rng(region_seed(settings.seed, series.region))
     if settings.annealing.schedule == "paper":
         visits = search.paper_schedule(objective, rng, settings.annealing.starts or 1, progress)
-        optima = search.Found(visits.best[None], visits.costs.min(keepdims=True))
+        optima = Found(visits.best[None], visits.costs.min(keepdims=True))
     else:
         optima = search.search(objective, rng, settings.annealing.starts or search.STARTS, progress)
         visits = search.wander(objective, optima, rng)

@@ -1,13 +1,12 @@
 """The global search for the study's objective, and the sets of good fits that come with it."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from epifit.errors import FitError
-from epifit.fit.annealer import PAPER_COOLING, Cooling, Residuals, Stage, anneal, sum_of_squares
+from epifit.fit.annealer import PAPER_COOLING, Cooling, Found, Residuals, Stage, anneal, sum_of_squares
 from epifit.fit.paper import SATISFACTORY_COST, PaperObjective
 from epifit.fit.polish import polish
 from epifit.models.base import POLISHING, Accuracy
@@ -20,26 +19,6 @@ _MOST_ACCEPTED = 5000
 _MOST_EQUALLY_GOOD = 500
 _HOT = Accuracy(5e-3, 1e-2)
 _WARM = Accuracy(1e-4, 1e-3)
-
-
-@dataclass(frozen=True)
-class Found:
-    """Points and their sums of squares."""
-
-    points: np.ndarray
-    costs: np.ndarray
-
-    @property
-    def best(self) -> np.ndarray:
-        return self.points[self.costs.argmin()]
-
-    def __add__(self, other: "Found") -> "Found":
-        return Found(np.concatenate([self.points, other.points]), np.concatenate([self.costs, other.costs]))
-
-    def below(self, limit: float, most: int) -> "Found":
-        rows = np.flatnonzero(self.costs < limit)
-        rows = rows[np.linspace(0, len(rows) - 1, min(most, len(rows))).astype(int)]
-        return Found(self.points[rows], self.costs[rows])
 
 
 def _at(objective: PaperObjective, accuracy: Accuracy) -> Residuals:

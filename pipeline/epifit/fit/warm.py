@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 
 from epifit.fit import counts, snapshot
-from epifit.fit.modes import Optima, as_mixture, polished
+from epifit.fit.annealer import Found
+from epifit.fit.modes import as_mixture, polished
 from epifit.fit.posterior import Posterior
 from epifit.fit.sampler import Plan, SamplerState, settled_state
 
@@ -16,7 +17,7 @@ _TOO_FAR = 30.0
 
 
 def warm_state(
-    posterior: Posterior, group: xr.Dataset | None, fresh: Optima | None, plan: Plan, rng: np.random.Generator
+    posterior: Posterior, group: xr.Dataset | None, fresh: Found | None, plan: Plan, rng: np.random.Generator
 ) -> SamplerState | None:
     """None when there is nothing to start from, or it no longer fits. `fresh` are new optima to judge it by.
 
@@ -46,7 +47,7 @@ def warm_state(
     costs = -2.0 * posterior.log_density(points)
     optima = polished(posterior, points[np.argsort(costs)[:3]])
     if fresh is not None:
-        optima = Optima(np.concatenate([optima.points, fresh.points]), np.concatenate([optima.costs, fresh.costs]))
+        optima += fresh
     if (
         not np.isfinite(costs).all()
         or scouts.shape[1] < plan.walkers

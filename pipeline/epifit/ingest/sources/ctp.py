@@ -7,16 +7,12 @@ from epifit.ingest.catalogue import Catalogue
 from epifit.ingest.lookup import read_lookup, read_published, state_catalogue
 from epifit.ingest.source import Source
 
+COLUMNS = {"state": "region", "date": "date", "positive": "cases", "death": "deaths", "recovered": "recovered"}
+
 
 def _read(paths: list[Path]) -> Catalogue:
-    names = {
-        "state": "region",
-        "date": "date",
-        "positive": "cases",
-        "death": "deaths",
-        "recovered": "recovered",
-    }
-    table = read_published(paths[0], usecols=list(names), parse_dates=["date"]).rename(columns=names)
+
+    table = read_published(paths[0], usecols=list(COLUMNS), parse_dates=["date"]).rename(columns=COLUMNS)
     return state_catalogue(table, read_lookup(*paths[1:]))
 
 

@@ -8,6 +8,7 @@ from epifit.ingest import addresses
 from epifit.ingest.catalogue import Catalogue, Region
 from epifit.ingest.places import country_aliases, us_state
 from epifit.ingest.source import Source
+from epifit.ingest.sources import ctp
 
 # The files give no populations; these are the study's.
 _COUNTRIES = {
@@ -35,14 +36,8 @@ def _read_countries(paths: list[Path]) -> Catalogue:
 
 
 def _read_states(paths: list[Path]) -> Catalogue:
-    names = {
-        "state": "region",
-        "date": "date",
-        "positive": "cases",
-        "death": "deaths",
-        "recovered": "recovered",
-    }
-    table = pd.read_csv(paths[0], usecols=list(names), dtype={"date": str}).rename(columns=names)
+
+    table = pd.read_csv(paths[0], usecols=list(ctp.COLUMNS), dtype={"date": str}).rename(columns=ctp.COLUMNS)
     table["date"] = pd.to_datetime(table["date"], format="%Y%m%d")
     populations = pd.read_csv(paths[1], index_col="Abbreviation")["Population"]
     regions, skipped = [], {}
