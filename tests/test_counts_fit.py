@@ -93,3 +93,12 @@ def test_a_stored_fit_opens_whole(sample_fit, paper_fit):
         )
         assert opened.series.fingerprint() == fit.series.fingerprint()
         assert all(opened.groups[name].equals(group) for name, group in fit.groups.items())
+
+
+def test_a_narrow_bent_mode_keeps_its_share(mirror):
+    """Ohio has a second mode, with little saturation, that puts lives saved thirty times higher.
+
+    Six seeds give it 16-20% of the posterior. A sampler that loses it still passes every diagnostic.
+    """
+    fit = epifit.fit_region(epifit.load("study-states", "OH"), sampling={"sensitivity": False})
+    assert 0.12 < np.mean(fit.draws()["half_saturation"] > 0.0105) < 0.26

@@ -58,10 +58,10 @@ class Mixture:
         return Mixture(self.weights, np.insert(self.centres, index, 0.0, axis=1), factors)
 
     def merged(self) -> "Mixture":
-        """With components that lie within one standard deviation of an earlier one folded into it."""
+        """Without components that lie within one standard deviation of an earlier one."""
         owners = (self.distances(self.centres) < 1.0).argmax(axis=1)
-        kept, index = np.unique(owners, return_inverse=True)
-        return Mixture(np.bincount(index, self.weights), self.centres[kept], self.factors[kept])
+        kept = np.unique(owners)
+        return Mixture(self.weights[kept] / self.weights[kept].sum(), self.centres[kept], self.factors[kept])
 
     def refitted(self, points: np.ndarray) -> "Mixture":
         """Expectation-maximisation. Scales lean on their present values, so a thinly held one cannot collapse."""

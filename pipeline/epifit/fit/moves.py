@@ -18,8 +18,8 @@ SWEEPS = 3
 class ProposalMove(emcee.moves.Move):
     """Accepts by the change in target over proposal density. No walker's move depends on another."""
 
-    def __init__(self, proposal: Proposal, log_target: LogDensity) -> None:
-        self.proposal, self.log_target = proposal, log_target
+    def __init__(self, proposal: Proposal, log_target: LogDensity, jumps: bool = True) -> None:
+        self.proposal, self.log_target, self.jumps = proposal, log_target, jumps
         self.jumps_tried = self.jumps_made = 0
 
     def propose(self, model: Any, state: emcee.State) -> tuple[emcee.State, np.ndarray]:
@@ -28,13 +28,15 @@ class ProposalMove(emcee.moves.Move):
         moved = np.zeros(count, dtype=bool)
         with np.errstate(all="ignore"):
             here = self.proposal.locate(state.coords)
-            for _ in range(SWEEPS):
-                offers = self.proposal.offers(here, rng)
+            for _ in range(SWEEPS if self.jumps else 2 * SWEEPS):
+                offers = self.proposal.offers(here, rng, self.jumps)
                 offered_probability = self.log_target(offers.points)
                 offered_excess = offered_probability - offers.log_density
                 offered_excess[~np.isfinite(offered_excess)] = -np.inf
                 excess, source = log_probability - here.log_density, np.full(count, -1)
-                for rows in np.arange(2 * count).reshape(2, count):  # the nearby offer, then the independent one
+                for rows in np.arange(len(offers.points)).reshape(
+                    -1, count
+                ):  # the nearby offer, then the independent one
                     take = offered_excess[rows] + rng.standard_exponential(count) > excess
                     excess, source = (
                         np.where(take, offered_excess[rows], excess),

@@ -38,20 +38,21 @@ class Proposal:
     def locate(self, points: np.ndarray) -> Located:
         return self._combine(points.copy(), *self._in_flow(points))
 
-    def offers(self, here: Located, rng: np.random.Generator) -> Located:
-        """One draw near each point, then as many independent draws. Both kinds are reversible for this density.
+    def offers(self, here: Located, rng: np.random.Generator, jumps: bool = True) -> Located:
+        """One draw near each point, then as many independent ones if `jumps`. Both are reversible for this density.
 
         A nearby draw picks a part by its share of the density at the point, and steps within that part.
         """
         count, dimensions = here.points.shape
+        fresh = count * jumps
         own = (here.shares[:, :-1] <= rng.random((count, 1))).sum(axis=1)
-        parts = np.concatenate([own, np.searchsorted(self._weights[:-1], rng.random(count), side="right")])
+        parts = np.concatenate([own, np.searchsorted(self._weights[:-1], rng.random(fresh), side="right")])
         white, others = here.latent.copy(), own > 0
         white[others] = self.mixture.whiten(here.points[others], own[others] - 1)
         reach = _LEAST_REACH ** (rng.random(count) ** 2)
-        latent = np.concatenate([student.nearby_draws(white, reach, rng), student.fresh_draws(count, dimensions, rng)])
+        latent = np.concatenate([student.nearby_draws(white, reach, rng), student.fresh_draws(fresh, dimensions, rng)])
 
-        points, log_flow, others = np.empty_like(latent), np.empty(2 * count), parts > 0
+        points, log_flow, others = np.empty_like(latent), np.empty(len(latent)), parts > 0
         points[others] = self.mixture.colour(latent[others], parts[others] - 1)
         latent[others], log_flow[others] = self._in_flow(points[others])
         if self.flow:

@@ -24,7 +24,7 @@ from epifit.fit.proposal import Proposal
 
 KEPT_PER_WALKER = 125
 _SCOUTS = 256  # walkers during warm-up
-_MIXTURE_LEGS = 3
+_MIXTURE_LEGS = 4
 _REORDER_AFTER = 4  # training legs
 _COMPONENTS = 12
 _WARM_UP_STEPS = 7
@@ -120,7 +120,9 @@ def _walk(
     target: Target, state: SamplerState, walkers: np.ndarray, steps: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, float]:
     """The steps taken, and the share of independent proposals that were accepted."""
-    move = ProposalMove(state.proposal, target.log_density)
+    # Until there is a flow, walkers stay in their own mode and learn its shape. A jump judged by a rough
+    # shape would empty a narrow, bent mode at once, and nothing would ever lead back into it.
+    move = ProposalMove(state.proposal, target.log_density, jumps=state.flow is not None)
     taken = np.array([np.column_stack(step) for step in walk(target.log_density, walkers, move, steps, rng)])
     return taken, move.jumps_made / move.jumps_tried
 
