@@ -9,7 +9,7 @@ from epifit.models.base import Accuracy
 from epifit.models.pool import PAPER_BOUNDS
 from epifit.models.registry import get_model
 from epifit.models.schedule import Schedule
-from epifit.solve import lanes
+from epifit.solve import lanes, pool
 from oracles import four_phase_alpha, scipy_curves
 
 TYPICAL = {"c": 3e-4, "d": 10.0, "k": 2.5e-4, "a": 0.07, "n": 1.2, "K": 0.05}
@@ -108,6 +108,25 @@ def test_a_failed_solve_is_nan_and_spares_its_neighbours():
     )
     assert np.isnan(curves[:, 1]).all()
     assert np.isfinite(curves[:, [0, 2]]).all()
+
+
+def test_wild_parameters_never_write_outside_the_result():
+    """A sampler's far proposals overflow to inf and NaN. An end of NaN once let time run past the last day."""
+    rng, sets, days = np.random.default_rng(0), 4000, 30
+    params = {name: np.full(sets, value) for name, value in (TYPICAL | RESPONSE).items()}
+    for values in params.values():
+        wild = rng.random(sets) < 0.15
+        values[wild] = rng.choice([np.nan, np.inf, 0.0, 1e300, 1e-300], wild.sum())
+    model, guarded = get_model("dynamic-alpha"), np.full(sets * days + 1000, -7.0)
+    params["T"][-1] = np.nan
+    with np.errstate(all="ignore"):
+        rates, segments = model._rates(params), model.paper_schedule(params).segments
+    rates[pool.POPULATION], rates[pool.FIRST_INFECTED] = 1e6, 3.0
+    out = guarded[: sets * days].reshape(1, sets, days)
+    pool.integrate(rates, segments, False, 2e-3, 1e-3, out)
+    assert (guarded[sets * days :] == -7).all()
+    assert np.isnan(out[0, np.isnan(params["T"])]).all()
+    assert (np.isnan(out).all(axis=2) | (out[:, :, 0] == 0)).all()
 
 
 def test_alpha_follows_the_four_phases():

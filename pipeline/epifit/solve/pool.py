@@ -212,6 +212,8 @@ def integrate(
                 for field in range(FIELDS):
                     segment[field, lane] = segments[next_segment[lane], field, occupant[lane]]
                 next_segment[lane] += 1
+                if np.isnan(segment[END, lane]):  # fail this solve, with an end that time cannot run past
+                    segment[END, lane], segment[LEVEL, lane] = np.inf, np.nan
                 if segment[POWER, lane] > 0.0:  # open with a step too short to jump the pulse
                     age = max(clock[_NOW, lane] - segment[ORIGIN, lane], 0.0)
                     clock[_STEP, lane] = min(clock[_STEP, lane], 0.5 / segment[FADE, lane], opening + age)
@@ -239,7 +241,7 @@ def integrate(
             if row < 0:
                 continue
             if clock[_NOW, lane] > clock[_BEFORE, lane] or days == 1:
-                reached = int(clock[_NOW, lane]) + 1
+                reached = int(min(clock[_NOW, lane], last_day)) + 1
                 for day in range(next_day[lane], reached):
                     s = (day - clock[_BEFORE, lane]) * clock[_PER_STEP, lane]
                     for curve in range(curves):
