@@ -28,6 +28,9 @@ def test_arviz_opens_the_file_and_agrees_with_our_diagnostics(sample_fit):
 
     data = az.from_netcdf(sample_fit.save("fit.nc"))
     theirs, ours = az.summary(data, round_to="none"), sample_fit.diagnosis
+    # ArviZ 1's summary takes narrower tails by default than the usual 5% and 95%.
+    tails = az.ess(data, method="tail", prob=(0.05, 0.95))
+    theirs["ess_tail"] = [float(tails[name]) for name in theirs.index]
     assert data.posterior.sizes["chain"] == 4
     assert set(theirs.index) == set(ours.rhat)
     for column, values in (("r_hat", ours.rhat), ("ess_bulk", ours.ess_bulk), ("ess_tail", ours.ess_tail)):
