@@ -49,11 +49,15 @@ def test_data_after_the_forecast_date_change_nothing(sample):
 
 
 def test_the_approximation_agrees_with_converged_emcee(sample):
-    quick, full = (epifit.forecast(sample.between(until=SATURDAY), full=full) for full in (False, True))
+    """Over several seeds: one short walk has Monte Carlo error in its upper tail, and this looks for bias."""
+    known = sample.between(until=SATURDAY)
+    full, quick = epifit.forecast(known, full=True), [epifit.forecast(known, seed=seed) for seed in range(1, 7)]
     for subject, paths in full.paths.items():
-        assert (np.diff(quick.paths[subject].cumsum(axis=1)) >= 0).all()
+        pooled = np.concatenate([one.paths[subject] for one in quick])
+        assert (np.diff(pooled.cumsum(axis=1)) >= 0).all()
         width = np.subtract(*np.quantile(paths, [0.975, 0.025], axis=0))
-        assert (np.abs(quick.quantiles(subject) - full.quantiles(subject))[:, 2:-2] <= 1 + 0.12 * width[:, None]).all()
+        gaps = np.abs(np.quantile(pooled, QUANTILES, axis=0).T - full.quantiles(subject))[:, 2:-2]
+        assert (gaps <= 1 + 0.12 * width[:, None]).all(), (gaps - 1) / width[:, None]
 
 
 def test_forecast_writes_a_hubverse_file_and_a_fan_chart(cli):

@@ -96,7 +96,8 @@ def test_household_mean_doses_match_the_noise_free_equations(params, doses):
 
 
 @pytest.mark.parametrize(
-    ("change", "percent"), zip(CHANGES, (25.3, 13.8, 10.85, 11.95, 39.3, 3.5, 29.3, 10.89, 34.4, 8.2), strict=True)
+    ("change", "percent"),
+    list(zip(CHANGES, (25.3, 13.8, 10.85, 11.95, 39.3, 3.5, 29.3, 10.89, 34.4, 8.2), strict=True)),
 )
 def test_household_sensitivity(change, percent):
     assert_near(household(2000, **CHANGES[change])["sar"], percent / 100, 0.003)
