@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -40,10 +42,26 @@ def test_a_pulse_of_infections_is_reported_with_the_gamma_delay():
     assert np.sqrt(reports @ (days - 28) ** 2) == pytest.approx(8.0, abs=0.02)
 
 
-def test_residuals_square_to_the_log_density(posterior):
-    points = 0.5 * np.random.default_rng(2).standard_normal((20, len(posterior.names)))
+@pytest.mark.parametrize(
+    ("absent", "settings"),
+    [
+        ([], {}),
+        ([], {"model": "flexible-alpha"}),
+        ([], {"fixed": {"fatality": 0.01, "ascertainment": 0.2, "case_dispersion": 0.1}}),
+        ([], {"priors": {"ascertainment": {"median": 0.9, "sd": 0.05}}}),  # against the wall at 100%
+        (["cases"], {}),
+        (["deaths"], {"priors": {"fatality": {"median": 0.01}}}),
+        (["deaths"], {"fixed": {"fatality": 0.01}}),
+    ],
+)
+def test_residuals_square_to_the_fused_log_density(sample, absent, settings):
+    posterior = prepare(replace(sample, counts=sample.counts.drop(columns=absent)), FitSettings(**settings))
+    points = 0.5 * np.random.default_rng(2).standard_normal((21, len(posterior.names)))
+    points[3, 1] = np.nan
+    found = posterior.log_density(points)
+    assert np.isneginf(found).tolist() == [row == 3 for row in range(21)]
     np.testing.assert_allclose(
-        (posterior.residuals(points) ** 2).sum(axis=1), -2 * posterior.log_density(points), rtol=1e-7
+        np.delete((posterior.residuals(points) ** 2).sum(axis=1), 3), -2 * np.delete(found, 3), rtol=1e-7
     )
 
 

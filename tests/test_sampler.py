@@ -57,13 +57,13 @@ def test_it_recovers_a_correlated_target(scale):
 
 
 def test_negative_control_a_move_without_its_correction_fails(monkeypatch):
-    honest = proposal.Proposal._combine
+    honest = proposal.Proposal._completed
 
     def forgetful(self, *parts):
         found = honest(self, *parts)
         return found._replace(log_density=0.7 * found.log_density)
 
-    monkeypatch.setattr(proposal.Proposal, "_combine", forgetful)
+    monkeypatch.setattr(proposal.Proposal, "_completed", forgetful)
     whiten, problem = correlated(1.0)
     assert not is_standard_normal(whiten(run(*problem, max_steps=300)[0]))
 

@@ -11,6 +11,7 @@ from epifit.fit.record import FitRecord
 from epifit.models.priors import Prior
 
 _SURPRISING = 0.005  # a tail probability; several checks are made, so it is strict
+_REPLICATES_PER_DRAW = 5  # so that chance moves so small a tail by only about a seventh
 _WIDE_SCATTER = 4.0  # times the median of the dispersion's prior
 _RECENT_WEEKS = 3
 
@@ -35,7 +36,8 @@ def predictive_checks(record: FitRecord) -> pd.DataFrame:
 
 def _checks(record: FitRecord, surprising: float) -> pd.DataFrame:
     posterior, values = record.density, record.draws(2000)
-    means = posterior.means(values)
+    means = {name: np.tile(weeks, _REPLICATES_PER_DRAW) for name, weeks in posterior.means(values).items()}
+    values = {name: np.tile(draws, _REPLICATES_PER_DRAW) for name, draws in values.items()}
     replicates = posterior.replicates(values, means, np.random.default_rng(0))
     rows: list[tuple[object, ...]] = []
     for stream in posterior.observed:

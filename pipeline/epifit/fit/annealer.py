@@ -12,7 +12,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
+
+from epifit.solve.kernels import kernel
 
 # Points over (set, dimension) -> residuals over (set, residual), NaN where the solve failed.
 Residuals = Callable[[np.ndarray], np.ndarray]
@@ -84,7 +85,7 @@ def central_jacobian(residuals: Residuals, points: np.ndarray, step: float) -> n
     return slopes
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _propose(
     points: np.ndarray,
     axes: np.ndarray,

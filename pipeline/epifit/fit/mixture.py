@@ -7,9 +7,38 @@ import numpy as np
 from scipy.special import softmax
 
 from epifit.fit.student import DEGREES
+from epifit.solve.batches import gather, scatter
+from epifit.solve.kernels import kernel
+from epifit.solve.lanes import WIDTH, element, load, spread, store
 
+_BLOCK = 4  # components whose distances are summed side by side, which keeps the processor busy
 _EM_ITERATIONS = 3
 _LEAN = 6  # a scale's starting value counts as this many points per dimension
+
+
+@kernel
+def _distances(points: np.ndarray, whitening: np.ndarray, components: int) -> np.ndarray:
+    """`whitening` is (block, row, column, component in the block), and column 0 holds the shift."""
+    blocks, dimensions = whitening.shape[:2]
+    out = np.empty((len(points), components))
+    plain, squares = np.ones((dimensions + 1, WIDTH)), np.empty((_BLOCK * blocks, WIDTH))
+    for start in range(0, len(points), WIDTH):
+        gather(points, start, plain[1:])
+        for block in range(blocks):
+            sum_a = sum_b = sum_c = sum_d = spread(0.0)
+            for row in range(dimensions):
+                a = b = c = d = spread(0.0)
+                for column in range(row + 2):
+                    value, at = load(plain, column), _BLOCK * ((block * dimensions + row) * (dimensions + 1) + column)
+                    a, b = a + element(whitening, at) * value, b + element(whitening, at + 1) * value
+                    c, d = c + element(whitening, at + 2) * value, d + element(whitening, at + 3) * value
+                sum_a, sum_b, sum_c, sum_d = sum_a + a * a, sum_b + b * b, sum_c + c * c, sum_d + d * d
+            store(squares, _BLOCK * block, sum_a)
+            store(squares, _BLOCK * block + 1, sum_b)
+            store(squares, _BLOCK * block + 2, sum_c)
+            store(squares, _BLOCK * block + 3, sum_d)
+        scatter(squares, start, out)
+    return out
 
 
 @dataclass(frozen=True)
@@ -19,30 +48,23 @@ class Mixture:
     factors: np.ndarray  # (component, dimension, dimension), Cholesky factors of the scales
 
     @cached_property
-    def _whitening(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        inverses = np.linalg.inv(self.factors)
-        levels = np.log(self.weights) + np.log(np.einsum("kii->ki", inverses)).sum(axis=1)
-        shifts = np.einsum("kij,kj->ki", inverses, self.centres).ravel()
-        return np.ascontiguousarray(inverses.reshape(-1, inverses.shape[2]).T), shifts, levels
+    def inverses(self) -> np.ndarray:
+        return np.linalg.inv(self.factors)
+
+    @cached_property
+    def levels(self) -> np.ndarray:
+        """The log of each component's weight over its volume."""
+        return np.log(self.weights) + np.log(np.einsum("kii->ki", self.inverses)).sum(axis=1)
+
+    @cached_property
+    def _whitening(self) -> np.ndarray:
+        rows = np.concatenate([-self.inverses @ self.centres[:, :, None], self.inverses], axis=2)
+        blocks = np.resize(rows, (-(-len(rows) // _BLOCK), _BLOCK, *rows.shape[1:]))
+        return np.moveaxis(blocks, 1, -1).copy()
 
     def distances(self, points: np.ndarray) -> np.ndarray:
         """Squared Mahalanobis distances over (point, component)."""
-        matrix, shifts, levels = self._whitening
-        white = points @ matrix
-        white -= shifts
-        white = white.reshape(len(points), len(levels), points.shape[1])
-        return np.einsum("pki,pki->pk", white, white)
-
-    def log_parts(self, points: np.ndarray) -> np.ndarray:
-        """Each component's weighted log density, less the same constant as `student.log_density`."""
-        return self._whitening[2] - 0.5 * (DEGREES + points.shape[1]) * np.log(DEGREES + self.distances(points))
-
-    def whiten(self, points: np.ndarray, components: np.ndarray) -> np.ndarray:
-        inverses = self._whitening[0].T.reshape(self.factors.shape)
-        return np.einsum("pij,pj->pi", inverses[components], points - self.centres[components])
-
-    def colour(self, white: np.ndarray, components: np.ndarray) -> np.ndarray:
-        return self.centres[components] + np.einsum("pij,pj->pi", self.factors[components], white)
+        return _distances(np.ascontiguousarray(points), self._whitening, len(self.weights))
 
     def blended(self, other: "Mixture", share: float) -> "Mixture":
         return Mixture(
@@ -69,15 +91,16 @@ class Mixture:
         lean = _LEAN * dimensions
         anchors = lean * self.factors @ self.factors.transpose(0, 2, 1)
         for _ in range(_EM_ITERATIONS):
-            shares = softmax(mixture.log_parts(points), axis=1)
+            spreads = DEGREES + mixture.distances(points)
+            shares = softmax(mixture.levels - 0.5 * (DEGREES + dimensions) * np.log(spreads), axis=1)
             sizes = shares.sum(axis=0)
-            pulls = shares * (DEGREES + dimensions) / (DEGREES + mixture.distances(points))
+            pulls = shares * (DEGREES + dimensions) / spreads
             centres = (pulls.T @ points + self.centres) / (pulls.sum(axis=0) + 1.0)[:, None]
             scales = anchors.copy()
             for k, centre in enumerate(centres):
                 members = shares[:, k] > 0.01
-                spread = (points[members] - centre) * np.sqrt(pulls[members, k])[:, None]
-                scales[k] += spread.T @ spread
+                pulled = (points[members] - centre) * np.sqrt(pulls[members, k])[:, None]
+                scales[k] += pulled.T @ pulled
             scales /= (sizes + lean)[:, None, None]
             mixture = Mixture((sizes + lean) / (sizes + lean).sum(), centres, np.linalg.cholesky(scales))
         return mixture

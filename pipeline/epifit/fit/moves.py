@@ -6,13 +6,30 @@ from typing import Any
 import emcee
 import numpy as np
 
-from epifit.fit.proposal import Proposal
+from epifit.fit.proposal import Located, Proposal
+from epifit.solve.kernels import kernel
 
 # Points over (set, dimension) -> log density, -inf where there is none.
 LogDensity = Callable[[np.ndarray], np.ndarray]
 
-# Each sweep makes two proposals per walker, which are evaluated as one batch.
+# Each sweep makes a nearby and an independent offer per walker, which are evaluated as one batch.
 SWEEPS = 3
+
+
+@kernel
+def _choose(excess: np.ndarray, offered: np.ndarray, allowances: np.ndarray) -> tuple[np.ndarray, int]:
+    """Put each walker's offers to the Metropolis rule in turn, by the log of target over proposal density.
+
+    Returns the row of the last that each took (-1 for none), and how many independent offers were taken.
+    """
+    count, jumps = len(excess), 0
+    source = np.full(count, -1)
+    for row in range(len(offered)):
+        walker = row % count
+        if np.isfinite(offered[row]) and offered[row] + allowances[row] > excess[walker]:
+            excess[walker], source[walker] = offered[row], row
+            jumps += row >= count
+    return source, jumps
 
 
 class ProposalMove(emcee.moves.Move):
@@ -20,35 +37,32 @@ class ProposalMove(emcee.moves.Move):
 
     def __init__(self, proposal: Proposal, log_target: LogDensity, jumps: bool = True) -> None:
         self.proposal, self.log_target, self.jumps = proposal, log_target, jumps
-        self.jumps_tried = self.jumps_made = 0
+        self._here: Located | None = None
+        self._jumps_tried = self._jumps_made = 0
+
+    @property
+    def jump_rate(self) -> float:
+        """The share of independent offers that were accepted."""
+        return self._jumps_made / max(self._jumps_tried, 1)
 
     def propose(self, model: Any, state: emcee.State) -> tuple[emcee.State, np.ndarray]:
-        rng = np.random.default_rng(model.random.randint(2**31, size=4))
-        log_probability, count = state.log_prob, len(state.coords)
-        moved = np.zeros(count, dtype=bool)
+        if self._here is None or self._here.points is not state.coords:  # a new run
+            self._here = self.proposal.locate(state.coords)
+            self._rng = np.random.default_rng(model.random.randint(2**31, size=4))
+        here, log_probability = self._here, state.log_prob
+        moved = np.zeros(len(log_probability), dtype=bool)
         with np.errstate(all="ignore"):
-            here = self.proposal.locate(state.coords)
             for _ in range(SWEEPS if self.jumps else 2 * SWEEPS):
-                offers = self.proposal.offers(here, rng, self.jumps)
-                offered_probability = self.log_target(offers.points)
-                offered_excess = offered_probability - offers.log_density
-                offered_excess[~np.isfinite(offered_excess)] = -np.inf
-                excess, source = log_probability - here.log_density, np.full(count, -1)
-                for rows in np.arange(len(offers.points)).reshape(
-                    -1, count
-                ):  # the nearby offer, then the independent one
-                    take = offered_excess[rows] + rng.standard_exponential(count) > excess
-                    excess, source = (
-                        np.where(take, offered_excess[rows], excess),
-                        np.where(take, rows, source),
-                    )
-                self.jumps_tried += count
-                self.jumps_made += int(take.sum())
-                take = source >= 0
-                source = source[take]
-                for current, offered in zip((*here, log_probability), (*offers, offered_probability), strict=True):
-                    current[take] = offered[source]
-                moved |= take
+                offers = self.proposal.offers(here, self._rng, self.jumps)
+                offered = self.log_target(offers.points)
+                allowances = self._rng.standard_exponential(len(offered))
+                source, jumps = _choose(log_probability - here.log_density, offered - offers.log_density, allowances)
+                self._jumps_tried += len(offered) - len(moved)
+                self._jumps_made += jumps
+                movers = np.flatnonzero(source >= 0)
+                source, moved[movers] = source[movers], True
+                for current, new in zip((*here, log_probability), (*offers, offered), strict=True):
+                    current[movers] = new[source]
         return emcee.State(here.points, log_prob=log_probability), moved
 
 

@@ -1,13 +1,14 @@
 """The negative binomial log-probability, compiled across SIMD lanes."""
 
 import numpy as np
-from numba import njit
 from scipy.special import gammaln
 
+from epifit.solve.batches import gather, scatter
+from epifit.solve.kernels import inner, kernel
 from epifit.solve.lanes import WIDTH, Lanes, load, log, store
 
 
-@njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+@inner
 def _log_gamma(x: Lanes) -> Lanes:
     """log Γ(x) less its constant log(2π)/2, by Stirling's series at x + 4; good to 1e-8."""
     z = x + 4.0
@@ -17,24 +18,30 @@ def _log_gamma(x: Lanes) -> Lanes:
     return (z - 0.5) * log(z) - z + series - log(x * (x + 1.0) * (x + 2.0) * (x + 3.0))
 
 
-@njit(cache=True, error_model="numpy")
+@inner
+def size_terms(size: Lanes) -> Lanes:
+    """The part of the log-probability that every week shares."""
+    return size * log(size) - _log_gamma(size)
+
+
+@inner
+def week_terms(count: float, mean: Lanes, size: Lanes) -> Lanes:
+    """The rest of it, but for the count's factorial."""
+    through = 0.0 * mean  # `log` would swallow a NaN
+    return _log_gamma(size + count) + count * log(mean) - (size + count) * log(size + mean) + through
+
+
+@kernel
 def _fill(counts: np.ndarray, means: np.ndarray, sizes: np.ndarray, out: np.ndarray) -> None:
-    weeks, sets = means.shape
-    lanes = np.ones((2, WIDTH))
-    for first in range(0, sets, WIDTH):
-        used = min(WIDTH, sets - first)
-        for lane in range(used):
-            lanes[0, lane] = sizes[first + lane]
-        size = load(lanes, 0)
-        shared = size * log(size) - _log_gamma(size)
-        for week in range(weeks):
-            for lane in range(used):
-                lanes[1, lane] = means[week, first + lane]
-            mean, count = load(lanes, 1), counts[week]
-            value = shared + _log_gamma(size + count) + count * log(mean) - (size + count) * log(size + mean)
-            store(lanes, 1, value + 0.0 * mean)  # the last term lets a NaN through
-            for lane in range(used):
-                out[week, first + lane] = lanes[1, lane]
+    weeks, size_lanes = np.empty((len(counts), WIDTH)), np.empty((1, WIDTH))
+    for first in range(0, len(sizes), WIDTH):
+        gather(means.T, first, weeks)
+        gather(sizes.reshape(-1, 1), first, size_lanes)
+        size = load(size_lanes, 0)
+        shared = size_terms(size)
+        for week in range(len(counts)):
+            store(weeks, week, shared + week_terms(counts[week], load(weeks, week), size))
+        scatter(weeks, first, out.T)
 
 
 class NegativeBinomial:
@@ -43,6 +50,7 @@ class NegativeBinomial:
     def __init__(self, counts: np.ndarray) -> None:
         self.counts = np.array(counts, dtype=float)
         self._log_factorials = gammaln(self.counts + 1.0)[:, None]
+        self.log_factorial = float(self._log_factorials.sum())
 
     @staticmethod
     def size(dispersion: np.ndarray) -> np.ndarray:

@@ -100,11 +100,16 @@ class Posterior:
 
     def log_density(self, coordinates: np.ndarray) -> np.ndarray:
         """Up to a constant; -inf where the solve fails."""
+        row, columns = len(self.priors), np.ascontiguousarray(coordinates.T)
         with np.errstate(all="ignore"):
-            found = self.evaluate(coordinates)
-            total = -0.5 * np.einsum("ij,ij->j", found.prior_residuals, found.prior_residuals)
-            for weeks in self.log_likelihoods(found.values, found.means).values():
-                total += weeks.sum(axis=0)
+            values = self._model_values(columns[:row])
+            infections = self._infections(values, SAMPLING)
+            total = -0.5 * np.einsum("ij,ij->j", columns[:row], columns[:row])
+            for stream in self.streams.values():
+                offsets = columns[row : row + len(stream.share.names)]
+                dispersion = values[stream.dispersion_name] if stream.observed else np.ones(len(total))
+                total += stream.log_density(offsets, stream.due(infections), dispersion)
+                row += len(offsets)
         total[~np.isfinite(total)] = -np.inf
         return total
 

@@ -18,6 +18,7 @@ import numpy as np
 from epifit.errors import FitError
 from epifit.fit.diagnostics import Diagnosis, Standard, autocorrelation_times, diagnose, stranded
 from epifit.fit.flow import Flow
+from epifit.fit.flow_training import trained
 from epifit.fit.mixture import Mixture
 from epifit.fit.moves import LogDensity, ProposalMove, walk
 from epifit.fit.proposal import Proposal
@@ -124,12 +125,12 @@ def _walk(
     # shape would empty a narrow, bent mode at once, and nothing would ever lead back into it.
     move = ProposalMove(state.proposal, target.log_density, jumps=state.flow is not None)
     taken = np.array([np.column_stack(step) for step in walk(target.log_density, walkers, move, steps, rng)])
-    return taken, move.jumps_made / move.jumps_tried
+    return taken, move.jump_rate
 
 
 def _emphasis(history: np.ndarray, flow: Flow, most: float) -> np.ndarray:
     """Weights that favour the places where the flow is too thin, since walkers stick there."""
-    excess = np.nan_to_num(history[:, -1] - flow.to_latent(history[:, :-1])[1])
+    excess = np.nan_to_num(history[:, -1] - flow.log_density(history[:, :-1]))
     weights = np.exp(0.35 * np.clip(excess - np.median(excess), -2.0, most))
     return weights / weights.sum()
 
@@ -149,7 +150,7 @@ def _refit(target: Target, state: SamplerState, rng: np.random.Generator) -> Sam
             stiffness = target.curvature(points[rng.choice(len(points), 32)]).mean(axis=0)
             axes[coupled, coupled] = np.linalg.eigh(stiffness[coupled, coupled])[1]
             flow = Flow.untrained(points, axes, target.leading, rng)
-        flow = flow.trained(points, weights, _TRAINING_STEPS, rng)
+        flow = trained(flow, points, recent[:, -1], weights, _TRAINING_STEPS, rng)
         history = history[rng.choice(len(history), 4000)]
         weights = _emphasis(history, flow, 10.0)
         sample = history[rng.choice(len(history), 1500, p=weights), :-1]

@@ -1,11 +1,18 @@
 """One reported series, cases or deaths: a share of infections, seen after a delay."""
 
+import math
+from functools import cached_property
+from typing import Any
+
 import numpy as np
 from scipy.special import gammainc
 
 from epifit.fit.design import StreamDesign
-from epifit.fit.negative_binomial import NegativeBinomial
+from epifit.fit.negative_binomial import NegativeBinomial, size_terms, week_terms
 from epifit.models.base import Values
+from epifit.solve.batches import dot, gather
+from epifit.solve.kernels import kernel
+from epifit.solve.lanes import WIDTH, exp, load, log, spread, store
 
 # Stray imports and false positives: without them one early case would rule out a late start.
 _BACKGROUND_PER_DAY = 0.01
@@ -26,6 +33,45 @@ def reported_by(days: np.ndarray, model_days: int, mean: float, sd: float) -> np
 def interpolation(days: np.ndarray, knots: tuple[float, ...]) -> np.ndarray:
     """The (day, knot) matrix of straight lines between knots, level beyond them."""
     return np.stack([np.interp(days, knots, unit) for unit in np.eye(len(knots))], axis=1)
+
+
+@kernel
+def _log_density(
+    due: np.ndarray,
+    offsets: np.ndarray,
+    sizes: np.ndarray,
+    counts: np.ndarray,
+    background: np.ndarray,
+    shear: np.ndarray,
+    basis: np.ndarray,
+    whitening: np.ndarray,
+    level: float,
+    centre: float,
+) -> np.ndarray:
+    """`Stream`'s steps from `due` to a log density, fused. `shear` acts on log `due`, the offsets and a constant."""
+    weeks, knots, total = len(due), len(offsets), np.empty(len(sizes) + WIDTH)
+    expected, terms = np.empty((weeks, WIDTH)), np.ones((weeks + knots + 1, WIDTH))
+    logs, centred, size_lanes = np.empty((knots, WIDTH)), np.empty((knots, WIDTH)), np.empty((1, WIDTH))
+    for first in range(0, len(sizes), WIDTH):
+        gather(due.T, first, expected)
+        gather(offsets.T, first, terms[weeks:])
+        gather(sizes.reshape(-1, 1), first, size_lanes)
+        for week in range(weeks):
+            store(terms, week, log(load(expected, week)))
+        squares = spread(0.0)
+        for knot in range(knots):
+            store(logs, knot, dot(shear, knot, terms, 0, len(terms)))
+            store(centred, knot, load(logs, knot) - centre)
+        for knot in range(knots):
+            prior, wall = dot(whitening, knot, centred, 0, knots), max(load(logs, knot), 0.0) / _WALL
+            squares += prior * prior + wall * wall
+        size = load(size_lanes, 0)
+        found = weeks * size_terms(size) - 0.5 * squares
+        for week in range(weeks):
+            share = exp(level + dot(basis, week, logs, 0, knots))
+            found += week_terms(counts[week], share * load(expected, week) + background[week, 0], size)
+        store(total, first // WIDTH, found)
+    return total[: len(sizes)]
 
 
 class Stream:
@@ -86,6 +132,17 @@ class Stream:
     def means(self, log_shares: np.ndarray, due: np.ndarray) -> np.ndarray:
         share = np.exp(self._basis @ log_shares) if self.share.fixed is None else self.share.fixed
         return share * due + self._background
+
+    @cached_property
+    def _fused(self) -> tuple[Any, ...]:
+        shear = np.hstack([-self._gain, self._offset_scale, self._anchor])
+        level = 0.0 if self.share.fixed is None else math.log(self.share.fixed)
+        matrices = (matrix.copy() for matrix in (shear, self._basis, self._whitening))
+        return self.noise.counts, self._background, *matrices, level, self.share.prior.centre
+
+    def log_density(self, offsets: np.ndarray, due: np.ndarray, dispersion: np.ndarray) -> np.ndarray:
+        """The log-likelihood of all weeks, plus the share's log prior."""
+        return _log_density(due, offsets, self.noise.size(dispersion), *self._fused) - self.noise.log_factorial
 
     def share_on(self, days: np.ndarray, values: Values) -> np.ndarray:
         """The share over (set, day)."""

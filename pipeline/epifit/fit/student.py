@@ -1,25 +1,30 @@
-"""Draws that leave the standard multivariate Student t distribution unchanged."""
+"""The standard multivariate Student t distribution, for compiled code."""
 
 import numpy as np
+
+from epifit.solve.kernels import inner
+from epifit.solve.lanes import Lanes, log
 
 # Tails heavier than a normal's keep walkers from sticking where a fitted density is too thin.
 DEGREES = 15.0
 
 
-def log_density(points: np.ndarray) -> np.ndarray:
-    """Less a constant."""
-    return -0.5 * (DEGREES + points.shape[1]) * np.log(DEGREES + np.einsum("ij,ij->i", points, points))
+@inner
+def log_density(square: Lanes, dimensions: int) -> Lanes:
+    """At a point of this squared length, less a constant. NaN if the length is not finite."""
+    return -0.5 * (DEGREES + dimensions) * log(DEGREES + square) + 0.0 * square
 
 
-def fresh_draws(count: int, dimensions: int, rng: np.random.Generator) -> np.ndarray:
-    return rng.standard_normal((count, dimensions)) * np.sqrt(DEGREES / rng.chisquare(DEGREES, (count, 1)))
-
-
-def nearby_draws(points: np.ndarray, reach: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """A Crank-Nicolson step, reversible for the t distribution; `reach` runs from 0 (stay) to 1.
+@inner
+def step(point: np.ndarray, reach: float, normals: np.ndarray, chi_square: float) -> None:
+    """A Crank-Nicolson step in place, reversible for the t distribution; `reach` runs from 0 (stay) to 1.
 
     A t variable is a normal with a random scale: draw the scale given the point, then step that normal.
+    `chi_square` has DEGREES + dimensions degrees of freedom.
     """
-    count, dimensions = points.shape
-    scale = np.sqrt((DEGREES + np.einsum("ij,ij->i", points, points)) / rng.chisquare(DEGREES + dimensions, count))
-    return np.sqrt(1.0 - reach**2)[:, None] * points + (reach * scale)[:, None] * rng.standard_normal(points.shape)
+    square = DEGREES
+    for value in point:
+        square += value * value
+    kept, width = np.sqrt(1.0 - reach * reach), reach * np.sqrt(square / chi_square)
+    for j in range(len(point)):
+        point[j] = kept * point[j] + width * normals[j]

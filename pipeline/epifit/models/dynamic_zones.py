@@ -7,7 +7,8 @@ another place holds a susceptible person is drawn, without replacement, when som
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
+
+from epifit.solve.kernels import kernel
 
 PREVALENCE, CUMULATIVE = range(2)
 
@@ -25,7 +26,7 @@ class Gatherings(NamedTuple):
     zone_factor: float = 1.0
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _in_zones(
     g: Gatherings,
     susceptible: int,
@@ -56,7 +57,7 @@ def _in_zones(
     return caught
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def run(g: Gatherings, rng: np.random.Generator, out: np.ndarray) -> None:
     """Fill `out[measure, step]`, in percent."""
     infected, susceptible, acting = int(g.first_infected), int(g.N - g.first_infected), False

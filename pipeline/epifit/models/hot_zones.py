@@ -5,10 +5,12 @@ One unit is `PEOPLE` people. The state is the community's S, I1 (mild) and I2 (s
 of each zone in turn; the removed are what is left.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
+
+from epifit.solve.kernels import kernel
 
 PEOPLE = 1000.0
 # Rows of the result, by day.
@@ -43,13 +45,13 @@ class Zones(NamedTuple):
     zones_after: float = 1.0  # 0 closes the zones when the intervention ends
 
 
-@njit(cache=True)
+@kernel
 def introduction_rate(z: Zones) -> float:
     """h, such that introductions succeed at about the rate p. Our choice."""
     return z.p / (PEOPLE * (z.b_m * z.X0 - z.g))
 
 
-@njit(cache=True)
+@kernel
 def _first_state(z: Zones, infected: float) -> np.ndarray:
     state = np.zeros(3 + 3 * int(z.zones))
     state[0], state[1] = z.S0, infected
@@ -58,7 +60,7 @@ def _first_state(z: Zones, infected: float) -> np.ndarray:
     return state
 
 
-@njit(cache=True)
+@kernel
 def _intervene(z: Zones, state: np.ndarray, aside: np.ndarray, day: int, began: int, phase: int) -> tuple[int, int]:
     """Start or end the intervention if it is due. Returns the day it began, and the phase."""
     if phase == _BEFORE and 100 * (state[1] + state[2]) / z.S0 >= z.threshold:
@@ -73,7 +75,7 @@ def _intervene(z: Zones, state: np.ndarray, aside: np.ndarray, day: int, began: 
     return began, phase
 
 
-@njit(cache=True, fastmath={"reassoc", "contract"}, error_model="numpy")
+@partial(kernel, fastmath={"reassoc", "contract"})
 def _slopes(z: Zones, y: np.ndarray, used: int, contact: float, opening: float, h: float, out: np.ndarray) -> None:
     mild = severe = 0.0
     arrivals, per_capacity = opening * h * z.b_m * y[1] / (y[1] + z.xi), 1.0 / z.K_h
@@ -88,7 +90,7 @@ def _slopes(z: Zones, y: np.ndarray, used: int, contact: float, opening: float, 
     out[0], out[1], out[2] = -caught, (1 - share) * caught - z.gamma * y[1], share * caught - z.gamma * y[2]
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def integrate(z: Zones, deterministic: bool, rng: np.random.Generator, out: np.ndarray) -> None:
     """Classical Runge-Kutta between whole days, on which zones are seeded at random unless `deterministic`."""
     state = _first_state(z, z.first_infected)
@@ -117,7 +119,7 @@ def integrate(z: Zones, deterministic: bool, rng: np.random.Generator, out: np.n
                 state[i] += step / 6 * total[i]
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _zone_event(z: Zones, state: np.ndarray, opening: float, target: float, rng: np.random.Generator) -> None:
     for zone in range(3, len(state), 3):
         x, y1, y2 = state[zone], state[zone + 1], state[zone + 2]
@@ -132,7 +134,7 @@ def _zone_event(z: Zones, state: np.ndarray, opening: float, target: float, rng:
         target -= z.g * (y1 + y2)
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def gillespie(z: Zones, rng: np.random.Generator, out: np.ndarray) -> None:
     """Every flow as an event of one person. The state is in people."""
     state = np.rint(PEOPLE * _first_state(z, z.first_infected))

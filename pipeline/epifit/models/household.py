@@ -7,7 +7,8 @@ transmission in households". Time is in hours from the first person's infection.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
+
+from epifit.solve.kernels import kernel
 
 ROUTES = ("contact", "fomite", "surface", "air")
 # Columns of the result, after the dose by each route.
@@ -65,7 +66,7 @@ class Household(NamedTuple):
     shortcut: float = 1.0  # start when the viral load reaches one per ml
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _cumulative_rates(h: Household, touch_share: float, rates: np.ndarray) -> None:
     rates[_FACE_1] = rates[_FACE_2] = h.face_rate
     rates[_SURFACE_1] = rates[_SURFACE_2] = h.surface_rate * touch_share
@@ -77,7 +78,7 @@ def _cumulative_rates(h: Household, touch_share: float, rates: np.ndarray) -> No
         rates[event] += rates[event - 1]
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _realise(h: Household, rng: np.random.Generator, rates: np.ndarray, stains: np.ndarray, out: np.ndarray) -> None:
     """Add each route's dose to `out`, and note the time of any infection."""
     onset = out[ONSET] = 24 * h.incubation_days * np.exp(h.incubation_log_sd * rng.standard_normal())
@@ -161,7 +162,7 @@ def _realise(h: Household, rng: np.random.Generator, rates: np.ndarray, stains: 
             fomite = 0.0
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def realisations(h: Household, count: int, rng: np.random.Generator) -> np.ndarray:
     """A row of `COLUMNS` each. INFECTED_AT and SERIAL are NaN where there was no infection."""
     out, rates, stains = np.zeros((count, COLUMNS)), np.empty(_CLEAN + 1), np.empty((_MOST_STAINS, 2))

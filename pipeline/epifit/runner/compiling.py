@@ -7,9 +7,16 @@ import numpy as np
 from numba.core import event
 
 from epifit.fit.annealer import Cooling, anneal
+from epifit.fit.design import ShareDesign, StreamDesign
 from epifit.fit.flow import Flow
+from epifit.fit.flow_training import trained
+from epifit.fit.mixture import Mixture
+from epifit.fit.moves import ProposalMove, walk
 from epifit.fit.negative_binomial import NegativeBinomial
+from epifit.fit.proposal import Proposal
+from epifit.fit.stream import Stream
 from epifit.models.pool import Sird
+from epifit.models.priors import Prior
 from epifit.simulators.pool import simulate_pool
 
 log = logging.getLogger(__name__)
@@ -21,18 +28,35 @@ class _Announcer(event.Listener):
     def on_start(self, _: Any) -> None:
         if not self.announced:
             self.announced = True
-            log.info("Compiling the solver for this machine. This happens once, and takes about ten seconds...")
+            log.info("Compiling the solver for this machine. This happens once, and takes about fifteen seconds...")
 
     def on_end(self, _: Any) -> None:
         """Nothing to add."""
 
 
-def compile_kernels() -> None:
+def _run_search_kernels(points: np.ndarray, rng: np.random.Generator) -> None:
+    simulate_pool(Sird(), {"a": 1.0, "b": 1.0}, 2.0, 1.0, 0.0, 2)
+    NegativeBinomial(np.ones(2)).log_probability(np.ones((2, 2)), np.ones(2))
+    next(anneal(lambda x: x, points, np.full(2, -9.0), np.full(2, 9.0), Cooling(1.0, 1.0, 2.0, 1), rng))
+
+
+def _run_sampling_kernels(points: np.ndarray, rng: np.random.Generator) -> None:
+    design = StreamDesign(ShareDesign("share", Prior(0.1, 1.0)), (1.0, 1.0), (0.0,), (1.0,), (1.0,))
+    Stream("cases", design, 2).log_density(np.zeros((1, 2)), np.ones((1, 2)), np.ones(2))
+
+    def level(points: np.ndarray) -> np.ndarray:
+        return np.zeros(len(points))
+
+    flow = trained(Flow.untrained(points, np.eye(2), 1, rng), points, level(points), np.ones(len(points)), 1, rng)
+    move = ProposalMove(Proposal(Mixture.around(points[:1], np.eye(2)[None]), flow), level)
+    next(walk(level, points, move, 1, rng))
+
+
+def compile_kernels(sampling: bool = True) -> None:
     """Run each kernel on a toy problem. With numba's cache filled, that only loads them."""
     rng = np.random.default_rng(0)
     points = rng.standard_normal((9, 2))
     with event.install_listener("numba:compile", _Announcer()):
-        simulate_pool(Sird(), {"a": 1.0, "b": 1.0}, 2.0, 1.0, 0.0, 2)
-        NegativeBinomial(np.ones(2)).log_probability(np.ones((2, 2)), np.ones(2))
-        next(anneal(lambda x: x, points, np.full(2, -9.0), np.full(2, 9.0), Cooling(1.0, 1.0, 2.0, 1), rng))
-        Flow.untrained(points, np.eye(2), 1, rng).from_latent(points)
+        _run_search_kernels(points, rng)
+        if sampling:
+            _run_sampling_kernels(points, rng)

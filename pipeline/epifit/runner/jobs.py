@@ -56,13 +56,13 @@ def execute(tasks: Sequence[Task], settings: Settings, progress: Progress) -> It
         return
     finished: Iterator[tuple[int, Outcome | Lost]]
     jobs = min(settings.jobs or usable_cores(), len(tasks))
+    if not settings.scheduler:
+        compile_kernels(sampling=settings.objective == "counts" and not settings.no_sample)
     if settings.scheduler:
         finished = run_on_cluster(tasks, settings.scheduler)
     elif jobs > 1:
-        compile_kernels()
         finished = run_in_processes(perform, tasks, jobs, settings.timeout and settings.timeout + _GRACE_SECONDS)
     else:
-        compile_kernels()
         finished = enumerate(perform(task, progress if len(tasks) == 1 else silent) for task in tasks)
     stage, counting = f"{len(tasks)} fits", progress if len(tasks) > 1 else silent
     counting(stage, 0.0)

@@ -3,6 +3,7 @@
 `concurrent.futures` cannot stop a task that overruns, and one dead worker breaks its whole pool.
 """
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -39,6 +40,7 @@ def _end_with_parent() -> None:
 def _serve(connection: Connection, work: Callable[[Any], Any]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with_parent, daemon=True).start()
+    gc.freeze()  # or every full collection would walk all that the imports made
     try:
         while True:
             item = connection.recv()

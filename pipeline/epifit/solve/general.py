@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numba import cfunc, literal_unroll, njit, types
 
+from epifit.solve.kernels import kernel
 from epifit.solve.pool import BASE, END, FADE, LEVEL, ORIGIN, POWER
 
 _VECTOR = types.float64[::1]
@@ -55,7 +56,7 @@ def compiled(derivatives: Callable[..., tuple[float, ...]]) -> Any:
     return cfunc(_SLOPES, error_model="numpy")(slopes)
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _alpha(segments: np.ndarray, index: int, row: int, t: float) -> float:
     u, power = max(t - segments[index, ORIGIN, row], 1e-30), segments[index, POWER, row]
     exponent = segments[index, LEVEL, row] - segments[index, FADE, row] * u + (power * np.log(u) if power else 0.0)
@@ -147,4 +148,4 @@ def integrator() -> Any:
     signature = types.void(
         types.FunctionType(_SLOPES), table, table, cube, table, _VECTOR, types.float64, types.float64, cube
     )
-    return njit(signature, cache=True, error_model="numpy")(integrate)
+    return kernel(integrate, signature)

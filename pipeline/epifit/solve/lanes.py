@@ -117,6 +117,16 @@ def store(typing: Any, array: Any, row: Any, value: Any) -> Any:
     return types.none(array, types.intp, _lanes), lower
 
 
+@intrinsic
+def element(typing: Any, array: Any, index: Any) -> Any:
+    """One number of a C-ordered float64 array, by its flat index, without numba's test for a negative one."""
+
+    def lower(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        return builder.load(builder.gep(context.make_array(array)(context, builder, args[0]).data, [args[1]]))
+
+    return types.float64(array, types.intp), lower
+
+
 def _llvm_function(name: str) -> Any:
     def lower(context: Any, builder: Any, _: Any, args: Any) -> Any:
         signature = ir.FunctionType(_FLOATS, [_FLOATS])

@@ -10,9 +10,9 @@ Each lane has its own time and step size, and stops exactly at every change of s
 """
 
 import numpy as np
-from numba import njit
 
 from epifit.solve import rodas
+from epifit.solve.kernels import inner, kernel
 from epifit.solve.lanes import WIDTH, Lanes, exp, load, log, magnitude, spread, sqrt, store, where
 
 # Rows of `rates`.
@@ -36,10 +36,8 @@ _SLOPE = _ALPHA + rodas.STAGES
 # Rows of `clock`.
 _NOW, _STEP, _PER_STEP, _BEFORE = range(4)
 
-_inner = njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
-
-@_inner
+@inner
 def _tabulate_alpha(segment: np.ndarray, now: Lanes, step: Lanes, work: np.ndarray) -> None:
     """alpha at each stage's time, and its relative rate of change at the first."""
     u = now - load(segment, ORIGIN)
@@ -61,7 +59,7 @@ def _tabulate_alpha(segment: np.ndarray, now: Lanes, step: Lanes, work: np.ndarr
     store(work, _SLOPE, where(corner, 0.0, trend * load(work, _ALPHA)))
 
 
-@_inner
+@inner
 def _force(rates: np.ndarray, exposure: Lanes) -> tuple[Lanes, Lanes]:
     """Infections a day per susceptible, and the elasticity of that in the exposure."""
     hill = load(rates, HILL)
@@ -70,7 +68,7 @@ def _force(rates: np.ndarray, exposure: Lanes) -> tuple[Lanes, Lanes]:
     return load(rates, RATE) * dose * unsaturated, hill * unsaturated
 
 
-@_inner
+@inner
 def _try_step(
     rates: np.ndarray,
     segment: np.ndarray,
@@ -151,7 +149,7 @@ def _try_step(
     return max(max(infected_error + 0.0 * (removed_error + pool_error), removed_error), pool_error)
 
 
-@_inner
+@inner
 def _fit_cubics(state: np.ndarray, trial: np.ndarray, stages: np.ndarray, cubics: np.ndarray, curves: int) -> None:
     for curve in range(curves):
         bend = twist = spread(0.0)
@@ -164,7 +162,7 @@ def _fit_cubics(state: np.ndarray, trial: np.ndarray, stages: np.ndarray, cubics
         store(cubics, 4 * curve + 3, 0.0 - twist)
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def integrate(
     rates: np.ndarray,
     segments: np.ndarray,

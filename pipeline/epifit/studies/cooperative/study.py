@@ -18,7 +18,7 @@ from epifit.studies.running import run_experiments, write_reproduction
 
 
 def _run(regions: list[CaseSeries], settings: Settings, progress: Progress) -> Findings:
-    compile_kernels()
+    compile_kernels(sampling=False)
     named = run_experiments(
         run_region, {series.region: (series, settings.seed) for series in regions}, settings, progress
     ).items()

@@ -1,0 +1,37 @@
+"""Compiled helpers that move a batch through `Lanes`, WIDTH sets at a time."""
+
+import numpy as np
+
+from epifit.solve.kernels import inner
+from epifit.solve.lanes import WIDTH, Lanes, element, load, spread
+
+
+@inner
+def gather(table: np.ndarray, first: int, lanes: np.ndarray) -> None:
+    """Copy a (set, row) table's sets from `first` on into (row, WIDTH). Spare lanes repeat the last set."""
+    for lane in range(WIDTH):
+        source = min(first + lane, len(table) - 1)
+        for row in range(table.shape[1]):
+            lanes[row, lane] = table[source, row]
+
+
+@inner
+def scatter(lanes: np.ndarray, first: int, table: np.ndarray) -> None:
+    """The reverse of `gather`."""
+    for lane in range(min(WIDTH, len(table) - first)):
+        for row in range(table.shape[1]):
+            table[first + lane, row] = lanes[row, lane]
+
+
+@inner
+def dot(matrix: np.ndarray, row: int, lanes: np.ndarray, start: int, stop: int) -> Lanes:
+    """The sum of `matrix[row, i] * lanes[i]` for i from `start` up to `stop`. `matrix` is C-ordered."""
+    offset, i = row * matrix.shape[1], start
+    even = odd = spread(0.0)  # two sums, so that one addition need not wait for the last
+    while i + 1 < stop:
+        even += element(matrix, offset + i) * load(lanes, i)
+        odd += element(matrix, offset + i + 1) * load(lanes, i + 1)
+        i += 2
+    if i < stop:
+        even += element(matrix, offset + i) * load(lanes, i)
+    return even + odd
