@@ -29,8 +29,7 @@ def timed(label: str, *words: object, **environment: str) -> tuple[float, str]:
         seconds = time.perf_counter() - began
         megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
         print(
-            f"{label:48}{seconds:8.2f} s{megabytes:7.0f} MB" + (f"  exit {status >> 8}" if status else ""),
-            flush=True,
+            f"{label:48}{seconds:8.2f} s{megabytes:7.0f} MB" + (f"  exit {status >> 8}" if status else ""), flush=True
         )
         out.seek(0)
         return seconds, out.read()
@@ -74,10 +73,7 @@ def simulated_table(path: str, regions: int, days: int, padding: int = 0) -> Non
     rng, phase = np.random.default_rng(0), np.linspace(0, 1, days)
     wave = 300 * np.exp(-0.5 * ((phase - 0.5) / 0.14) ** 2)
     table = pd.DataFrame(
-        {
-            "region": np.repeat([f"simulated {i}" for i in range(regions)], days),
-            "population": 5e6 * days / 140,
-        }
+        {"region": np.repeat([f"simulated {i}" for i in range(regions)], days), "population": 5e6 * days / 140}
     )
     table["date"] = np.tile(pd.date_range("2020-03-01", periods=days).strftime("%Y-%m-%d"), regions)
     table["cases"], table["deaths"] = (

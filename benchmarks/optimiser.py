@@ -72,11 +72,9 @@ def by_cmaes(objective, watched, rng):
     box = pints.RectangularBoundaries(objective.lower, objective.upper)
     while True:
         np.random.seed(rng.integers(2**31))  # noqa: NPY002 (PINTS uses the global state)
-        optimiser, best, idle = (
-            pints.CMAES(rng.uniform(objective.lower, objective.upper), boundaries=box),
-            np.inf,
-            0,
-        )
+        optimiser = pints.CMAES(rng.uniform(objective.lower, objective.upper), boundaries=box)
+        best = np.inf
+        idle = 0
         while idle < 200 and not (optimiser.running() and optimiser.stop()):
             optimiser.tell(list(watched(optimiser.ask())))
             best, idle = (optimiser.f_best(), 0) if optimiser.f_best() < best - 1e-11 else (best, idle + 1)

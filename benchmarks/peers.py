@@ -39,13 +39,7 @@ def odeint_curves(params, population, infected, removed, days, rtol, pool=0.0) -
     for start, stop in pairwise([0.0, *corners[corners < days - 1], days - 1.0]):
         whole = np.arange(int(start) + 1, int(stop) + 1)
         part = odeint(
-            _slopes,
-            state,
-            [start, *whole, stop],
-            (float(population), *values),
-            rtol=rtol,
-            atol=atol,
-            mxstep=5000,
+            _slopes, state, [start, *whole, stop], (float(population), *values), rtol=rtol, atol=atol, mxstep=5000
         )
         curves[whole], state = part[1:-1], part[-1]
     return curves.T

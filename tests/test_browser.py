@@ -20,10 +20,13 @@ FLAGS = [
 # Headless Chromium has no window as narrow as a phone, so the page is measured inside a frame.
 FRAME = """<iframe src="report.html" width="375" height="700" onload="
   const page = this.contentDocument, button = page.querySelector('th button');
+  const figure = page.images[0], widths = [figure.width];
   button.click();
+  page.querySelector('.enlarge').click();
   document.title = JSON.stringify({
     overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
     images: [...page.images].map(image => image.naturalWidth > 0 && image.alt.length > 10),
+    widths: [...widths, figure.width],
     requests: this.contentWindow.performance.getEntriesByType('resource').length,
     sorted: [...button.closest('table').tBodies[0].rows].map(row => row.cells[0].textContent),
   })"></iframe>"""
@@ -46,5 +49,6 @@ def test_a_report_fits_a_phone_needs_no_network_and_sorts(sample_fit, tmp_path):
     shown = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
     found = json.loads(re.search("<title>(.*?)</title>", shown)[1])
     assert (found["overflow"], found["requests"], found["sorted"]) == (0, 0, ["4", "30", "1,200"])
+    assert found["widths"][0] < 375 < 700 < found["widths"][1]
     assert len(found["images"]) >= 6
     assert all(found["images"])

@@ -38,14 +38,18 @@ def test_dask_gives_the_local_draws_though_a_worker_is_killed(sample, tmp_path):
             epifit.Settings(**options, scheduler=local.scheduler_address, out="remote"), False, kill_one
         )
         assert not victims
+        forecasting = {"source": "sample", "until": "2020-04-25"}
+        theirs = epifit.forecast_regions(epifit.Settings(**forecasting, scheduler=local.scheduler_address))
+        assert theirs.to_json() == epifit.forecast_regions(epifit.Settings(**forecasting)).to_json()
         assert not list(elsewhere.iterdir())
     here = epifit.run(epifit.Settings(**options, jobs=1), False)
     for theirs, ours in zip(remote.to_json(), here.to_json(), strict=True):
         assert epifit.open_fit(theirs["path"]).posterior.equals(epifit.open_fit(ours["path"]).posterior)
 
 
-def test_a_bad_scheduler_address_is_named(cli, monkeypatch):
+@pytest.mark.parametrize("command", ["fit", "forecast", "backtest"])
+def test_a_bad_scheduler_address_is_named(cli, monkeypatch, command):
     monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.2)
-    ran = cli("fit", "--scheduler", "nonsense://127.0.0.1:1")
+    ran = cli(command, "--scheduler", "nonsense://127.0.0.1:1")
     assert ran.status == 2
     assert "Cannot reach a dask scheduler" in ran.err

@@ -28,12 +28,7 @@ def test_every_line_of_the_template_is_valid():
 
 def test_a_flag_wins_and_displaces_its_opposite():
     settings = load_settings(written('source = "a"\nall = true\nseed = 2\nuntil = 2020-01-01'), seed=5, region=["x"])
-    assert (settings.seed, settings.region, settings.all, settings.until) == (
-        5,
-        ["x"],
-        False,
-        date(2020, 1, 1),
-    )
+    assert (settings.seed, settings.region, settings.all, settings.until) == (5, ["x"], False, date(2020, 1, 1))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])

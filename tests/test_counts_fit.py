@@ -3,11 +3,7 @@ import pytest
 
 import epifit
 
-QUICK = {
-    "model": "cooperative",
-    "sampling": {"sensitivity": False},
-    "fixed": {"d": 4, "infectious_days": 5.5},
-}
+QUICK = {"model": "cooperative", "sampling": {"sensitivity": False}, "fixed": {"d": 4, "infectious_days": 5.5}}
 
 
 def test_the_sample_converges_and_covers_its_true_values(sample, sample_fit):
@@ -89,11 +85,7 @@ def test_a_stored_fit_opens_whole(sample_fit, paper_fit):
     for fit in (sample_fit, paper_fit):
         opened = epifit.open_fit(fit.save("fit.nc"))
         assert opened.summary() == fit.summary()
-        assert (opened.settings, opened.design, opened.series.truth) == (
-            fit.settings,
-            fit.design,
-            fit.series.truth,
-        )
+        assert (opened.settings, opened.design, opened.series.truth) == (fit.settings, fit.design, fit.series.truth)
         assert opened.series.fingerprint() == fit.series.fingerprint()
         assert all(opened.groups[name].equals(group) for name, group in fit.groups.items())
 

@@ -62,10 +62,7 @@ def test_only_what_changed_is_refitted_and_history_is_kept(cli, table):
     assert len(cli("prune", "--keep", 1, "--dry-run", "--json").json) == 1
     assert len(list(Path("fits").rglob("*.nc"))) == 5
     cli("prune", "--keep", 1)
-    assert [epifit.open_fit(path).settings.seed for path in sorted(Path("fits").glob("*/west/**/*.nc"))] == [
-        2,
-        1,
-    ]
+    assert [epifit.open_fit(path).settings.seed for path in sorted(Path("fits").glob("*/west/**/*.nc"))] == [2, 1]
 
 
 def test_with_no_data_named_it_repeats_the_stored_jobs(cli, table):
@@ -244,11 +241,7 @@ def test_the_cron_line_runs(table, tmp_path):
     command = (ROOT / "examples/scheduling/crontab").read_text().splitlines()[-1].split(maxsplit=5)[5]
     began = time.time()
     ran = subprocess.run(
-        ["sh", "-c", command],
-        env={"HOME": str(home), "PATH": os.defpath},
-        capture_output=True,
-        text=True,
-        check=True,
+        ["sh", "-c", command], env={"HOME": str(home), "PATH": os.defpath}, capture_output=True, text=True, check=True
     )
     assert ran.stdout == ""
     assert next(home.rglob("report.html")).stat().st_mtime > began

@@ -71,13 +71,7 @@ def test_a_two_day_intervention_is_not_stepped_over(tolerance):
     model, params = get_model("dynamic-alpha"), {name: np.array([value]) for name, value in brief.items()}
     ours = [
         model.solve(
-            params,
-            schedule,
-            population=1e7,
-            infected=3,
-            removed=0,
-            days=100,
-            accuracy=Accuracy(tolerance, 1e-3),
+            params, schedule, population=1e7, infected=3, removed=0, days=100, accuracy=Accuracy(tolerance, 1e-3)
         )[1, 0]
         for schedule in (model.paper_schedule(params), None)
     ]

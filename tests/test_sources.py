@@ -57,11 +57,7 @@ def test_jhu_traps(mirror):
     def counts(word):
         return found.series(found.find(word)).counts
 
-    assert [counts(word).loc["2020-06-30", "cases"] for word in ("canada", "KOR", "na")] == [
-        104_608,
-        12_850,
-        205,
-    ]
+    assert [counts(word).loc["2020-06-30", "cases"] for word in ("canada", "KOR", "na")] == [104_608, 12_850, 205]
     assert counts("Canada").loc["2020-06-30", "recovered"] > 60_000
     assert counts("USA")["recovered"].last_valid_index() == pd.Timestamp("2020-12-13")
     assert counts("Italy")["recovered"].last_valid_index() == pd.Timestamp("2021-08-04")
@@ -118,11 +114,7 @@ def test_ecdc(mirror):
 
 def test_the_current_owid_layout(tmp_path, monkeypatch):
     (tmp_path / "owid").mkdir()
-    rows = [
-        "Kosovo,2021-01-01,5,1,OWID_KOS,1800000",
-        "Europe,2021-01-01,9,2,,700000000",
-        "Olympics,2021-01-01,1,0,,",
-    ]
+    rows = ["Kosovo,2021-01-01,5,1,OWID_KOS,1800000", "Europe,2021-01-01,9,2,,700000000", "Olympics,2021-01-01,1,0,,"]
     (tmp_path / "owid" / "compact.csv").write_text(
         "\n".join(["country,date,total_cases,total_deaths,code,population", *rows])
     )

@@ -96,10 +96,7 @@ def test_spreadsheet_day_numbers():
 )
 def test_number_marks(group, decimals):
     assert_clean(
-        as_csv(
-            CLEAN.assign(cases=[f"{value:,}".replace(",", group) + decimals for value in CLEAN["cases"]]),
-            sep=";",
-        )
+        as_csv(CLEAN.assign(cases=[f"{value:,}".replace(",", group) + decimals for value in CLEAN["cases"]]), sep=";")
     )
 
 
@@ -157,12 +154,7 @@ def test_wide_tables():
 @pytest.mark.parametrize(
     ("text", "message", "option", "last"),
     [
-        (
-            "date,cases\n01/03/2020,1\n02/03/2020,2\n03/03/2020,5",
-            "--date-order dmy",
-            {"date_order": "dmy"},
-            5,
-        ),
+        ("date,cases\n01/03/2020,1\n02/03/2020,2\n03/03/2020,5", "--date-order dmy", {"date_order": "dmy"}, 5),
         (
             "date,cases\n2020-03-01,5\n2020-03-02,3\n2020-03-03,6",
             "--counts cumulative or --counts new",

@@ -162,14 +162,7 @@ class FitSettings(Section):
     scenario: list[Scenario] = []
 
     @field_validator(
-        "objective",
-        "disease",
-        "values",
-        "counts",
-        "date_order",
-        "duplicates",
-        mode="before",
-        check_fields=False,
+        "objective", "disease", "values", "counts", "date_order", "duplicates", mode="before", check_fields=False
     )
     @classmethod
     def _any_case(cls, value: Any) -> Any:
@@ -270,12 +263,7 @@ def validated(kind: type[SectionT], values: dict[str, Any], origin: str = "Setti
 
 
 # A flag on the left also displaces these keys of the file, which described other data.
-_DISPLACES = {
-    "source": ("file", "column"),
-    "file": ("source",),
-    "region": ("all",),
-    "all": ("region",),
-}
+_DISPLACES = {"source": ("file", "column"), "file": ("source",), "region": ("all",), "all": ("region",)}
 
 
 def _read_toml(path: Path) -> dict[str, Any]:

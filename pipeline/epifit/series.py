@@ -81,9 +81,7 @@ class CaseSeries:
             )
         span = f"{kept.index[0]:%Y-%m-%d}", f"{kept.index[-1]:%Y-%m-%d}"
         return replace(
-            self,
-            counts=kept,
-            gaps=tuple(gap for gap in self.gaps if span[0] <= gap.last and gap.first <= span[1]),
+            self, counts=kept, gaps=tuple(gap for gap in self.gaps if span[0] <= gap.last and gap.first <= span[1])
         )
 
     def fingerprint(self) -> str:

@@ -61,9 +61,8 @@ def _write_node(node: xr.DataTree, group: h5netcdf.Group) -> None:
             values, units = values.astype("datetime64[D]").astype("int64"), {"units": "days since 1970-01-01"}
         text = values.dtype.kind in "UOT"
         data = values.astype(object) if text else values
-        group.create_variable(name, variable.dims, h5py.string_dtype() if text else values.dtype, data).attrs.update(
-            units
-        )
+        written = group.create_variable(name, variable.dims, h5py.string_dtype() if text else values.dtype, data)
+        written.attrs.update(units)
     for name, child in node.children.items():
         _write_node(child, group.create_group(name))
 

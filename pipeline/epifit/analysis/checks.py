@@ -51,10 +51,7 @@ def _checks(record: FitRecord, surprising: float) -> pd.DataFrame:
         runs = _persistence((counts[:, None] - mean) / spread), _persistence((replicated - mean) / spread)
         tails = {
             "total": (counts.sum(), replicated.sum(axis=0)),
-            f"last {_RECENT_WEEKS} weeks": (
-                counts[-_RECENT_WEEKS:].sum(),
-                replicated[-_RECENT_WEEKS:].sum(axis=0),
-            ),
+            f"last {_RECENT_WEEKS} weeks": (counts[-_RECENT_WEEKS:].sum(), replicated[-_RECENT_WEEKS:].sum(axis=0)),
             "busiest week": (counts.max(), replicated.max(axis=0)),
             "runs of weeks above or below the curve": runs,
         }
@@ -78,9 +75,8 @@ def death_totals(record: FitRecord) -> tuple[float, float] | None:
     stream = record.density.streams.get("deaths")
     if stream is None or not stream.observed:
         return None
-    return float(stream.noise.counts.sum()), float(
-        np.median(record.density.means(record.draws(2000))["deaths"].sum(axis=0))
-    )
+    expected = record.density.means(record.draws(2000))["deaths"].sum(axis=0)
+    return float(stream.noise.counts.sum()), float(np.median(expected))
 
 
 def _standardiser(prior: Prior, centre: float, width: float) -> Callable[[np.ndarray], np.ndarray]:

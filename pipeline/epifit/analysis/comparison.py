@@ -49,14 +49,7 @@ def _by_prediction(records: Sequence[FitRecord]) -> pd.DataFrame:
         if record.status != "ok":
             notes.append("the sampler did not converge")
         errors = np.sqrt(len(weeks)) * np.std([weeks, weeks - best], axis=1, ddof=1)
-        row = (
-            weeks.sum(),
-            errors[0],
-            weeks.sum() - best.sum(),
-            errors[1],
-            float(np.max(shapes)),
-            "; ".join(notes),
-        )
+        row = (weeks.sum(), errors[0], weeks.sum() - best.sum(), errors[1], float(np.max(shapes)), "; ".join(notes))
         rows.append((record.model, *row))
     columns = ["model", "elpd_loo", "se", "difference", "difference_se", "pareto_k_max", "warning"]
     return pd.DataFrame(rows, columns=columns).sort_values("elpd_loo", ascending=False)

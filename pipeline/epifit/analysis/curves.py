@@ -70,8 +70,7 @@ class Replay:
         """The best fit as set 0, followed by these sets."""
         shared = self.values.keys() & self.record.best.keys()
         return Replay(
-            self.record,
-            values={name: np.append(self.record.best[name], self.values[name]) for name in shared},
+            self.record, values={name: np.append(self.record.best[name], self.values[name]) for name in shared}
         )
 
     def day(self, when: date | str | pd.Timestamp) -> int:

@@ -42,12 +42,7 @@ def intervention_effects(
     without = replay.course(replay.fitted_schedule(), days).infected[:, -1]
     for shedding_only in (True, False):
         for alpha in alphas:
-            given = {
-                "name": f"α = {alpha}",
-                "alpha": alpha,
-                "start": begins.date(),
-                "shedding_only": shedding_only,
-            }
+            given = {"name": f"α = {alpha}", "alpha": alpha, "start": begins.date(), "shedding_only": shedding_only}
             infected = replay.course(custom_schedule(replay, validated(Scenario, given)), days).infected[:, -1]
             ratio = infected / np.maximum(without, 1e-9)
             rows.append(
@@ -81,9 +76,8 @@ def _best_fit(record: FitRecord, objective: PaperObjective) -> tuple[float, dict
     rng = np.random.default_rng(region_seed(record.settings.seed, record.region))
     near = np.clip(objective.coordinates(record.draws(8, "equally_good")), objective.lower, objective.upper)
     found = search(objective, rng, known=near)
-    return float(found.costs.min()), {
-        name: float(value[0]) for name, value in objective.parameters(found.best[None]).items()
-    }
+    best = {name: float(value[0]) for name, value in objective.parameters(found.best[None]).items()}
+    return float(found.costs.min()), best
 
 
 def under_reporting(record: FitRecord, factors: Sequence[float] = (1, 2, 5)) -> pd.DataFrame:

@@ -31,10 +31,8 @@ def profiles(record: FitRecord) -> pd.DataFrame:
     """
     objective = record.least_squares
     residuals = partial(objective.residuals, accuracy=Accuracy(1e-4, 1e-3))
-    best, good = (
-        objective.coordinates(record.best_values)[0],
-        objective.coordinates(record.draws(group="equally_good")),
-    )
+    best = objective.coordinates(record.best_values)[0]
+    good = objective.coordinates(record.draws(group="equally_good"))
     held = np.tile(np.arange(len(best)), 2)  # each parameter going down, then going up
     limits, rows = np.concatenate([objective.lower, objective.upper]), np.arange(len(held))
     previous = np.tile(best, (len(held), 1))

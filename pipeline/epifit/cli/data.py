@@ -40,9 +40,8 @@ def ingest(
     if usable[0].simulated:
         display.warn("These data are simulated.")
     if csv:
-        sys.stdout.buffer.write(
-            csv_text(pd.concat([series.to_frame() for series in usable])).encode()
-        )  # UTF-8 in any locale
+        table = pd.concat([series.to_frame() for series in usable])
+        sys.stdout.buffer.write(csv_text(table).encode())  # UTF-8 in any locale
         return
     rows = [series.overview() for series in usable]
     if settings.as_json:

@@ -53,11 +53,7 @@ def progress_bar() -> Iterator[Progress]:
     from rich import progress
     from rich.console import Console
 
-    columns = (
-        progress.SpinnerColumn(),
-        progress.TextColumn("{task.description}", markup=False),
-        progress.BarColumn(),
-    )
+    columns = (progress.SpinnerColumn(), progress.TextColumn("{task.description}", markup=False), progress.BarColumn())
     columns += (progress.TaskProgressColumn(), progress.TimeElapsedColumn())  # type: ignore[assignment]
     with progress.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
         task = bar.add_task("starting", total=1.001)
@@ -89,11 +85,7 @@ def _print_region(summary: "Summary") -> None:
     say(f"{facts.get('name', facts['region'])}, {facts['model']}: {facts['status']}")
     if facts.get("stale"):
         say("  STALE: what follows is the last good fit.")
-    for line in (
-        *(f"DO NOT RELY ON THIS. {fault}" for fault in summary.faults),
-        *summary.answer,
-        summary.quality,
-    ):
+    for line in (*(f"DO NOT RELY ON THIS. {fault}" for fault in summary.faults), *summary.answer, summary.quality):
         if line:
             say(f"  {line}")
     for caution in summary.cautions:

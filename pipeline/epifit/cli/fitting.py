@@ -101,7 +101,6 @@ def reproduce(
         display.warn(f"Report: {result.page}")
         return
     display.print_table(
-        ["id", "published", "measured", "agrees"],
-        result.table().drop(columns="claim").itertuples(index=False),
+        ["id", "published", "measured", "agrees"], result.table().drop(columns="claim").itertuples(index=False)
     )
     display.say(f"Report: {result.page}")

@@ -56,14 +56,12 @@ WORK = {
     "seed": _flag(int, "Fit", "The same seed gives the same draws. Default 1.", metavar="N"),
     "jobs": _flag(int, "Fit", "Processes to use. Default: one per core.", metavar="N"),
 }
-UNATTENDED = {
-    "scheduler": _flag(str, "Fit", "Run regions on this dask.distributed scheduler.", metavar="ADDRESS"),
-    "timeout": _flag(float, "Fit", "Give up on a region after this long.", metavar="SECONDS"),
-}
+CLUSTER = {"scheduler": _flag(str, "Fit", "Run regions on this dask.distributed scheduler.", metavar="ADDRESS")}
+TIMEOUT = {"timeout": _flag(float, "Fit", "Give up on a region after this long.", metavar="SECONDS")}
 DISEASE = {
     "disease": _flag(str, "Fit", "The preset of priors and delays: covid-19 (the default) or ebola.", metavar="NAME")
 }
-FIT = OBJECTIVE | DISEASE | WORK | UNATTENDED
+FIT = OBJECTIVE | DISEASE | WORK | CLUSTER | TIMEOUT
 PROJECTION = {"project_to": _flag(str, "Output", "Run the scenarios on to this date.", metavar="DATE")}
 OUTPUT = {
     "out": _flag(Path, "Output", "The folder for results. Default fits.", metavar="DIR"),
@@ -84,10 +82,7 @@ def with_settings(*groups: dict[str, Any]) -> Callable[[Command], Command]:
             chosen = {name: given.pop(name) for name in flags}
             default = Path("config.toml")
             config = chosen.pop("config") or (default if default.is_file() else None)
-            command(
-                load_settings(config, **{name: value for name, value in chosen.items() if value != []}),
-                **given,
-            )
+            command(load_settings(config, **{name: value for name, value in chosen.items() if value != []}), **given)
 
         _, *own = inspect.signature(command).parameters.values()
         shared = [

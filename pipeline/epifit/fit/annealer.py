@@ -102,10 +102,8 @@ def _propose(
         for i in range(len(lower)):
             slope = axes[start, i, pick]
             if abs(slope) > 1e-12:
-                to_lower, to_upper = (
-                    (lower[i] - points[start, i]) / slope,
-                    (upper[i] - points[start, i]) / slope,
-                )
+                to_lower = (lower[i] - points[start, i]) / slope
+                to_upper = (upper[i] - points[start, i]) / slope
                 back, forth = max(back, min(to_lower, to_upper)), min(forth, max(to_lower, to_upper))
         distance = back + uniform[start] * (forth - back)
         for i in range(len(lower)):

@@ -97,8 +97,7 @@ def arviz_groups(
         "log_likelihood": weekly(posterior.log_likelihoods(found.values, found.means)),
         "posterior_predictive": weekly(posterior.replicates(found.values, found.means, rng)),
         "observed_data": xr.Dataset(
-            {stream.name: (f"{stream.name}_week", stream.noise.counts) for stream in posterior.observed},
-            weeks,
+            {stream.name: (f"{stream.name}_week", stream.noise.counts) for stream in posterior.observed}, weeks
         ),
         "prior": xr.Dataset(
             {name: (("chain", "draw"), prior[name][None]) for name in posterior.names},

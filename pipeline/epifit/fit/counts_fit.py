@@ -49,11 +49,8 @@ def _sampled(
         if state and state.diagnosis and state.diagnosis.converged:
             return state, "warm"
     rng = np.random.default_rng(seeds[0])
-    return run(
-        "cold",
-        counts.cold_state(posterior, counts.anneal_ensembles(posterior, settings, rng), plan, rng),
-        plan,
-    ), "cold"
+    optima = counts.anneal_ensembles(posterior, settings, rng)
+    return run("cold", counts.cold_state(posterior, optima, plan, rng), plan), "cold"
 
 
 def fit_counts(

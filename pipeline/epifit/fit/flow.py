@@ -107,11 +107,7 @@ class Flow:
         whitening[index, last] = 1.0
         second = np.insert(np.insert(self.second, HIDDEN + last, 0.0, axis=0), [last, 2 * last], 0.0, axis=1)
         return Flow(
-            np.insert(self.centre, index, 0.0),
-            whitening,
-            self.depth,
-            np.insert(self.first, last, 0.0, axis=0),
-            second,
+            np.insert(self.centre, index, 0.0), whitening, self.depth, np.insert(self.first, last, 0.0, axis=0), second
         )
 
     @cached_property

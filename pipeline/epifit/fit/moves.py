@@ -67,11 +67,7 @@ class ProposalMove(emcee.moves.Move):
 
 
 def walk(
-    log_target: LogDensity,
-    walkers: np.ndarray,
-    move: emcee.moves.Move,
-    steps: int,
-    rng: np.random.Generator,
+    log_target: LogDensity, walkers: np.ndarray, move: emcee.moves.Move, steps: int, rng: np.random.Generator
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Run emcee from `walkers`, yielding the coordinates and log densities after each step."""
     sampler = emcee.EnsembleSampler(*walkers.shape, log_target, moves=move, vectorize=True)

@@ -12,11 +12,7 @@ _DAMPINGS = np.array([0.02, 0.2, 2.0, 30.0])
 
 
 def _steps(
-    curvature: np.ndarray,
-    gradient: np.ndarray,
-    damping: np.ndarray,
-    room_below: np.ndarray,
-    room_above: np.ndarray,
+    curvature: np.ndarray, gradient: np.ndarray, damping: np.ndarray, room_below: np.ndarray, room_above: np.ndarray
 ) -> np.ndarray:
     """Damped Newton steps over (start, try, dimension) that slide along any wall they meet."""
     identity = np.eye(gradient.shape[1])

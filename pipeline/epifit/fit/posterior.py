@@ -31,10 +31,7 @@ class Posterior:
         self.streams = {name: Stream(name, stream, design.scene.days) for name, stream in design.streams.items()}
         self.observed = [stream for stream in self.streams.values() if stream.observed]
         self.priors = {name: prior for name, prior in design.priors.items() if name not in design.fixed}
-        self.names = [
-            *self.priors,
-            *(name for stream in self.streams.values() for name in stream.share.names),
-        ]
+        self.names = [*self.priors, *(name for stream in self.streams.values() for name in stream.share.names)]
         self._centres = np.array([prior.centre for prior in self.priors.values()])[:, None]
         self._sds = np.array([prior.sd for prior in self.priors.values()])[:, None]
         self._logit_rows = [row for row, prior in enumerate(self.priors.values()) if prior.scale == "logit"]

@@ -98,10 +98,7 @@ class FitRecord:
 
     def answers(self, series: CaseSeries, settings: FitSettings) -> bool:
         """Whether this is a fit of just these data with just these settings."""
-        return (self.series.fingerprint(), self.settings.deciding()) == (
-            series.fingerprint(),
-            settings.deciding(),
-        )
+        return (self.series.fingerprint(), self.settings.deciding()) == (series.fingerprint(), settings.deciding())
 
     def draws(self, most: int | None = None, group: str = "posterior") -> dict[str, np.ndarray]:
         """Up to `most` evenly spaced rows of a group; the best fit alone if the group is absent."""

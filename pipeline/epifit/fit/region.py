@@ -74,10 +74,7 @@ def _fit_paper(series: CaseSeries, objective: PaperObjective, settings: FitSetti
         optima += search.finely_polished(objective, (optima + visits).best[None])
 
     groups = {}
-    sets = {
-        "accepted": search.accepted_set(objective, visits),
-        "equally_good": search.equally_good(optima, visits),
-    }
+    sets = {"accepted": search.accepted_set(objective, visits), "equally_good": search.equally_good(optima, visits)}
     for group, found in sets.items():
         if len(found.costs):
             columns = objective.parameters(found.points) | {"sse": found.costs}
@@ -137,9 +134,6 @@ def fit_series(
             objective = prepare(series, settings)
             assert isinstance(objective, PaperObjective)
             record = _fit_paper(series, objective, settings, progress)
-    provenance = {
-        "created": datetime.now(UTC).isoformat(timespec="seconds"),
-        "start": "cold",
-    } | record.provenance
+    provenance = {"created": datetime.now(UTC).isoformat(timespec="seconds"), "start": "cold"} | record.provenance
     provenance |= {package: version(package) for package in _PACKAGES}
     return replace(record, provenance=provenance, lineage=_lineage(series, settings, previous) if previous else None)

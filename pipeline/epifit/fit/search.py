@@ -50,16 +50,12 @@ def rounds(
     if known is not None:
         found = finely_polished(objective, known)
     while True:
-        points, cooling = (
-            rng.uniform(*box, (starts, len(objective.names))),
-            Cooling(3.0, 1e3, 1.6, 20, soft=1.0),
-        )
+        points = rng.uniform(*box, (starts, len(objective.names)))
+        cooling = Cooling(3.0, 1e3, 1.6, 20, soft=1.0)
         if np.isfinite(found.costs).any():
             scale = max(found.costs.min(), 1e-9)
-            points, cooling = (
-                _offspring(found, points, rng),
-                Cooling(0.3 / scale, 100 / scale, 1.6, 20, soft=1.0),
-            )
+            points = _offspring(found, points, rng)
+            cooling = Cooling(0.3 / scale, 100 / scale, 1.6, 20, soft=1.0)
         for stage in anneal(_at(objective, _HOT), points, *box, cooling, rng):
             points = stage.points[-1]
         points, costs = polish(_at(objective, _WARM), points, *box, iterations=80, nudge=3e-4, patience=1e-4)

@@ -40,8 +40,7 @@ def _rough_sample(posterior: Posterior, earlier: xr.Dataset | None, seed: np.ran
             posterior, find_optima(posterior, 4 * _ROUGH.ensembles, COUNTS_COOLING, rng), _ROUGH, rng
         )
     target = replace(
-        counts.target_for(posterior),
-        quantities=lambda points: posterior.averted(posterior.evaluate(points).values),
+        counts.target_for(posterior), quantities=lambda points: posterior.averted(posterior.evaluate(points).values)
     )
     *_, state = sample(target, replace(state, steps_wanted=20), _ROUGH, seed)
     return state
@@ -103,10 +102,8 @@ def sensitivity_groups(
         row = _reweighted(posterior, other, values, likelihood) if design.fixed == posterior.design.fixed else None
         if row is None:
             state = _rough_sample(other, earlier.get(name := f"warm_sensitivity_{number}"), own_seed)
-            row, groups[name] = (
-                _summarised(other, state, outcome, likelihood.mean()),
-                snapshot.to_group(state, other.names),
-            )
+            row = _summarised(other, state, outcome, likelihood.mean())
+            groups[name] = snapshot.to_group(state, other.names)
         rows.append(row)
     columns = zip(("median", "lower", "upper", "reliable", "log_likelihood_change"), np.transpose(rows), strict=True)
     table = xr.Dataset({name: ("assumption", column) for name, column in columns}, {"assumption": list(alternatives)})

@@ -151,10 +151,8 @@ def _chosen_priors(
 def _take_off(series: CaseSeries, window: Window, disease: Disease) -> float:
     """When the hundredth case was infected, or the case a tenth of the way through a smaller outbreak."""
     name = next(iter(window.weeks))
-    totals, (enough, delay) = (
-        series.counts[name].dropna(),
-        (100, disease.case_mean) if name == "cases" else (10, disease.death_mean),
-    )
+    totals = series.counts[name].dropna()
+    enough, delay = (100, disease.case_mean) if name == "cases" else (10, disease.death_mean)
     reached = (totals >= min(enough, 0.1 * totals.max())).idxmax()
     return 0.0 if window.midway else float((reached - window.start).days - delay)
 

@@ -63,6 +63,5 @@ def to_group(state: SamplerState, names: list[str]) -> xr.Dataset:
 
 
 def from_group(group: xr.Dataset) -> tuple[SamplerState, list[str]]:
-    return from_arrays({str(name): array.to_numpy() for name, array in group.data_vars.items()}), group[
-        "coordinate"
-    ].to_numpy().tolist()
+    arrays = {str(name): array.to_numpy() for name, array in group.data_vars.items()}
+    return from_arrays(arrays), group["coordinate"].to_numpy().tolist()

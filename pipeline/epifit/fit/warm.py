@@ -55,10 +55,6 @@ def warm_state(
     ):
         return None
     state = replace(
-        old,
-        scouts=scouts,
-        mixture=mixture,
-        flow=flow,
-        modes=as_mixture(posterior, optima.points, optima.costs),
+        old, scouts=scouts, mixture=mixture, flow=flow, modes=as_mixture(posterior, optima.points, optima.costs)
     )
     return settled_state(counts.target_for(posterior), state, plan, rng)

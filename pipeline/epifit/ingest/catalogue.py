@@ -108,15 +108,7 @@ class Catalogue:
         notes = (*self.notes, *region.notes)
         population = population or region.population
         return CaseSeries(
-            region.key,
-            counts,
-            population,
-            region.name,
-            self.source,
-            self.credit,
-            notes,
-            self.truth,
-            region.gaps,
+            region.key, counts, population, region.name, self.source, self.credit, notes, self.truth, region.gaps
         )
 
     def __iter__(self) -> Iterator[CaseSeries]:

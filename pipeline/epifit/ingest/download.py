@@ -94,8 +94,7 @@ def _attempt(
             if reply.status_code != 200:
                 passing = reply.status_code in (408, 429) or reply.status_code >= 500
                 raise _Refused(
-                    f"the server answered {reply.status_code} {reply.reason}",
-                    _retry_after(reply) if passing else None,
+                    f"the server answered {reply.status_code} {reply.reason}", _retry_after(reply) if passing else None
                 )
             stated = reply.headers.get("Content-Length", "")
             length, received = int(stated) if stated.isdigit() else 0, 0
@@ -105,10 +104,7 @@ def _attempt(
                         received += file.write(chunk)
                         if max(received, length) > MOST_BYTES:
                             raise _Refused(f"it is larger than the limit of {MOST_BYTES / 1e9:g} GB")
-                        progress(
-                            f"downloading {remote.name}",
-                            min(reply.raw.tell() / length, 1.0) if length else 0.0,
-                        )
+                        progress(f"downloading {remote.name}", min(reply.raw.tell() / length, 1.0) if length else 0.0)
                 _check_content(scratch, remote, bool(length) or "Transfer-Encoding" in reply.headers, path)
             return {name: reply.headers[name] for name in ("ETag", "Last-Modified") if name in reply.headers}
     except requests.Timeout:

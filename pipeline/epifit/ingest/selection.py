@@ -50,25 +50,19 @@ def with_looked_up_populations(regions: list[Region], settings: Settings) -> lis
     filled = []
     for region in regions:
         if not region.population and len(matches := places.get(folded(region.key), [])) == 1:
+            place, size = matches[0]
             note = (
-                "The population of {} is taken from the JHU lookup table: {:,.0f}. --population overrides it.".format(
-                    *matches[0]
-                )
+                f"The population of {place} is taken from the JHU lookup table: {size:,.0f}. --population overrides it."
             )
             log.warning(note)
-            region = replace(region, population=matches[0][1], notes=(*region.notes, note))
+            region = replace(region, population=size, notes=(*region.notes, note))
         filled.append(region)
     return filled
 
 
 def list_sources() -> list[dict[str, str]]:
     return [
-        {
-            "source": source.name,
-            "description": source.description,
-            "credit": source.credit,
-            "licence": source.licence,
-        }
+        {"source": source.name, "description": source.description, "credit": source.credit, "licence": source.licence}
         for source in SOURCES.values()
     ]
 

@@ -65,10 +65,8 @@ def run(g: Gatherings, rng: np.random.Generator, out: np.ndarray) -> None:
     for step in range(out.shape[1]):
         out[PREVALENCE, step], out[CUMULATIVE, step] = 100 * infected / g.N, 100 * (1 - susceptible / g.N)
         acting = acting or out[PREVALENCE, step] >= g.threshold
-        attempt, in_zone = (
-            g.P_inf * (g.community_factor if acting else 1.0),
-            g.P_Hinf * (g.zone_factor if acting else 1.0),
-        )
+        attempt = g.P_inf * (g.community_factor if acting else 1.0)
+        in_zone = g.P_Hinf * (g.zone_factor if acting else 1.0)
         updates = infected
         caught = _in_zones(g, susceptible, infected, in_zone, known, seats, step, rng) if in_zone else 0
         susceptible, infected = susceptible - caught, infected + caught

@@ -126,10 +126,8 @@ class OdeModel(Model):
         for name, shares in first.items():
             state[:, self.compartments.index(name)] = shares
         stops = np.column_stack([np.zeros(len(table)), *switches])
-        segments, out = (
-            (schedule or Schedule.constant(len(table))).segments,
-            np.empty((curves or state.shape[1], len(table), len(times))),
-        )
+        segments = (schedule or Schedule.constant(len(table))).segments
+        out = np.empty((curves or state.shape[1], len(table), len(times)))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", NumbaExperimentalFeatureWarning)  # passing a function as an argument
             general.integrator()(

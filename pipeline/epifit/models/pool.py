@@ -170,14 +170,7 @@ class Cooperative(PoolModel):
     name = "cooperative"
     description = "infection as a Hill function of the virus pool, with no intervention"
     paper_parameters: tuple[str, ...] = ("c", "d", "k", "a", "n", "K")
-    sampled_parameters: tuple[str, ...] = (
-        "seed_size",
-        "R_ref",
-        "half_saturation",
-        "n",
-        "infectious_days",
-        "d",
-    )
+    sampled_parameters: tuple[str, ...] = ("seed_size", "R_ref", "half_saturation", "n", "infectious_days", "d")
 
     def fill_rates(self, rates: np.ndarray, params: Values) -> None:
         rates[solver.RATE], rates[solver.SATURATION] = params["k"], 1.0

@@ -24,10 +24,5 @@ def comparison_page(records: Sequence[FitRecord], ranking: pd.DataFrame, faults:
         sections.append(Section(name, [*faults[name], picture]))
     title = f"{series.title}: models compared"
     return Page(
-        title,
-        "",
-        [ranking_verdict(ranking)],
-        sections,
-        faults=faults[ranking["model"][0]],
-        credit=series.credit,
+        title, "", [ranking_verdict(ranking)], sections, faults=faults[ranking["model"][0]], credit=series.credit
     )

@@ -63,10 +63,7 @@ def _window_table(record: FitRecord, checks: pd.DataFrame) -> pd.DataFrame:
 
 def _fit_section(record: FitRecord) -> Section:
     caption = "Weekly counts against the fit. A report that covers more or less than a week is scaled to seven days."
-    blocks: list[Block] = [
-        Picture("fit", fit_figure(record), caption),
-        Table("fit", weekly_fit(record), shown=False),
-    ]
+    blocks: list[Block] = [Picture("fit", fit_figure(record), caption), Table("fit", weekly_fit(record), shown=False)]
     if record.sampled:
         caption = (
             "Predictive checks: each observed figure beside the same figure in data that the model generates "
@@ -99,13 +96,7 @@ def _sensitivity_section(record: FitRecord) -> Section | None:
     )
     return Section(
         "What the answer leans on",
-        [
-            Table(
-                "sensitivity",
-                table.rename(columns={"log_likelihood_change": "log-likelihood change"}),
-                caption,
-            )
-        ],
+        [Table("sensitivity", table.rename(columns={"log_likelihood_change": "log-likelihood change"}), caption)],
     )
 
 
@@ -118,16 +109,8 @@ def _parameter_section(record: FitRecord) -> Section:
     if record.sampled:
         true = " Orange lines are the true values." if record.series.simulated else ""
         blocks += [
-            Picture(
-                "prior-and-posterior",
-                prior_figure(record),
-                "Where blue matches grey, the data taught nothing.",
-            ),
-            Picture(
-                "corner",
-                corner_figure(record),
-                f"The main parameters in pairs; contours hold 50% and 90%.{true}",
-            ),
+            Picture("prior-and-posterior", prior_figure(record), "Where blue matches grey, the data taught nothing."),
+            Picture("corner", corner_figure(record), f"The main parameters in pairs; contours hold 50% and 90%.{true}"),
             Picture(
                 "traces",
                 trace_figure(record),

@@ -13,14 +13,7 @@ def draw_interventions(ax: Axes, effects: pd.DataFrame) -> None:
         errors = rows["median"] - rows["lower"], rows["upper"] - rows["median"]
         places = np.arange(len(rows)) + 0.4 * side - 0.2
         ax.bar(
-            places,
-            rows["median"],
-            0.38,
-            yerr=errors,
-            color=colour,
-            label=acts_on,
-            hatch="//" * side,
-            edgecolor="white",
+            places, rows["median"], 0.38, yerr=errors, color=colour, label=acts_on, hatch="//" * side, edgecolor="white"
         )
         ax.set_xticks(np.arange(len(rows)), [f"α = {alpha:g}" for alpha in rows["alpha"]])
 

@@ -110,8 +110,7 @@ def backtest_page(scores: pd.DataFrame, title: str, credit: str, skipped: Sequen
         found = summarise_scores(rows)
         answer.append(
             f"Weekly {subject}: relative WIS {found['relative_wis']:.2f} over {found['forecasts']:,} forecasts "
-            "(under 1 beats "
-            f"the baseline). The 50% and 95% intervals held {found['coverage_50']:.0%} and "
+            f"(under 1 beats the baseline). The 50% and 95% intervals held {found['coverage_50']:.0%} and "
             f"{found['coverage_95']:.0%} of weeks."
         )
         blocks: list[Block] = [

@@ -55,18 +55,14 @@ def state_maps(results: Iterable[Facts], basis: str = "Medians") -> list[Block]:
         )
         blocks.append(
             Picture(
-                "map-lives-saved",
-                figure,
-                f"Lives saved by state. {basis}; the table has the ranges, which are wide.",
+                "map-lives-saved", figure, f"Lives saved by state. {basis}; the table has the ranges, which are wide."
             )
         )
     if lowest:
         figure = tile_map("α at its lowest", lowest, "α", "{:.2f}".format)
         blocks.append(
             Picture(
-                "map-alpha",
-                figure,
-                f"The lowest α within the data, by state. {basis}; lower is a stronger response.",
+                "map-alpha", figure, f"The lowest α within the data, by state. {basis}; lower is a stronger response."
             )
         )
     return blocks
@@ -106,10 +102,8 @@ def index_page(
     if source in US_SOURCES and (maps := state_maps(fitted)):
         sections.insert(0, Section("Maps", maps))
     if total is not None and NO_INTERVENTION in total["scenario"]:
-        last_data, by_posterior = (
-            pd.Timestamp(min(facts["data_until"] for facts in fitted)),
-            fitted[0]["objective"] == "counts",
-        )
+        last_data = pd.Timestamp(min(facts["data_until"] for facts in fitted))
+        by_posterior = fitted[0]["objective"] == "counts"
         answer.insert(0, total_sentence(total, last_data, len(fitted), by_posterior))
         cautions.append(
             "The total treats regions as independent. They share a model and priors, so an error in those "

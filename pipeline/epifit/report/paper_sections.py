@@ -48,8 +48,7 @@ def _parameter_section(record: FitRecord) -> Section:
         "The best sse with each parameter held in turn. Flat means not identified.",
     )
     return Section(
-        "Parameters",
-        [text, Table("parameters", table, caption), picture, Table("profiles", profile, shown=False)],
+        "Parameters", [text, Table("parameters", table, caption), picture, Table("profiles", profile, shown=False)]
     )
 
 
@@ -66,18 +65,10 @@ def _alternatives_section(record: FitRecord) -> Section:
     simpler = STUDY_MODELS[: STUDY_MODELS.index(record.model)]
     if others := [fit_series(record.series, plain.model_copy(update={"model": name})) for name in simpler]:
         blocks.append(
-            Table(
-                "models",
-                rank_models([record, *others]),
-                "This model beside the simpler ones, on the same data.",
-            )
+            Table("models", rank_models([record, *others]), "This model beside the simpler ones, on the same data.")
         )
     blocks.append(
-        Table(
-            "under-reporting",
-            under_reporting(record),
-            "The fit again, with the counts multiplied by each factor.",
-        )
+        Table("under-reporting", under_reporting(record), "The fit again, with the counts multiplied by each factor.")
     )
     return Section("Other models and under-reporting", blocks)
 

@@ -142,8 +142,7 @@ def data_quality_section(record: FitRecord) -> Section:
     )
     blocks: list[Block] = [text + ("Noted, repaired or left out:" if notes else "Nothing needed repair.")]
     return Section(
-        "Data quality",
-        [*blocks, *([notes] if notes else []), Table("data", record.series.to_frame(), shown=False)],
+        "Data quality", [*blocks, *([notes] if notes else []), Table("data", record.series.to_frame(), shown=False)]
     )
 
 

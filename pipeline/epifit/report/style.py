@@ -11,14 +11,8 @@ from matplotlib.figure import Figure
 from epifit.analysis.wording import number
 
 # Okabe and Ito's colours, which people with any common colour blindness can tell apart.
-BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = COLOURS = (
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#E69F00",
-    "#CC79A7",
-    "#56B4E9",
-)
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9")
+BLUE, VERMILION = COLOURS[:2]
 DASHES = ("-", "--", "-.", ":")
 INK, GREY = "#1b1f23", "#8a939b"
 WIDTH = 8.2

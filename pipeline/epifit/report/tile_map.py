@@ -48,10 +48,6 @@ def tile_map(
     ax.set(xlim=(0, 11), ylim=(len(_ROWS), 0), aspect="equal")
     ax.set_axis_off()
     figure.colorbar(
-        ScalarMappable(scale, palette),
-        ax=ax,
-        label=label,
-        shrink=0.7,
-        format=lambda value, _: style.short(value),
+        ScalarMappable(scale, palette), ax=ax, label=label, shrink=0.7, format=lambda value, _: style.short(value)
     )
     return figure

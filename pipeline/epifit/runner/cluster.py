@@ -1,28 +1,28 @@
-"""The same per-region task on dask.distributed. No shared file system is assumed."""
+"""Work on dask.distributed. No shared file system is assumed."""
 
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from importlib.metadata import version
 from itertools import islice
+from typing import Any
 
 from epifit.errors import InputError
-from epifit.runner.pool import Lost
-from epifit.runner.task import Outcome, Task, perform
+from epifit.runner.pool import Item, Lost, Result
 
 _CONNECT_SECONDS = 20
 _ONE_AT_A_TIME = threading.Lock()
 
 
-def perform_remotely(task: Task, release: str) -> Outcome:
+def _remotely(work: Callable[[Any], Any], item: Any, release: str) -> Any:
     if version("epifit") != release:
-        return Outcome(
-            error=f"A worker has epifit {version('epifit')}, not {release}. Install the same release everywhere."
-        )
+        return Lost(f"a worker has epifit {version('epifit')}, not {release}. Install the same release everywhere")
     with _ONE_AT_A_TIME:  # matplotlib and the BLAS thread limit are shared by a worker's threads
-        return perform(task)
+        return work(item)
 
 
-def run_on_cluster(tasks: Sequence[Task], address: str) -> Iterator[tuple[int, Outcome | Lost]]:
+def run_on_cluster(
+    work: Callable[[Item], Result], items: Iterable[Item], address: str
+) -> Iterator[tuple[int, Result | Lost]]:
     """Yield (position, result) as tasks end. The scheduler reruns the tasks of a worker that dies."""
     try:
         from distributed import Client, as_completed
@@ -37,13 +37,13 @@ def run_on_cluster(tasks: Sequence[Task], address: str) -> Iterator[tuple[int, O
 
     with client:
         positions: dict[object, int] = {}
-        waiting, running = enumerate(tasks), as_completed(loop=client.loop)
+        waiting, running = enumerate(items), as_completed(loop=client.loop)
 
         def top_up() -> None:
             # Tasks carry stored fits, so only a few per worker are sent ahead.
             room = 2 * max(sum(client.nthreads().values()), 4) - len(positions) if client.status == "running" else 0
-            for index, task in islice(waiting, max(room, 0)):
-                future = client.submit(perform_remotely, task.packed(), version("epifit"), pure=False)
+            for index, item in islice(waiting, max(room, 0)):
+                future = client.submit(_remotely, work, item, version("epifit"), pure=False)
                 positions[future.key] = index
                 running.add(future)
 

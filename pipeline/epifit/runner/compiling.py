@@ -18,6 +18,7 @@ from epifit.fit.stream import Stream
 from epifit.models.pool import Sird
 from epifit.models.priors import Prior
 from epifit.simulators.pool import simulate_pool
+from epifit.solve.kernels import UNCACHED
 
 log = logging.getLogger(__name__)
 
@@ -28,7 +29,8 @@ class _Announcer(event.Listener):
     def on_start(self, _: Any) -> None:
         if not self.announced:
             self.announced = True
-            log.info("Compiling the solver for this machine. This happens once, and takes about fifteen seconds...")
+            how_often = "on every run until NUMBA_CACHE_DIR names a folder that can be written" if UNCACHED else "once"
+            log.info("Compiling for this machine. This takes about fifteen seconds, and happens %s...", how_often)
 
     def on_end(self, _: Any) -> None:
         """Nothing to add."""

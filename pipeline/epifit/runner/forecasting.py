@@ -1,11 +1,10 @@
 """`forecast` and `backtest`, over any number of regions."""
 
 import logging
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import pandas as pd
 
@@ -22,26 +21,20 @@ from epifit.report.index import US_SOURCES
 from epifit.report.page import render
 from epifit.runner import layout
 from epifit.runner.compiling import compile_kernels
+from epifit.runner.gathering import gather
 from epifit.runner.ingesting import chosen_series
-from epifit.runner.pool import Lost, run_all
+from epifit.runner.pool import Lost
 from epifit.runner.results import JobResult, failure
 from epifit.series import CaseSeries
 
 log = logging.getLogger(__name__)
-Result = TypeVar("Result")
 _MODEL = "flexible-alpha"
 
 
-def _gather(
-    work: Callable[[Any], Result | Lost], items: Sequence[Any], settings: Settings, progress: Progress
-) -> list[Result | Lost]:
+def _prepare(settings: Settings) -> None:
     layout.check_writable(layout.source_folder(settings))
-    compile_kernels()
-    results = {}
-    for index, result in run_all(work, items, settings.jobs):
-        results[index] = result
-        progress(f"{len(items)} forecasts", len(results) / len(items))
-    return [results[index] for index in range(len(items))]
+    if not settings.scheduler:
+        compile_kernels()
 
 
 def _forecast_one(
@@ -71,7 +64,9 @@ def _forecast_one(
 def forecast_regions(settings: Settings, progress: Progress = silent) -> JobResult:
     """Write a page with a fan chart for each region, and one hubverse file for each reference date."""
     found = chosen_series(settings, progress)
-    results = _gather(_forecast_one, [(series, settings.for_fit()) for series in found.values()], settings, progress)
+    _prepare(settings)
+    jobs = [(series, settings.for_fit()) for series in found.values()]
+    results = gather(_forecast_one, jobs, settings, progress, "forecasts")
     if all(isinstance(result, Lost) for result in results) and isinstance(results[0], Lost):
         raise InputError(results[0].reason)
     folder, summaries = layout.source_folder(settings).absolute() / "_forecasts", []
@@ -147,7 +142,8 @@ def backtest(
     if not regions:
         raise InputError(skipped[0])
     jobs = [(series, day, settings.for_fit()) for day in _dates(regions, first, last, every) for series in regions]
-    results = _gather(_score_one, jobs, settings, progress)
+    _prepare(settings)
+    results = gather(_score_one, jobs, settings, progress, "forecasts")
     skipped += [
         f"{job[0].region}, {job[1]:%Y-%m-%d}: {result.reason}"
         for job, result in zip(jobs, results, strict=True)

@@ -42,12 +42,7 @@ def checked_task(
     except InputError as error:
         return error
     return Task(
-        series,
-        settings.for_fit(),
-        layout.region_folder(settings, series.region),
-        report,
-        refit,
-        settings.timeout,
+        series, settings.for_fit(), layout.region_folder(settings, series.region), report, refit, settings.timeout
     )
 
 
@@ -59,7 +54,7 @@ def execute(tasks: Sequence[Task], settings: Settings, progress: Progress) -> It
     if not settings.scheduler:
         compile_kernels(sampling=settings.objective == "counts" and not settings.no_sample)
     if settings.scheduler:
-        finished = run_on_cluster(tasks, settings.scheduler)
+        finished = run_on_cluster(perform, (task.packed() for task in tasks), settings.scheduler)
     elif jobs > 1:
         finished = run_in_processes(perform, tasks, jobs, settings.timeout and settings.timeout + _GRACE_SECONDS)
     else:
@@ -68,10 +63,7 @@ def execute(tasks: Sequence[Task], settings: Settings, progress: Progress) -> It
     counting(stage, 0.0)
     for done, (index, outcome) in enumerate(finished, start=1):
         counting(stage, done / len(tasks))
-        yield (
-            index,
-            Outcome(error=f"The fit was lost: {outcome.reason}.") if isinstance(outcome, Lost) else outcome,
-        )
+        yield (index, Outcome(error=f"The fit was lost: {outcome.reason}.") if isinstance(outcome, Lost) else outcome)
 
 
 def keep(task: Task, outcome: Outcome, settings: Settings) -> Summary:

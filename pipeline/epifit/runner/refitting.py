@@ -33,10 +33,7 @@ def _mark_stale(settings: Settings, error: EpifitError) -> JobResult:
     shelves = [Shelf(folder) for folder in sorted(layout.source_folder(settings).glob(f"*/{layout.variant(settings)}"))]
     wanted = {folded(word) for word in settings.region}
     names = [
-        {
-            folded(shelf.state.get("region", "")),
-            folded(shelf.state.get("summary", {}).get("facts", {}).get("name", "")),
-        }
+        {folded(shelf.state.get("region", "")), folded(shelf.state.get("summary", {}).get("facts", {}).get("name", ""))}
         for shelf in shelves
     ]
     shelves = [shelf for shelf, known in zip(shelves, names, strict=True) if not wanted or wanted & known]

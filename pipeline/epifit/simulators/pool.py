@@ -29,25 +29,14 @@ def _checked(model: PoolModel, params: Mapping[str, ArrayLike]) -> dict[str, np.
 
 
 def simulate_pool(
-    model: PoolModel,
-    params: Mapping[str, ArrayLike],
-    population: float,
-    infected: float,
-    removed: float,
-    days: int,
+    model: PoolModel, params: Mapping[str, ArrayLike], population: float, infected: float, removed: float, days: int
 ) -> xr.Dataset:
     if not (np.isfinite(population) and infected >= 0 and removed >= 0 and 0 < population >= infected + removed):
         raise InputError("Infected and removed must be zero or more, and together no more than the population.")
     values = _checked(model, params)
     schedule = model.paper_schedule(values)
     _, sick, gone, pool = model.solve(
-        values,
-        schedule,
-        population=population,
-        infected=infected,
-        removed=removed,
-        days=days,
-        accuracy=EXACT,
+        values, schedule, population=population, infected=infected, removed=removed, days=days, accuracy=EXACT
     )
     # Once nobody is left to infect, rounding could otherwise take S a hair below zero.
     sick = np.minimum(sick, population)

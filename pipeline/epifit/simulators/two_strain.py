@@ -33,10 +33,8 @@ def simulate(request: Request) -> xr.Dataset:
         {name: values[f"beta_{strain}"] if np.isnan(own := values[f"{name}{strain}"]) else own for name in STRAIN}
         for strain in (1, 2)
     ]
-    population, seeds = (
-        request.population or 10_000.0,
-        (1.0 if request.infected is None else request.infected, values["second_seed"]),
-    )
+    population = request.population or 10_000.0
+    seeds = (1.0 if request.infected is None else request.infected, values["second_seed"])
     if sum(seeds) > population:
         raise InputError("More people are infected than there are. Raise the population.")
     first = {f"E{strain}": np.array([seed / population]) for strain, seed in enumerate(seeds, start=1)}

@@ -71,9 +71,8 @@ def static(request: Request) -> xr.Dataset:
         outcomes |= {"plateau_pct": plateau, "persists": plateau >= _ONE_PERSON_PCT}
     if version == "gillespie":  # a run that dies out at once has no wave to measure
         took_off = prevalence.max(axis=1) >= _TAKEN_OFF_PCT
-        outcomes = {name: np.where(took_off, values, np.nan) for name, values in outcomes.items()} | {
-            "took_off": took_off
-        }
+        outcomes = {name: np.where(took_off, values, np.nan) for name, values in outcomes.items()}
+        outcomes["took_off"] = took_off
     return as_dataset({"prevalence_pct": prevalence, "cumulative_pct": cumulative}, outcomes, STATIC_NOTE)
 
 

@@ -8,6 +8,8 @@ from typing import Any
 
 from numba import njit
 
+UNCACHED: list[str] = []  # the kernels that every process must compile anew
+
 # For a function that only kernels call.
 inner = njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
@@ -27,4 +29,5 @@ def kernel(function: Callable[..., Any], *signature: Any, **options: Any) -> Any
     try:
         return njit(*signature, cache=True, error_model="numpy", **options)(function)
     except RuntimeError:  # a read-only install, and no home folder either
+        UNCACHED.append(function.__name__)
         return njit(*signature, error_model="numpy", **options)(function)

@@ -164,12 +164,7 @@ def _fit_cubics(state: np.ndarray, trial: np.ndarray, stages: np.ndarray, cubics
 
 @kernel
 def integrate(
-    rates: np.ndarray,
-    segments: np.ndarray,
-    direct: bool,
-    tolerance: float,
-    negligible: float,
-    out: np.ndarray,
+    rates: np.ndarray, segments: np.ndarray, direct: bool, tolerance: float, negligible: float, out: np.ndarray
 ) -> None:
     """Fill `out[curve, set, day]`; a set whose solve fails is all NaN.
 

@@ -111,10 +111,8 @@ def _odds_figure(odds: pd.DataFrame) -> Figure:
 
 
 def _claims(runs: dict[Any, xr.Dataset], odds: pd.DataFrame) -> list[Claim]:
-    means, ours = (
-        outcome_table(runs["code"])["mean"],
-        odds[odds["source"] == "code"].set_index("measures")["odds_ratio"],
-    )
+    means = outcome_table(runs["code"])["mean"]
+    ours = odds[odds["source"] == "code"].set_index("measures")["odds_ratio"]
     shares = {"contact": 0.645, "fomite": 0.26, "air": 0.095, "surface": 0.0}
     return [
         # The paper's 10,000 realisations put a standard error of 0.0032 on its attack rate.

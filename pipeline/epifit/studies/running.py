@@ -10,8 +10,9 @@ from epifit.errors import FitError
 from epifit.files import write_files
 from epifit.progress import Progress
 from epifit.report.page import Page, Section, Table, render
+from epifit.runner.gathering import gather
 from epifit.runner.layout import check_writable
-from epifit.runner.pool import Lost, run_all
+from epifit.runner.pool import Lost
 from epifit.simulators.registry import simulate_model
 from epifit.studies.claims import Claim, Reproduction, claim_table
 
@@ -23,14 +24,13 @@ def run_experiments(
     work: Callable[[Any], Result], jobs: Mapping[Key, Any], settings: Settings, progress: Progress
 ) -> dict[Key, Result]:
     check_writable(settings.out / "reproduce")
-    keys, results, stage = list(jobs), {}, f"{len(jobs)} experiments"
-    progress(stage, 0.0)
-    for index, result in run_all(work, list(jobs.values()), settings.jobs):
+    locally = settings.model_copy(update={"scheduler": None})
+    results = {}
+    for key, result in zip(jobs, gather(work, list(jobs.values()), locally, progress, "experiments"), strict=True):
         if isinstance(result, Lost):
-            raise FitError(f"The experiment {keys[index]} failed: {result.reason}.")
-        results[keys[index]] = result
-        progress(stage, len(results) / len(jobs))
-    return {key: results[key] for key in keys}
+            raise FitError(f"The experiment {key} failed: {result.reason}.")
+        results[key] = result
+    return results
 
 
 def _simulate(job: dict[str, Any]) -> xr.Dataset:

@@ -11,7 +11,6 @@ COLUMNS = {"state": "region", "date": "date", "positive": "cases", "death": "dea
 
 
 def _read(paths: list[Path]) -> Catalogue:
-
     table = read_published(paths[0], usecols=list(COLUMNS), parse_dates=["date"]).rename(columns=COLUMNS)
     return state_catalogue(table, read_lookup(*paths[1:]))
 

@@ -36,7 +36,6 @@ def _read_countries(paths: list[Path]) -> Catalogue:
 
 
 def _read_states(paths: list[Path]) -> Catalogue:
-
     table = pd.read_csv(paths[0], usecols=list(ctp.COLUMNS), dtype={"date": str}).rename(columns=ctp.COLUMNS)
     table["date"] = pd.to_datetime(table["date"], format="%Y%m%d")
     populations = pd.read_csv(paths[1], index_col="Abbreviation")["Population"]

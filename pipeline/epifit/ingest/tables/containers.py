@@ -176,8 +176,7 @@ def _sheets(path: Path, name: str, encoding: str | None, stack: ExitStack, packe
     if magic.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("It is an old-style or password-protected Excel file. Save it as xlsx or CSV.")
     inner = next(
-        (stack.enter_context(opener(path)) for mark, opener in _PACKERS.items() if magic.startswith(mark)),
-        None,
+        (stack.enter_context(opener(path)) for mark, opener in _PACKERS.items() if magic.startswith(mark)), None
     )
     if magic.startswith(b"PK\x03\x04"):
         archive = stack.enter_context(zipfile.ZipFile(path))

@@ -40,8 +40,7 @@ def _named_month(text: str) -> date | None:
         return None
     # The month is the last word: a weekday may come before it.
     month = next(
-        (number for number, names in enumerate(_MONTHS, 1) if words[-1].startswith(tuple(names.split()))),
-        None,
+        (number for number, names in enumerate(_MONTHS, 1) if words[-1].startswith(tuple(names.split()))), None
     )
     year, day = numbers if len(numbers[0]) == 4 else numbers[::-1]
     return _date(int(year), month, int(day)) if month and len(year) in (2, 4) and len(day) <= 2 else None

@@ -33,54 +33,13 @@ _DATES = _words(
     "timestamp datetime day week weekending yearweek"
 )
 # Names before codes, and within each the finer place first.
-_REGIONS = [
-    "region",
-    "regionname",
-    "name",
-    "location",
-    "locationname",
-    "combinedkey",
-    "place",
-    "area",
-    "areaname",
-    "entity",
-    "jurisdiction",
-    "denominazioneregione",
-    "county",
-    "admin2",
-    "district",
-    "municipio",
-    "provincestate",
-    "province",
-    "provincia",
-    "state",
-    "statename",
-    "estado",
-    "uf",
-    "regione",
-    "bundesland",
-    "country",
-    "countryname",
-    "countryregion",
-    "countriesandterritories",
-    "pais",
-    "paese",
-    "land",
-    "regiao",
-]
-_CODES = [
-    "fips",
-    "isocode",
-    "iso3",
-    "iso2",
-    "code",
-    "countrycode",
-    "geoid",
-    "countryterritorycode",
-    "areacode",
-    "regioncode",
-    "codiceregione",
-]
+_REGIONS = (
+    "region regionname name location locationname combinedkey place area areaname entity jurisdiction "
+    "denominazioneregione county admin2 district municipio provincestate province provincia state statename estado uf "
+    "regione bundesland country countryname countryregion countriesandterritories pais paese land regiao"
+)
+_CODES = "fips isocode iso3 iso2 code countrycode geoid countryterritorycode areacode regioncode codiceregione"
+_REGION_RANKS = {word: rank for rank, word in enumerate(f"{_REGIONS} {_CODES}".split())}
 _POPULATIONS = re.compile(
     r"(total)?(population|pop|popdata|populacao|poblacion|popolazione|einwohner)(size|total|\d{4})?"
 )
@@ -117,10 +76,7 @@ def _segmented(word: str) -> list[str] | None:
 
 def _subject(words: set[str]) -> str | None:
     # "confirmed deaths" are deaths, and "active cases" are active.
-    return next(
-        (subject for subject in ("deaths", "recovered", "active", "cases") if words & _SUBJECTS[subject]),
-        None,
-    )
+    return next((subject for subject in ("deaths", "recovered", "active", "cases") if words & _SUBJECTS[subject]), None)
 
 
 def count_in(header: str) -> Count | None:
@@ -163,12 +119,11 @@ def date_rank(header: str) -> int | None:
 
 
 def region_rank(header: str) -> int | None:
-    known = [*_REGIONS, *_CODES]
-    return known.index(folded(header)) if folded(header) in known else None
+    return _REGION_RANKS.get(folded(header))
 
 
 def is_code(header: str) -> bool:
-    return folded(header) in _CODES
+    return folded(header) in _words(_CODES)
 
 
 def is_population(header: str) -> bool:

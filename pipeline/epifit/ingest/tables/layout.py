@@ -44,10 +44,7 @@ class Layout:
     def columns(self) -> list[int]:
         others = (self.date, *self.regions, self.population, self.kind)
         return sorted(
-            {
-                *(measure.column for measure in self.measures),
-                *(column for column in others if column is not None),
-            }
+            {*(measure.column for measure in self.measures), *(column for column in others if column is not None)}
         )
 
 
@@ -143,9 +140,9 @@ def _holds_text(sample: Rows, column: int) -> bool:
         for row in sample
         if (cell := _cell(row, column)) and cell.upper() not in ("NA", "N/A", "#N/A", "NAN", "NULL")
     ]
-    return sum(not cell.lstrip("-+(")[:1].isdigit() and any(map(str.isalpha, cell)) for cell in cells) > len(
-        cells
-    ) / 2 or (bool(cells) and all(any(map(str.isalpha, cell)) for cell in cells))
+    lettered = [cell for cell in cells if any(map(str.isalpha, cell))]
+    words = sum(not cell.lstrip("-+(")[:1].isdigit() for cell in lettered)
+    return words > len(cells) / 2 or len(lettered) == len(cells) > 0
 
 
 def _long_measures(header: list[str], free: list[int], mapped: dict[str, int]) -> list[Measure]:
@@ -225,7 +222,6 @@ def plan(header: Sequence[str], sample: Rows, mapping: Mapping[str, str]) -> Lay
     if not any(measure.count is None or measure.count.subject in ("cases", "deaths") for measure in layout.measures):
         raise InputError(
             f"None of its columns ({', '.join(filter(None, names[:30]))}) is known as cases or deaths. Name "
-            "them, as in "
-            "--column cases=HEADER for totals or --column new_cases=HEADER for counts per report."
+            "them, as in --column cases=HEADER for totals or --column new_cases=HEADER for counts per report."
         )
     return layout

@@ -47,12 +47,6 @@ def look_back(findings: Findings, settings: Settings) -> Hindsight:
             curves = fit.least_squares.curves(fit.best_values, len(Replay(fit, 1).dates(COUNTRY_PROJECTION_END)))
             reported = catalogue.series(catalogue.find(name)).counts["cases"][COUNTRY_PROJECTION_END]
             found.rows.append(
-                (
-                    f"{name} cases",
-                    COUNTRY_PROJECTION_END,
-                    curves[1:, 0, -1].sum() / MAIN_FACTOR,
-                    reported,
-                    source,
-                )
+                (f"{name} cases", COUNTRY_PROJECTION_END, curves[1:, 0, -1].sum() / MAIN_FACTOR, reported, source)
             )
     return found

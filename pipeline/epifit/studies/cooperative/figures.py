@@ -48,12 +48,7 @@ def projections(findings: Findings) -> Figure:
         ]
         lower, median, upper = np.transpose([np.quantile(values, [0.05, 0.5, 0.95]) for values in sets])
         ax.errorbar(
-            median,
-            np.arange(len(sets)),
-            xerr=(median - lower, upper - median),
-            fmt="o",
-            color=BLUE,
-            markersize=3,
+            median, np.arange(len(sets)), xerr=(median - lower, upper - median), fmt="o", color=BLUE, markersize=3
         )
         ax.set_yticks(np.arange(len(sets)), list(findings.countries), fontsize=8)
         ax.set_xlabel(f"{parameter}, per day")

@@ -91,16 +91,7 @@ class Findings:
             unknown = ", ".join(known.index[~known["identified"]])
             at_bound = known.loc["n", "on_bound"] == "lower"
             rows.append(
-                (
-                    name,
-                    fit.objective_value,
-                    at_bound,
-                    test.sse_at_one,
-                    test.sse_free,
-                    test.n,
-                    test.supported,
-                    unknown,
-                )
+                (name, fit.objective_value, at_bound, test.sse_at_one, test.sse_free, test.n, test.supported, unknown)
             )
         columns = [
             "region",
@@ -168,11 +159,7 @@ class Findings:
             ),
             Claim.at_least("intervention-works", "Countries in which that ratio is under 0.15", 8, working),
             Claim.within(
-                "shedding-only-works",
-                "Countries in which any α on shedding alone brings it under 0.15",
-                0,
-                shedding,
-                0,
+                "shedding-only-works", "Countries in which any α on shedding alone brings it under 0.15", 0, shedding, 0
             ),
         ]
         for name, dose, published in _DOSE_CUTS:
@@ -189,18 +176,10 @@ class Findings:
             *self._intervention_claims(),
             Claim.at_least("states-satisfactory", "States with a satisfactory fit", 40, states["satisfactory"].sum()),
             Claim.within(
-                "alpha-lowest-median",
-                "Median over states of the lowest α",
-                0.202,
-                states["lowest α"].median(),
-                0.02,
+                "alpha-lowest-median", "Median over states of the lowest α", 0.202, states["lowest α"].median(), 0.02
             ),
             Claim.within(
-                "alpha-mean-above-half",
-                "States whose mean α is above 0.5",
-                44,
-                (states["mean α"] > 0.5).sum(),
-                2,
+                "alpha-mean-above-half", "States whose mean α is above 0.5", 44, (states["mean α"] > 0.5).sum(), 2
             ),
             *(
                 Claim.within(id, meaning, published, best, round(0.1 * published))

@@ -29,11 +29,9 @@ def _run(regions: list[CaseSeries], settings: Settings, progress: Progress) -> F
 
 
 def _doubts(findings: Findings, hindsight: Hindsight) -> list[str]:
-    tests, states, lives = (
-        findings.cooperativity_table(),
-        findings.state_table(),
-        findings.lives_table().iloc[0],
-    )
+    tests = findings.cooperativity_table()
+    states = findings.state_table()
+    lives = findings.lives_table().iloc[0]
     unreported = states[states["deaths over N"] > 0.25]["region"]
     doubts = [
         f"Cooperativity is supported in {tests['cooperative'].sum()} of {len(tests)} countries "
@@ -59,11 +57,7 @@ def _doubts(findings: Findings, hindsight: Hindsight) -> list[str]:
 def _sections(findings: Findings, hindsight: Hindsight) -> list[Section]:
     states = findings.state_table()
     facts = [
-        {
-            "region": row["region"],
-            "lives_saved": {"median": row["lives saved"]},
-            "lowest_alpha": row["lowest α"],
-        }
+        {"region": row["region"], "lives_saved": {"median": row["lives saved"]}, "lowest_alpha": row["lowest α"]}
         for row in states.to_dict("records")
     ]
     sse = findings.scores.pivot_table("sse", ["region", "underreporting"], "model", sort=False).reset_index()
@@ -98,7 +92,7 @@ def _sections(findings: Findings, hindsight: Hindsight) -> list[Section]:
                     "figure-2-projection",
                     figures.projections(findings),
                     "Bands and bars hold 90% of the accepted set, or show the best fit where none is satisfactory.",
-                ),
+                )
             ],
         ),
         Section(
@@ -109,7 +103,7 @@ def _sections(findings: Findings, hindsight: Hindsight) -> list[Section]:
                     figures.interventions(findings),
                     "α is set from each country's own day 48. Bars are medians and 90% of the accepted set; the "
                     "last panel has a line per country.",
-                ),
+                )
             ],
         ),
         Section(
@@ -148,7 +142,7 @@ def _sections(findings: Findings, hindsight: Hindsight) -> list[Section]:
                     findings.cooperativity_table(),
                     "With n = 1 or free, k and K may go below the study's bounds. Cooperative means a free n "
                     "above 1, and an sse at n = 1 that is over 10% worse.",
-                ),
+                )
             ],
         ),
         Section("What happened next", looking_back if hindsight.rows else [*hindsight.missing]),
