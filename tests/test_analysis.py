@@ -51,6 +51,12 @@ def test_projection_is_marked_and_leaves_the_window_alone(sample_fit):
     )
 
 
+def test_a_total_of_one_region_has_that_regions_interval(sample_fit):
+    deaths = totals(epifit.total([sample_fit], "2020-07-13"))
+    saved = np.quantile(deaths["no intervention"] - deaths["as fitted"], [0.5, 0.05, 0.95])
+    np.testing.assert_allclose(saved, sample_fit.lives_saved(), rtol=0.004)
+
+
 def test_regions_add_up_as_independent(sample_fit):
     twin = replace(sample_fit, series=replace(sample_fit.series, region="twin"))
     one, two = (
@@ -82,6 +88,14 @@ def test_profiles_match_scipy_and_flag_what_is_not_identified(paper_fit):
     )
     assert paper_fit.objective_value <= row["sse"] <= 1.02 * 2 * theirs.cost
     assert not paper_fit.identifiability().loc[["c", "K"], "identified"].any()
+
+
+def test_a_parameter_held_by_its_bound_is_not_identified(mirror):
+    """Italy's data want n = 0.9. The study's bound stops it at 1.1, where its profile is steep."""
+    fit = epifit.fit_region(epifit.load("study-countries", "Italy"), "cooperative", objective="paper")
+    table = fit.identifiability()
+    assert (table.loc["n", "on_bound"], table.loc["n", "highest"] < 1.2) == ("lower", True)
+    assert table.index[table["identified"]].tolist() == ["k", "a"]
 
 
 @pytest.mark.parametrize(("n", "supported"), [(1.6, True), (1.0, False)])

@@ -45,6 +45,29 @@ def test_shell_examples_run(text, cli, request):
         assert (ran.status, bool(ran.out)) == (0, True), ran.err
 
 
+# What makes an example take minutes, and a quick stand-in. Only `reproduce cooperative` has none.
+CUT_DOWN = {
+    "--all": "--region VT",
+    "--last 2020-12-05": "--last 2020-05-02",
+    "--region counties --scheduler tcp://127.0.0.1:8786": "--region 37183 --until 2020-06-01",
+    "examples/": f"{shlex.quote(str(ROOT))}/examples/",
+}
+LONG = [one for one in blocks("text") if commands(one.values[0]) and "reproduce cooperative" not in one.values[0]]
+
+
+@pytest.mark.parametrize("text", LONG)
+def test_long_examples_run_when_cut_down(text, cli, request, sample):
+    if "--source" in text:
+        request.getfixturevalue("mirror")
+    sample.to_frame().assign(region="Lombardia").to_csv("cases.csv", index=False)
+    for slow, quick in CUT_DOWN.items():
+        text = text.replace(slow, quick)
+    for words in commands(text):
+        ran = cli(*words, *["--no-sample"] * (words[0] != "backtest"))
+        assert ran.status == 0, ran.err
+        assert Path(re.search("^Report: (.*)", ran.out, re.M)[1]).is_file()
+
+
 @pytest.mark.parametrize("text", blocks("python"))
 def test_python_examples_run(text, capsys):
     exec(text, {})

@@ -42,13 +42,24 @@ def death_share(record: FitRecord) -> float | None:
     return float(np.mean(deaths[usable] / removed[usable])) if len(usable) else None
 
 
+def _representative(record: FitRecord, most: int | None) -> Values:
+    """A subset of draws taken evenly along what was averted, so that its interval is that of all the draws."""
+    group = "equally_good" if record.design is None else "posterior"
+    draws = record.draws(group=group)
+    outcome = next((draws[name] for name in ("lives_saved", "infections_averted") if name in draws), None)
+    if outcome is None or most is None or most >= len(outcome):
+        return record.draws(most, group)
+    rows = np.sort(outcome.argsort(kind="stable")[((np.arange(most) + 0.5) * len(outcome) / most).astype(int)])
+    return {name: column[rows] for name, column in draws.items()}
+
+
 class Replay:
     """A fit's parameter sets: posterior draws, or for the paper objective the equally good fits."""
 
     def __init__(self, record: FitRecord, most: int | None = 1000, values: Values | None = None) -> None:
         self.record, self.by_counts = record, record.design is not None
         self.model: Model = get_model(record.model)
-        self.values = values or record.draws(most, "posterior" if self.by_counts else "equally_good")
+        self.values = values or _representative(record, most)
         self.sets = len(next(iter(self.values.values())))
         if record.design is not None:
             self.start, self.end = pd.Timestamp(record.design.start), record.design.end

@@ -52,14 +52,17 @@ def profiles(record: FitRecord) -> pd.DataFrame:
 
 
 def identifiability(record: FitRecord, profile: pd.DataFrame | None = None) -> pd.DataFrame:
-    """Per parameter: the range over which the fit stays equally good, and what that means."""
+    """Per parameter: the range over which the fit stays equally good, and what that means.
+
+    A value on a bound is not identified, however narrow that range: the bound set it.
+    """
     objective, pinned = record.least_squares, on_bounds(record)
     profile = profiles(record) if profile is None else profile
     good, rows = record.draws(group="equally_good"), []
     for name, width in zip(objective.names, objective.upper - objective.lower, strict=True):
         flat = profile[(profile["parameter"] == name) & (profile["sse"] <= EQUALLY_GOOD * record.objective_value)]
         values = np.concatenate([flat["value"], good[name], [record.best[name]]])
-        identified = np.log10(values.max() / values.min()) < min(1.0, width / 2)
+        identified = np.log10(values.max() / values.min()) < min(1.0, width / 2) and name not in pinned
         rows.append((name, record.best[name], values.min(), values.max(), pinned.get(name, ""), bool(identified)))
     columns = ["parameter", "best", "lowest", "highest", "on_bound", "identified"]
     return pd.DataFrame(rows, columns=columns).set_index("parameter")

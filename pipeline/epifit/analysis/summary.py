@@ -147,6 +147,10 @@ def _summarise_paper(record: FitRecord, summary: Summary) -> None:
             summary.cautions.append(
                 f"Deaths are {share:.0%} of N, which points to unreported recoveries and inflates lives saved."
             )
+    if not summary.answer:
+        replay = Replay(record, values=record.best_values)
+        latest = replay.course(replay.fitted_schedule(), len(replay.dates())).reproduction[0, -1]
+        summary.answer.append(f"The best fit's R on the last day is {latest:.2f}.")
     summary.cautions.append(
         "Least squares on cumulative curves gives no posterior, and its ranges understate the uncertainty. "
         "Use --objective counts for intervals."

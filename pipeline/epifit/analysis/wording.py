@@ -23,6 +23,11 @@ def people(value: float) -> str:
     return number(round(value), 2 if abs(value) < 1e5 else 3) if math.isfinite(value) else ""
 
 
+def chance(share: float) -> str:
+    """A share of draws is never certainty."""
+    return "under 1%" if share < 0.01 else "over 99%" if share > 0.99 else f"{share:.0%}"
+
+
 def span(interval: "Interval") -> str:
     return f"{people(interval.lower)} to {people(interval.upper)}"
 

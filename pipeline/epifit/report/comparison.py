@@ -8,6 +8,7 @@ from epifit.analysis.comparison import ranking_verdict
 from epifit.fit.record import FitRecord
 from epifit.report.curve_figures import fit_figure
 from epifit.report.page import Page, Picture, Section, Table
+from epifit.report.style import literal
 
 
 def comparison_page(records: Sequence[FitRecord], ranking: pd.DataFrame, faults: Mapping[str, list[str]]) -> Page:
@@ -20,7 +21,9 @@ def comparison_page(records: Sequence[FitRecord], ranking: pd.DataFrame, faults:
         )
     sections = [Section("Ranking", [Table("ranking", ranking, caption)])]
     for rank, name in enumerate(ranking["model"], start=1):
-        picture = Picture(f"fit-{rank}", fit_figure(by_model[name]), f"The data against the fit of {name}.")
+        figure = fit_figure(by_model[name])
+        figure.suptitle(literal(f"{series.title}: data and the fit of {name}"), fontweight="bold", wrap=True)
+        picture = Picture(f"fit-{rank}", figure, f"The data against the fit of {name}.")
         sections.append(Section(name, [*faults[name], picture]))
     title = f"{series.title}: models compared"
     return Page(

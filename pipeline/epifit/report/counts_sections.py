@@ -6,7 +6,7 @@ import pandas as pd
 from epifit.analysis.checks import learning, predictive_checks
 from epifit.analysis.curves import Interval
 from epifit.analysis.stitching import weekly_fit
-from epifit.analysis.wording import day
+from epifit.analysis.wording import chance, day
 from epifit.fit.record import FitRecord
 from epifit.models.pool import PAPER_MEANINGS
 from epifit.report import shared_sections as shared
@@ -104,7 +104,7 @@ def _parameter_section(record: FitRecord) -> Section:
     text = f"The model's day 0 is {day(record.density.design.start)}. {shared.basis(record)}"
     if record.sampled and "n" in record.posterior:
         after, before = ((record.draws(group=group)["n"] > 1).mean() for group in ("posterior", "prior"))
-        text += f" The probability of cooperativity (n > 1) is {after:.0%}; the prior gave it {before:.0%}."
+        text += f" The probability of cooperativity (n > 1) is {chance(after)}; the prior gave it {chance(before)}."
     blocks: list[Block] = [text, Table("parameters", parameter_table(record))]
     if record.sampled:
         true = " Orange lines are the true values." if record.series.simulated else ""

@@ -5,6 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from epifit.analysis.wording import number
 from epifit.report import style
 
 
@@ -28,7 +29,11 @@ def draw_dose_response(ax: Axes, response: pd.DataFrame, label: str | None = Non
 def experiments_figure(title: str, effects: pd.DataFrame, response: pd.DataFrame) -> Figure:
     figure, (left, right) = style.panels(f"{title}: further interventions", 2, columns=2, height=3.0)
     draw_interventions(left, effects)
-    left.set(ylabel="infected, over those as fitted", ylim=(0, 1.3 * max(effects["upper"].max(), 1e-3)))
+    # Where few are infected as fitted, a ratio can reach the hundreds, and would flatten every bar.
+    reach = np.clip(effects["upper"].max(), 1e-3, 3 * max(effects["median"].max(), 0.5))
+    left.set(ylabel="infected, over those as fitted", ylim=(0, 1.3 * reach))
+    if effects["upper"].max() > 1.3 * reach:
+        left.set_xlabel(f"ranges run off the top, to {number(effects['upper'].max(), 2)}")
     draw_dose_response(right, response, "fitted")
     right.set(xlabel="virus pool, over its peak", ylabel="risk of infection, over its peak")
     style.legend(left, loc="upper right")

@@ -63,7 +63,8 @@ def forecast_page(forecast: Forecast) -> Page:
     if notes := [*series.notes, *forecast.notes]:
         sections.append(Section("Data quality", [notes]))
     cautions = [
-        "It cannot foresee a new variant, policy or change in reporting. `epifit backtest` shows how it has done here."
+        "It cannot foresee a new variant, policy or change in reporting. The backtest command shows how it has "
+        "done here."
     ]
     cautions += ["These data are simulated."] * series.simulated
     return Page(

@@ -38,7 +38,10 @@ def _parameter_section(record: FitRecord) -> Section:
     table["meaning"] = table["parameter"].map(PAPER_MEANINGS)
     text = f"The model's day 0 is {day(record.least_squares.data.start)}."
     if unknown := table["parameter"][~table["identified"]].tolist():
-        text += f" These data do not identify {', '.join(unknown)}: values far apart fit equally well."
+        text += (
+            f" These data do not identify {', '.join(unknown)}: values far apart fit equally well, or the best lies "
+            "on a bound."
+        )
     if {"c", "K"} <= set(record.least_squares.names):
         text += " No data can separate c from K, which enter only as K / c^n."
     caption = "Lowest and highest span the values at which sse stays within 10% of its best."

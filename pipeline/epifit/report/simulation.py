@@ -7,12 +7,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from epifit.report import style
 from epifit.report.page import Block, Page, Picture, Section, Table
 
-_MOST_LINES, _MOST_PANELS = 8, 14
+_MOST_LINES, _MOST_PANELS, _MOST_ROWS = 8, 14, 400
+
+
+def set_label(values: Mapping[str, Any]) -> str:
+    return ", ".join(
+        f"{name} = {value if isinstance(value, str) else format(value, '.6g')}" for name, value in values.items()
+    )
+
+
+def _legend_below(figure: Figure, ax: Axes) -> None:
+    lines, labels = (part[: 3 * _MOST_LINES] for part in ax.get_legend_handles_labels())
+    columns = min(max(90 // (8 + max(map(len, labels), default=0)), 1), 4)
+    figure.legend(lines, labels, loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
 
 
 def curves_figure(title: str, runs: Mapping[str, xr.Dataset], names: Sequence[str]) -> Figure:
@@ -23,7 +36,7 @@ def curves_figure(title: str, runs: Mapping[str, xr.Dataset], names: Sequence[st
             style.band(ax, one["day"], one[name].to_numpy(), colour, label, dash)
         ax.set(xlabel="day", ylabel=style.literal(name))
     if len(runs) > 1:
-        style.legend(axes[0])
+        _legend_below(figure, axes[0])
     return figure
 
 
@@ -33,7 +46,7 @@ def _sweep_figure(title: str, outcomes: pd.DataFrame, swept: Sequence[str]) -> F
     for ax, rows in zip(axes, varying, strict=False):
         lines: Any = rows.groupby(list(swept[1:]), sort=False) if swept[1:] else [((), rows)]
         for (key, line), colour, dash in zip(lines, cycle(style.COLOURS), cycle(style.DASHES)):
-            label = style.literal(", ".join(f"{name} = {value}" for name, value in zip(swept[1:], key, strict=True)))
+            label = style.literal(set_label(dict(zip(swept[1:], key, strict=True))))
             ax.errorbar(
                 line[swept[0]],
                 line["mean"],
@@ -45,7 +58,7 @@ def _sweep_figure(title: str, outcomes: pd.DataFrame, swept: Sequence[str]) -> F
             )
         ax.set(xlabel=style.literal(swept[0]), ylabel=rows["outcome"].iloc[0])
     if swept[1:]:
-        style.legend(axes[0])
+        _legend_below(figure, axes[0])
     return figure
 
 
@@ -58,6 +71,19 @@ def _until_settled(runs: Mapping[str, xr.Dataset], names: Sequence[str]) -> dict
     return {label: one.isel(day=slice(last + 1)) for label, one in runs.items()}
 
 
+def _outcome_blocks(title: str, outcomes: pd.DataFrame, swept: Sequence[str], random: bool) -> list[Block]:
+    caption = "Outcomes along the sweep" + (", with 95% Monte Carlo error." if random else ".")
+    blocks: list[Block] = [Picture("sweep", _sweep_figure(title, outcomes, swept), caption)] if swept else []
+    caption = "The error is the Monte Carlo standard error of the mean."
+    blocks.append(Table("outcomes", outcomes, caption, shown=random and len(outcomes) <= _MOST_ROWS))
+    if not random:  # one number each, so a set fits in a row
+        values = outcomes[[*swept, "outcome", "mean"]].rename(columns={"mean": "value"})
+        if swept:
+            values = values.pivot_table("value", list(swept), "outcome", sort=False).reset_index(allow_duplicates=True)
+        blocks.append(Table("values", values, shown=len(values) <= _MOST_ROWS))
+    return blocks
+
+
 def simulation_page(
     model: str,
     runs: Mapping[str, xr.Dataset],
@@ -67,31 +93,20 @@ def simulation_page(
     given: str,
 ) -> Page:
     first, title = next(iter(runs.values())), f"{model}, simulated"
+    random = any(one.sizes["draw"] > 1 for one in runs.values())
     blocks: list[Block] = []
     if names := [str(name) for name, values in first.items() if "day" in values.dims][:_MOST_PANELS]:
         shown = dict(list(runs.items())[:: -(-len(runs) // _MOST_LINES)])
-        caption = f"{len(shown)} of {len(runs)} parameter set(s). Bands hold 90% of a set's runs."
+        caption = "Each curve by day" + (
+            f", for {len(shown)} of the {len(runs)} parameter sets." if len(shown) < len(runs) else "."
+        )
+        caption += " Bands hold 90% of a set's runs." * random
         blocks += [
             Picture("curves", curves_figure(title, _until_settled(shown, names), names), caption),
             Table("curves", curves, shown=False),
         ]
     if len(outcomes):
-        if swept:
-            blocks.append(
-                Picture(
-                    "sweep",
-                    _sweep_figure(title, outcomes, swept),
-                    "Outcomes along the sweep, with 95% Monte Carlo error.",
-                )
-            )
-        blocks.append(
-            Table(
-                "outcomes",
-                outcomes,
-                "The error is the Monte Carlo standard error of the mean.",
-                shown=len(outcomes) <= 400,
-            )
-        )
+        blocks += _outcome_blocks(title, outcomes, swept, random)
     return Page(
         title,
         given,

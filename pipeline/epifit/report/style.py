@@ -16,6 +16,8 @@ BLUE, VERMILION = COLOURS[:2]
 DASHES = ("-", "--", "-.", ":")
 INK, GREY = "#1b1f23", "#8a939b"
 WIDTH = 8.2
+# By the ticks' step, from years to seconds: for a tick, for the axis's corner, and for the first tick of a larger unit.
+_DATE_FORMATS = (["%Y", "%b", *["%d %b"] * 4], ["", *["%Y"] * 5], ["", "%Y", *["%d %b"] * 4])
 
 
 class Drawing(Figure):
@@ -32,9 +34,9 @@ def literal(text: str) -> str:
 
 
 def short(value: float, _: object = None) -> str:
-    for size, suffix in ((1e9, "bn"), (1e6, "M"), (1e4, "k")):
+    for size, suffix in ((1e9, "bn"), (1e6, "M"), (1e3, "k")):
         if abs(value) >= size:
-            return f"{value / (1e3 if suffix == 'k' else size):g}{suffix}"
+            return f"{value / size:g}{suffix}"
     return number(value, 4).replace(".000e", "e")
 
 
@@ -56,7 +58,7 @@ def panels(
 def date_axis(ax: Axes, most: int = 9) -> None:
     locator = dates.AutoDateLocator(minticks=2, maxticks=most)
     ax.xaxis.set_major_locator(locator)
-    ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+    ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, None, *_DATE_FORMATS))
     ax.margins(x=0.01)
 
 

@@ -66,7 +66,7 @@ def forecast_regions(settings: Settings, progress: Progress = silent) -> JobResu
     found = chosen_series(settings, progress)
     _prepare(settings)
     jobs = [(series, settings.for_fit()) for series in found.values()]
-    results = gather(_forecast_one, jobs, settings, progress, "forecasts")
+    results = gather(_forecast_one, jobs, settings, progress, "forecast")
     if all(isinstance(result, Lost) for result in results) and isinstance(results[0], Lost):
         raise InputError(results[0].reason)
     folder, summaries = layout.source_folder(settings).absolute() / "_forecasts", []
@@ -143,7 +143,7 @@ def backtest(
         raise InputError(skipped[0])
     jobs = [(series, day, settings.for_fit()) for day in _dates(regions, first, last, every) for series in regions]
     _prepare(settings)
-    results = gather(_score_one, jobs, settings, progress, "forecasts")
+    results = gather(_score_one, jobs, settings, progress, "forecast")
     skipped += [
         f"{job[0].region}, {job[1]:%Y-%m-%d}: {result.reason}"
         for job, result in zip(jobs, results, strict=True)

@@ -11,8 +11,8 @@ from epifit.runner.pool import Item, Lost, Result, run_all
 def gather(
     work: Callable[[Item], Result], items: Sequence[Item], settings: Settings, progress: Progress, noun: str
 ) -> list[Result | Lost]:
-    """`noun` names the items in the progress shown."""
-    stage, results = f"{len(items)} {noun}", {}
+    """`noun` names an item in the progress shown."""
+    stage, results = f"{len(items)} {noun}{'s' * (len(items) != 1)}", {}
     finished = (
         run_on_cluster(work, items, settings.scheduler) if settings.scheduler else run_all(work, items, settings.jobs)
     )

@@ -14,7 +14,7 @@ from epifit.errors import InputError
 from epifit.files import write_files
 from epifit.progress import Progress, silent
 from epifit.report.page import render
-from epifit.report.simulation import simulation_page
+from epifit.report.simulation import set_label, simulation_page
 from epifit.runner.layout import model_label
 from epifit.simulators.base import outcome_table
 from epifit.simulators.registry import simulate_model
@@ -51,7 +51,7 @@ def run_simulation(model: str, settings: Settings, progress: Progress = silent) 
         one = simulate_model(
             model, plan.set | point, settings.population, plan.infected, 0.0, plan.days, plan.runs, settings.seed
         )
-        runs[", ".join(f"{name} = {value}" for name, value in point.items())] = one
+        runs[set_label(point)] = one
         outcomes.append(pd.DataFrame(point, [0]).merge(_outcomes(one), how="cross"))
         daily = one[[name for name in one if "day" in one[name].dims]]
         curves.append(

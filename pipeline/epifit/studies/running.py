@@ -26,7 +26,7 @@ def run_experiments(
     check_writable(settings.out / "reproduce")
     locally = settings.model_copy(update={"scheduler": None})
     results = {}
-    for key, result in zip(jobs, gather(work, list(jobs.values()), locally, progress, "experiments"), strict=True):
+    for key, result in zip(jobs, gather(work, list(jobs.values()), locally, progress, "experiment"), strict=True):
         if isinstance(result, Lost):
             raise FitError(f"The experiment {key} failed: {result.reason}.")
         results[key] = result
