@@ -1,6 +1,6 @@
 """Wall time and peak memory of whole commands, as a user meets them. Needs Linux or macOS.
 
-python benchmarks/commands.py [start-up] [one-state] [processes] [scaling] [files] [all-states]
+python benchmarks/commands.py [start-up] [one-state] [scaling] [files] [all-states]
 """
 
 import json
@@ -37,8 +37,8 @@ def timed(label: str, *words: object, **environment: str) -> tuple[float, str]:
 
 def start_up() -> None:
     timed("--help", "--help")
-    cold = timed("the sample, compiling", "fit", "--model", "sird", NUMBA_CACHE_DIR="numba")[0]
-    warm = timed("the sample, compiled", "fit", "--model", "sird", NUMBA_CACHE_DIR="numba")[0]
+    cold = timed("the sample, compiling", "run", NUMBA_CACHE_DIR="numba")[0]
+    warm = timed("the sample, compiled", "run", NUMBA_CACHE_DIR="numba")[0]
     print(f"compilation: {cold - warm:.1f} s")
 
 
@@ -47,24 +47,19 @@ def one_state() -> None:
         timed(f"{region}, command to report", "run", *STATES, "--region", region)
 
 
-def processes() -> None:
-    regions = [
-        word
-        for code in ("AK", "CO", "DE", "HI", "ID", "ME", "MT", "NE", "NV", "OR", "TN", "WY")
-        for word in ("--region", code)
-    ]
-    one, two = (
-        timed(f"12 states, --jobs {jobs}", "fit", *STATES, *regions, "--jobs", jobs, "--out", f"jobs{jobs}")[0]
-        for jobs in (1, 2)
-    )
-    print(f"two processes over one: {one / two:.2f}")
-
-
 def all_states() -> None:
-    results = json.loads(timed("51 states, with reports", "run", *STATES, "--all", "--json")[1])
+    """In one process, and then in two."""
+    one, _ = timed("51 states with reports, --jobs 1", "run", *STATES, "--all", "--jobs", 1, "--out", "alone")
+    two, printed = timed("51 states with reports, --jobs 2", "run", *STATES, "--all", "--jobs", 2, "--json")
+    print(f"two processes over one: {one / two:.2f}")
+    timed("refit, with no new data", "refit", *STATES, "--all")
+    results = json.loads(printed)
     large = [one for one in results if one.get("deaths_observed", 0) >= 200]
     near = sum(abs(one["deaths_fitted"] / one["deaths_observed"] - 1) <= 0.1 for one in large)
     print(f"{sum(one['status'] == 'ok' for one in results)} converged; deaths within 10% in {near} of {len(large)}")
+    print("Failing a predictive check:", [one["region"] for one in results if not one.get("fits_data")])
+    medians = [{"as fitted": one["lives_saved"]["median"]} | one["sensitivity"] for one in results]
+    print(pd.DataFrame(medians).sum().round().to_string())
     print(pd.read_csv("fits/study-states/index-tables/total.csv").query("quantity == 'lives saved'").to_string())
 
 
@@ -83,12 +78,11 @@ def simulated_table(path: str, regions: int, days: int, padding: int = 0) -> Non
 
 
 def scaling() -> None:
-    for days in (140, 1400):
-        simulated_table("days.csv", 1, days)
-        timed(f"{days} days, annealing", "fit", "--file", "days.csv", "--model", "dynamic-alpha", "--no-sample")
-    for regions in (10, 100):
-        simulated_table("regions.csv", regions, 140)
-        timed(f"{regions} regions, annealing", "fit", "--file", "regions.csv", "--all", "--no-sample")
+    """With the default settings, under which 1,400 days are fitted by flexible-alpha in windows."""
+    for regions, days in ((1, 140), (1, 1400), (4, 140), (40, 140)):
+        simulated_table(name := f"{regions}-by-{days}.csv", regions, days)
+        printed = timed(f"{regions} region(s) of {days} days, to reports", "run", "--file", name, "--all", "--json")[1]
+        print(f"    {sum(one['status'] == 'ok' for one in json.loads(printed))} converged")
 
 
 def files() -> None:
@@ -105,9 +99,7 @@ def files() -> None:
 
 
 def main() -> None:
-    parts = {
-        part.__name__.replace("_", "-"): part for part in (start_up, one_state, processes, scaling, files, all_states)
-    }
+    parts = {part.__name__.replace("_", "-"): part for part in (start_up, one_state, scaling, files, all_states)}
     if mirror := os.environ.get("EPIFIT_MIRROR"):
         os.environ["EPIFIT_MIRROR"] = mirror if "://" in mirror else str(Path(mirror).resolve())
     print(hardware())

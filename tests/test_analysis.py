@@ -57,6 +57,13 @@ def test_a_total_of_one_region_has_that_regions_interval(sample_fit):
     np.testing.assert_allclose(saved, sample_fit.lives_saved(), rtol=0.004)
 
 
+def test_a_top_that_rests_on_a_thin_tail_is_called_rough(sample_fit):
+    saved = sample_fit.posterior["lives_saved"]
+    far_tail = sample_fit.posterior.assign(lives_saved=saved.where(saved < saved.quantile(0.95), 10 * saved))
+    fits = sample_fit, replace(sample_fit, groups=sample_fit.groups | {"posterior": far_tail})
+    assert [any("is rough" in line for line in fit.summary()["warnings"]) for fit in fits] == [False, True]
+
+
 def test_regions_add_up_as_independent(sample_fit):
     twin = replace(sample_fit, series=replace(sample_fit.series, region="twin"))
     one, two = (

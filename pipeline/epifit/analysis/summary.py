@@ -36,6 +36,20 @@ def _state_averted(record: FitRecord, summary: Summary) -> Interval | None:
     return None
 
 
+def _unsteady_top(record: FitRecord) -> list[str]:
+    """Where a thin tail begins near the 95% point, converged chains can still leave that point far from settled."""
+    name = next((name for name in ("lives_saved", "infections_averted") if name in record.posterior), None)
+    if name is None or record.diagnosis is None or not record.diagnosis.converged:
+        return []
+    error = 2 * np.sqrt(0.05 * 0.95 / record.diagnosis.ess_tail[name])
+    least, most = np.quantile(record.draws()[name], [0.95 - error, min(0.95 + error, 1.0)])
+    if most <= 1.5 * max(least, 1.0):
+        return []
+    return [
+        f"The top of the range is rough: another seed could put it anywhere from {people(least)} to {people(most)}."
+    ]
+
+
 def _judge_posterior(record: FitRecord, summary: Summary, answer: Interval | None) -> None:
     diagnosis = worst_of([part.diagnosis for part in record.parts if part.diagnosis])
     summary.facts |= {
@@ -65,6 +79,7 @@ def _judge_posterior(record: FitRecord, summary: Summary, answer: Interval | Non
         f"{diagnosis.rhat_max:.3f}, at least {people(diagnosis.ess_min)} effective draws), and the fit passes "
         f"{checks['passes'].sum()} of {len(checks)} predictive checks."
     )
+    summary.cautions += _unsteady_top(record.opening)
     if against := learning(record).query("verdict == 'against the prior'").index.tolist():
         summary.cautions.append(
             f"The data pull {', '.join(against)} far outside the prior. Check that it suits this outbreak."
