@@ -1,5 +1,7 @@
 """The entry point: it registers the commands and turns errors into messages and exit codes."""
 
+import atexit
+import gc
 import io
 import logging
 import os
@@ -56,6 +58,9 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a legacy code page has no α
+    # The imports leave a million objects. Walking them in collections, and at exit, would add a second or two.
+    gc.set_threshold(10_000)
+    atexit.register(gc.freeze)
     logger = logging.getLogger("epifit")
     logger.handlers = [display.StderrHandler()]
     logger.setLevel(logging.DEBUG if os.environ.get("EPIFIT_DEBUG") else logging.INFO)

@@ -30,7 +30,8 @@ _REORDER_AFTER = 4  # training legs
 _COMPONENTS = 12
 _WARM_UP_STEPS = 7
 _TRAINING_STEPS = 250
-_GOOD_JUMP_RATE = 0.38  # warm-up ends early once independent proposals succeed this often
+# Warm-up ends early after this many training legs, if independent proposals then succeed this often.
+_FEWEST_LEGS, _GOOD_JUMP_RATE = 6, 0.38
 _RESTART_STEPS = 900  # about what more training and a new chain cost
 _LONGEST_LEG = 200
 
@@ -179,7 +180,7 @@ def _scout(target: Target, state: SamplerState, rng: np.random.Generator) -> tup
 
 def _warm_up(target: Target, state: SamplerState, rng: np.random.Generator) -> SamplerState:
     state, jump_rate = _scout(target, _refit(target, state, rng) if len(state.history) else state, rng)
-    done = state.training_legs_done >= 6 and jump_rate > _GOOD_JUMP_RATE
+    done = state.training_legs_done >= _FEWEST_LEGS and jump_rate > _GOOD_JUMP_RATE
     return replace(state, training_legs_left=0) if done else state
 
 
