@@ -1,6 +1,6 @@
 """Wall time and peak memory of whole commands, as a user meets them. Needs Linux or macOS.
 
-python benchmarks/commands.py [start-up] [one-state] [scaling] [files] [all-states]
+python benchmarks/commands.py [start-up] [one-state] [long-series] [files] [all-states]
 """
 
 import json
@@ -48,7 +48,9 @@ def one_state() -> None:
 
 
 def all_states() -> None:
-    """In one process, and then in two."""
+    """A tenth of them (every tenth by code); then all, in one process and in two."""
+    tenth = [word for code in ("CA", "IL", "MO", "NY", "UT") for word in ("--region", code)]
+    timed("5 states with reports, --jobs 2", "run", *STATES, *tenth, "--jobs", 2, "--out", "tenth")
     one, _ = timed("51 states with reports, --jobs 1", "run", *STATES, "--all", "--jobs", 1, "--out", "alone")
     two, printed = timed("51 states with reports, --jobs 2", "run", *STATES, "--all", "--jobs", 2, "--json")
     print(f"two processes over one: {one / two:.2f}")
@@ -63,31 +65,25 @@ def all_states() -> None:
     print(pd.read_csv("fits/study-states/index-tables/total.csv").query("quantity == 'lives saved'").to_string())
 
 
-def simulated_table(path: str, regions: int, days: int, padding: int = 0) -> None:
-    """Simulated waves, the same shape at any length."""
-    rng, phase = np.random.default_rng(0), np.linspace(0, 1, days)
-    wave = 300 * np.exp(-0.5 * ((phase - 0.5) / 0.14) ** 2)
-    table = pd.DataFrame(
-        {"region": np.repeat([f"simulated {i}" for i in range(regions)], days), "population": 5e6 * days / 140}
-    )
+def long_series() -> None:
+    """The same model on both. Past 30 weeks it is fitted in windows."""
+    for days, until in ((113, "2020-05-23"), (1130, "2023-03-06")):
+        words = ("run", "--source", "jhu", "--region", "Italy", "--model", "flexible-alpha", "--until", until, "--json")
+        print("   ", json.loads(timed(f"Italy, {days} days, to a report", *words)[1])[0]["status"])
+
+
+def simulated_table(path: str, regions: int, days: int) -> None:
+    """Simulated counts, with twenty columns beside them that are not read."""
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"region": np.repeat([f"simulated {i}" for i in range(regions)], days), "population": 5e7})
     table["date"] = np.tile(pd.date_range("2020-03-01", periods=days).strftime("%Y-%m-%d"), regions)
-    table["cases"], table["deaths"] = (
-        rng.poisson(share * wave, (regions, days)).cumsum(axis=1).ravel() for share in (1, 0.03)
-    )
-    table.assign(**{f"other_{i}": 1234.567 for i in range(padding)}).to_csv(path, index=False)
-
-
-def scaling() -> None:
-    """With the default settings, under which 1,400 days are fitted by flexible-alpha in windows."""
-    for regions, days in ((1, 140), (1, 1400), (4, 140), (40, 140)):
-        simulated_table(name := f"{regions}-by-{days}.csv", regions, days)
-        printed = timed(f"{regions} region(s) of {days} days, to reports", "run", "--file", name, "--all", "--json")[1]
-        print(f"    {sum(one['status'] == 'ok' for one in json.loads(printed))} converged")
+    table["cases"], table["deaths"] = (rng.poisson(mean, (regions, days)).cumsum(axis=1).ravel() for mean in (100, 3))
+    table.assign(**{f"other_{i}": 1234.567 for i in range(20)}).to_csv(path, index=False)
 
 
 def files() -> None:
     for regions in (60, 600):
-        simulated_table("large.csv", regions, 1500, padding=20)
+        simulated_table("large.csv", regions, 1500)
         timed(
             f"ingest {Path('large.csv').stat().st_size / 1e6:.0f} MB",
             "ingest",
@@ -99,7 +95,7 @@ def files() -> None:
 
 
 def main() -> None:
-    parts = {part.__name__.replace("_", "-"): part for part in (start_up, one_state, scaling, files, all_states)}
+    parts = {part.__name__.replace("_", "-"): part for part in (start_up, one_state, long_series, files, all_states)}
     if mirror := os.environ.get("EPIFIT_MIRROR"):
         os.environ["EPIFIT_MIRROR"] = mirror if "://" in mirror else str(Path(mirror).resolve())
     print(hardware())
