@@ -34,7 +34,7 @@ def to_arrays(state: SamplerState) -> dict[str, np.ndarray]:
 
 
 def from_arrays(arrays: Mapping[str, np.ndarray]) -> SamplerState:
-    values: dict[str, Any] = {}
+    values: dict[str, Any] = {"flow": None}
     for name in (field.name for field in fields(SamplerState) if field.name != "diagnosis"):
         if name not in _PARTS:
             values[name] = arrays[name] if arrays[name].ndim else int(arrays[name])
@@ -42,7 +42,7 @@ def from_arrays(arrays: Mapping[str, np.ndarray]) -> SamplerState:
             values[name] = _PARTS[name](
                 **{field.name: arrays[f"{name}_{field.name}"] for field in fields(_PARTS[name])}
             )
-    return SamplerState(**{"flow": None} | values)
+    return SamplerState(**values)
 
 
 def to_group(state: SamplerState, names: list[str]) -> xr.Dataset:
