@@ -75,9 +75,12 @@ def test_without_deaths_lives_saved_need_a_fatality_ratio(sample):
 
 
 def test_reweighting_the_fatality_prior_agrees_with_a_refit(sample, sample_fit):
-    refit = epifit.fit_region(sample, priors={"fatality": {"median": 0.0105}}, sampling={"sensitivity": False})
-    table = sample_fit.groups["sensitivity"]["median"].to_series()
-    assert table["fatality ratio prior centred on 1.05%"] == pytest.approx(refit.lives_saved().median, rel=0.08)
+    # One seed's gap has a Monte Carlo SD of 3%, so three are pooled. Without reweighting it would be 24%.
+    options = {"priors": {"fatality": {"median": 0.0105}}, "sampling": {"sensitivity": False}}
+    refits = [epifit.fit_region(sample, seed=seed, **options).lives_saved().median for seed in (1, 2, 3)]
+    fits = [sample_fit, *(epifit.fit_region(sample, seed=seed) for seed in (2, 3))]
+    table = sum(fit.groups["sensitivity"]["median"].to_series() for fit in fits) / len(fits)
+    assert table["fatality ratio prior centred on 1.05%"] == pytest.approx(np.mean(refits), rel=0.06)
     assert table["no saturation and no cooperativity"] > sample_fit.lives_saved().median
 
 
