@@ -48,14 +48,17 @@ def main() -> None:
         "libRoadRunner": partial(one_by_one, RoadRunner().curves),
         "odeint": partial(one_by_one, odeint_curves),
     }
-    table = {}
+    table, calls = {}, {}
     for name, solve in solvers.items():
         for tolerance in np.logspace(-3, -10, 43):
             if (error := (np.abs(solve(tolerance) - exact).max(axis=2) / exact.max(axis=2)).max()) <= ERROR:
                 break
-        seconds = min(timeit.repeat(partial(solve, tolerance), number=1, repeat=15))
-        table[name] = {"tolerance": tolerance, "error": error, "µs a solve": 1e6 * seconds / len(rows)}
-    table = pd.DataFrame(table).T
+        table[name], calls[name] = {"tolerance": tolerance, "error": error}, partial(solve, tolerance)
+    # The solvers take turns, so that a slow spell of the machine falls on all of them.
+    seconds = pd.DataFrame(
+        [{name: min(timeit.repeat(call, number=1, repeat=3)) for name, call in calls.items()} for _ in range(25)]
+    )
+    table = pd.DataFrame(table).T.assign(**{"µs a solve": 1e6 * seconds.min() / len(rows)})
     print(hardware())
     print(
         table.assign(ratio=table["µs a solve"] / table.loc["epifit", "µs a solve"]).to_string(
