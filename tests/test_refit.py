@@ -1,18 +1,21 @@
 import errno
+import gc
 import os
 import shutil
 import subprocess
 import sys
 import time
+import weakref
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 import epifit
 from epifit import store
-from epifit.runner import checkpoint
+from epifit.runner import checkpoint, jobs
 from epifit.runner.pool import Lost, run_in_processes
 from epifit.runner.shelf import locked
 
@@ -100,6 +103,21 @@ def test_a_time_out_fails_only_that_attempt(cli, table):
     ran = cli("refit", "--timeout", 1e-9, "--json")
     assert (ran.status, statuses(ran)) == (1, ["unchanged", "failed"])
     assert "time-out" in ran.err
+
+
+def test_one_regions_figures_are_freed_before_the_next(cli, table, monkeypatch, request):
+    figures, alive, perform = [], [], jobs.perform
+
+    def watched(*arguments):
+        alive.append([figure() is not None for figure in figures])
+        figures.append(weakref.ref(Figure()))
+        return perform(*arguments)
+
+    monkeypatch.setattr(jobs, "perform", watched)
+    request.addfinalizer(gc.enable)
+    gc.disable()
+    assert cli("run").status == 0
+    assert alive == [[], [False]]
 
 
 def test_a_full_disk_loses_nothing(cli, table, monkeypatch):

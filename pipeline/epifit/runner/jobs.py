@@ -1,5 +1,6 @@
 """`run` and `fit`: from settings to files, for any number of regions."""
 
+import gc
 import logging
 import os
 from collections.abc import Iterator, Mapping, Sequence
@@ -46,6 +47,13 @@ def checked_task(
     )
 
 
+def _in_turn(tasks: Sequence[Task], progress: Progress) -> Iterator[Outcome]:
+    for done, task in enumerate(tasks):
+        if done and task.report:
+            gc.collect()  # figures hold cycles, and would pile up at 20 MB a region
+        yield perform(task, progress)
+
+
 def execute(tasks: Sequence[Task], settings: Settings, progress: Progress) -> Iterator[tuple[int, Outcome]]:
     if not tasks:
         return
@@ -58,7 +66,7 @@ def execute(tasks: Sequence[Task], settings: Settings, progress: Progress) -> It
     elif jobs > 1:
         finished = run_in_processes(perform, tasks, jobs, settings.timeout and settings.timeout + _GRACE_SECONDS)
     else:
-        finished = enumerate(perform(task, progress if len(tasks) == 1 else silent) for task in tasks)
+        finished = enumerate(_in_turn(tasks, progress if len(tasks) == 1 else silent))
     stage, counting = f"{len(tasks)} fits", progress if len(tasks) > 1 else silent
     counting(stage, 0.0)
     for done, (index, outcome) in enumerate(finished, start=1):
