@@ -20,7 +20,7 @@ STATES = ["--source", "study-states"]
 
 
 def timed(label: str, *words: object, **environment: str) -> tuple[float, str]:
-    """Memory is that of the largest process."""
+    """Memory is that of the largest process, and never reads below this script's own 150 MB."""
     began = time.perf_counter()
     command = [sys.executable, "-m", "epifit", *map(str, words)]
     with tempfile.TemporaryFile("w+") as out:
@@ -36,14 +36,15 @@ def timed(label: str, *words: object, **environment: str) -> tuple[float, str]:
 
 
 def start_up() -> None:
-    timed("--help", "--help")
+    print(f"median: {np.median([timed('--help', '--help')[0] for _ in range(9)]):.2f} s")
     cold = timed("the sample, compiling", "run", NUMBA_CACHE_DIR="numba")[0]
     warm = timed("the sample, compiled", "run", NUMBA_CACHE_DIR="numba")[0]
     print(f"compilation: {cold - warm:.1f} s")
 
 
 def one_state() -> None:
-    for region in ("NC", "VT", "FL"):
+    timed("the sample, in case it must compile", "run")
+    for region in ("NC", "VT", "FL") * 3:
         timed(f"{region}, command to report", "run", *STATES, "--region", region)
 
 
