@@ -14,23 +14,22 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from peers import hardware
+from peers import hardware, stolen_seconds
 
 STATES = ["--source", "study-states"]
 
 
 def timed(label: str, *words: object, **environment: str) -> tuple[float, str]:
     """Memory is that of the largest process, and never reads below this script's own 150 MB."""
-    began = time.perf_counter()
+    began, stolen = time.perf_counter(), stolen_seconds()
     command = [sys.executable, "-m", "epifit", *map(str, words)]
     with tempfile.TemporaryFile("w+") as out:
         process = subprocess.Popen(command, stdout=out, stderr=subprocess.DEVNULL, env=os.environ | environment)
         _, status, usage = os.wait4(process.pid, 0)
         seconds = time.perf_counter() - began
         megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-        print(
-            f"{label:48}{seconds:8.2f} s{megabytes:7.0f} MB" + (f"  exit {status >> 8}" if status else ""), flush=True
-        )
+        notes = f"{stolen_seconds() - stolen:7.1f} s taken by the host" + (f"  exit {status >> 8}" if status else "")
+        print(f"{label:48}{seconds:8.2f} s{megabytes:7.0f} MB{notes}", flush=True)
         out.seek(0)
         return seconds, out.read()
 

@@ -1,6 +1,6 @@
 """Seconds to come within 2% of the best known sse, against dual_annealing and PINTS' CMA-ES.
 
-    python benchmarks/optimiser.py FOLDER_WITH_OPTIMA [--limit 30] [--seed 1]
+    python benchmarks/optimiser.py FOLDER_WITH_OPTIMA [--limit 90] [--seed 1]
 
 The states are every fifth in alphabetical order. The known sse only stops the clock. A run that hits the
 limit counts as the limit, so ratios are lower bounds where a peer failed.
@@ -113,7 +113,7 @@ def race(job):
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("optima", type=Path)
-    parser.add_argument("--limit", type=float, default=30.0, help="seconds over odeint; a fifth of it over our solver")
+    parser.add_argument("--limit", type=float, default=90.0, help="seconds over odeint; a fifth of it over our solver")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--jobs", type=int)
     given = parser.parse_args()

@@ -1,6 +1,7 @@
 """`dynamic-alpha` for the solvers that epifit is compared with, each set up as its own docs advise."""
 
 import math
+import os
 import platform
 from itertools import pairwise
 from pathlib import Path
@@ -9,6 +10,12 @@ import numpy as np
 from scipy.integrate import odeint
 
 NAMES = ("c", "d", "k", "a", "n", "K", "A", "B", "T", "delta", "m")
+
+
+def stolen_seconds() -> float:
+    """Time for which a virtual machine's host has kept its cores waiting, where Linux tells."""
+    counters = Path("/proc/stat")
+    return int(counters.read_text().split()[8]) / os.sysconf("SC_CLK_TCK") if counters.exists() else 0.0
 
 
 def hardware() -> str:

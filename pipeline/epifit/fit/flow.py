@@ -96,9 +96,8 @@ class Flow:
     def masks(self) -> tuple[np.ndarray, np.ndarray]:
         """The entries of `first` and `second` that may be other than 0: no coordinate depends on a later one."""
         order = np.arange(1, len(self.centre) + 1)
-        return np.append(order, 0)[:, None] <= self.depth, np.concatenate([self.depth, order, [0]])[:, None] < np.tile(
-            order, 2
-        )
+        inputs, features = np.append(order, 0), np.concatenate([self.depth, order, [0]])
+        return inputs[:, None] <= self.depth, features[:, None] < np.tile(order, 2)
 
     def widened(self, index: int) -> "Flow":
         """With a new, independent coordinate of unit scale at `index`. It comes last in the flow's order."""
