@@ -189,7 +189,7 @@ def test_what_is_ambiguous_names_the_flag_that_settles_it(text, message, option,
         ("", "empty"),
         ("<!DOCTYPE html><html>", "web page"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)) * 4, "not a text table"),
-        (gzip.compress(as_csv().encode())[:200], "damaged or cut short"),
+        (gzip.compress(as_csv().encode(), mtime=0)[:200], "damaged or cut short"),  # a time would enter the id
         ("2020-03-01,1\n2020-03-02,2\n2020-03-03,2", "no header row"),
         ("date,cases\n2020-03-01,999\n2020-03-02,1,200", "Row 3 has more cells"),
         ("date,cases\n1920-03-01,1\n2020-03-02,2", "limit of 50 years"),
