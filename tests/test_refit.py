@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 
 import epifit
 from epifit import store
-from epifit.runner import checkpoint, jobs
+from epifit.runner import checkpoint, jobs, stored
 from epifit.runner.pool import Lost, run_in_processes
 from epifit.runner.shelf import locked
 
@@ -105,18 +105,20 @@ def test_a_time_out_fails_only_that_attempt(cli, table):
     assert "time-out" in ran.err
 
 
-def test_one_regions_figures_are_freed_before_the_next(cli, table, monkeypatch, request):
-    figures, alive, perform = [], [], jobs.perform
+@pytest.mark.parametrize(("command", "module", "step"), [("run", jobs, "perform"), ("report", stored, "summarise")])
+def test_one_regions_figures_are_freed_before_the_next(cli, table, monkeypatch, request, command, module, step):
+    cli("fit")
+    figures, alive, perform = [], [], getattr(module, step)
 
     def watched(*arguments):
         alive.append([figure() is not None for figure in figures])
         figures.append(weakref.ref(Figure()))
         return perform(*arguments)
 
-    monkeypatch.setattr(jobs, "perform", watched)
+    monkeypatch.setattr(module, step, watched)
     request.addfinalizer(gc.enable)
     gc.disable()
-    assert cli("run").status == 0
+    assert cli(command).status == 0
     assert alive == [[], [False]]
 
 

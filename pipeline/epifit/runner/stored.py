@@ -1,5 +1,6 @@
 """`report`: rebuild pages from stored fits alone."""
 
+import gc
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -30,6 +31,8 @@ def rebuild_reports(settings: Settings, paths: Sequence[Path] = (), progress: Pr
     summaries = []
     for done, path in enumerate(files):
         progress("writing reports", done / len(files))
+        if done:
+            gc.collect()  # the last page's figures hold cycles
         try:
             record = store.read(path)
         except StoreError as error:
