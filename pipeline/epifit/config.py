@@ -2,7 +2,6 @@
 
 import hashlib
 import re
-import tomllib
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar
@@ -18,8 +17,9 @@ from pydantic import (
     model_validator,
 )
 
+from epifit.config_file import OXCGRT, plain_key, values_with
 from epifit.errors import InputError, suggestion
-from epifit.files import decode_text, is_url, model_file, url_name
+from epifit.files import is_url, model_file, url_name
 
 if TYPE_CHECKING:
     from epifit.series import CaseSeries
@@ -32,13 +32,8 @@ Count = Annotated[int, Field(ge=1)]
 # These change only the report, so that a stored fit can be shown with new ones.
 PRESENTATION = {"scenario", "project_to"}
 _NOT_DECIDING = {*PRESENTATION, "disease_named"}
-OXCGRT = "oxcgrt"
 ALL_SIGNALS = "all"
 _NO_SIGNALS = ("date", "region", "population", "recovered", "active", "tests", "surveys", "all", "counts", "infections")
-
-
-def _plain(key: str) -> str:
-    return key.strip().lower().replace("-", "_")
 
 
 def _number_or_word(value: Any) -> Any:
@@ -91,9 +86,9 @@ class Section(BaseModel):
         names = {field.alias or name: name for name, field in cls.model_fields.items()}
         checked = {}
         for key, value in given.items():
-            if _plain(key) == "sample" and "no_sample" in names and isinstance(value, bool):
+            if plain_key(key) == "sample" and "no_sample" in names and isinstance(value, bool):
                 key, value = "no_sample", not value
-            name = names.get(_plain(key), _plain(key))
+            name = names.get(plain_key(key), plain_key(key))
             if name not in cls.model_fields:
                 raise ValueError(f"there is no setting {key!r}.{suggestion(key, names)}")
             if name in checked:
@@ -325,7 +320,7 @@ class FitSettings(Section):
     @model_validator(mode="before")
     @classmethod
     def _note_if_named(cls, given: Any) -> Any:
-        keys = set(map(_plain, given)) if isinstance(given, dict) else set()
+        keys = set(map(plain_key, given)) if isinstance(given, dict) else set()
         return given | {"disease_named": True} if "disease" in keys and "disease_named" not in keys else given
 
     @field_validator("generation_time", mode="before")
@@ -347,20 +342,20 @@ class FitSettings(Section):
             value = _pairs([word if "=" in str(word) else f"{ALL_SIGNALS}={word}" for word in words], "deaths=12")
         if not isinstance(value, dict) or "mean" in value:
             value = {ALL_SIGNALS: value}
-        return {_plain(name): _duration(delay) for name, delay in value.items()}
+        return {plain_key(name): _duration(delay) for name, delay in value.items()}
 
     @field_validator("signals", mode="before")
     @classmethod
     def _listed(cls, value: Any) -> Any:
         words = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
-        return list(dict.fromkeys(_plain(word) for word in words.split(",") if word.strip()))
+        return list(dict.fromkeys(plain_key(word) for word in words.split(",") if word.strip()))
 
     @field_validator("interventions", mode="before")
     @classmethod
     def _tracker_or_path(cls, value: Any) -> Any:
         if not isinstance(value, str | Path):
             return value
-        return OXCGRT if _plain(str(value)) == OXCGRT else str(Path(value).expanduser().absolute())
+        return OXCGRT if plain_key(str(value)) == OXCGRT else str(Path(value).expanduser().absolute())
 
     @model_validator(mode="after")
     def _check_objective(self) -> Self:
@@ -523,41 +518,6 @@ def validated(kind: type[SectionT], values: dict[str, Any], origin: str = "Setti
         raise InputError(f"{origin}: " + "\n".join(problems)) from None
 
 
-# A flag on the left also displaces these keys of the file, which described other data.
-_DISPLACES = {"source": ("file", "column", "where"), "file": ("source",), "region": ("all",), "all": ("region",)}
-
-
-def _read_toml(path: Path) -> dict[str, Any]:
-    try:
-        values = tomllib.loads(
-            decode_text(path.read_bytes())[0].replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
-        )
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path given to --config.") from None
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f"{path} is not valid TOML: {error}. Text needs quotes, and a Windows path single quotes."
-        ) from None
-    plain = {_plain(key): value for key, value in values.items()}
-    if len(plain) < len(values):
-        raise InputError(f"{path} gives a key twice, in different spellings. Keep one.")
-    for key in (
-        "file",
-        "out",
-        "data",
-        "hub",
-        "hub_scores",
-        "truth",
-    ):  # relative to the file, so that a scheduler can run it from anywhere
-        if isinstance(plain.get(key), str) and not is_url(plain[key]):
-            plain[key] = path.parent / Path(plain[key]).expanduser()
-    if isinstance(dates := plain.get("interventions"), str) and _plain(dates) != OXCGRT:
-        plain["interventions"] = path.parent / Path(dates).expanduser()
-    if isinstance(plain.get("model"), str) and (located := model_file(plain["model"])):
-        plain["model"] = f"{path.parent / located[0]}:{located[1]}"
-    return plain
-
-
 def load_settings(config: str | Path | None = None, **overrides: Any) -> Settings:
     """Make a job's settings from a TOML file and from keywords.
 
@@ -578,11 +538,5 @@ def load_settings(config: str | Path | None = None, **overrides: Any) -> Setting
     overrides = {key: value for key, value in overrides.items() if value is not None}
     if config is None:
         return validated(Settings, overrides)
-    values = _read_toml(Path(config))
-    for key in overrides:
-        for displaced in _DISPLACES.get(key, ()):
-            values.pop(displaced, None)
-    for key, value in overrides.items():
-        both_tables = isinstance(value, dict) and isinstance(values.get(key), dict)
-        values[key] = values[key] | value if both_tables else value
+    values = values_with(Path(config), overrides)
     return validated(Settings, values, f"Settings (flags and {config})" if overrides else str(config))

@@ -7,7 +7,7 @@ from epifit.calendar import DAY, WEEK
 from epifit.fit.signal_choice import Choice
 from epifit.fit.window import Window
 from epifit.observation.aggregation import Counted
-from epifit.observation.endings import Ending
+from epifit.observation.endings import Ending, rise
 from epifit.series import CaseSeries
 
 _NEAR_THE_END = 14 * DAY
@@ -15,13 +15,6 @@ _NEAR_THE_END = 14 * DAY
 _SHARE_OF_WEEK, _FEW = 0.15, 10.0
 _LARGEST_SHARE_REPORTED = 0.5
 _LEEWAY = 1.15
-
-
-def _rise(totals: pd.Series, first: pd.Timestamp, last: pd.Timestamp) -> float:
-    """The daily count from `first` to `last`, over that in the two weeks before."""
-    days = pd.DatetimeIndex([first - DAY - _NEAR_THE_END, first - DAY, last])
-    before, during = np.diff(np.interp(days.as_unit("s").asi8, totals.index.as_unit("s").asi8, totals)) + 1.0
-    return float(during / before * (_NEAR_THE_END / (days[2] - days[1])))
 
 
 def _follows_leading_signal(series: CaseSeries, window: Window, choice: Choice, name: str, ending: Ending) -> bool:
@@ -32,8 +25,8 @@ def _follows_leading_signal(series: CaseSeries, window: Window, choice: Choice, 
         return False
     own, earlier = (series.counts[one].dropna() for one in (name, leading.name))
     shifts = (lag + weeks * WEEK for weeks in range(3))
-    foretold = max(_rise(earlier, ending.first - shift, ending.last - shift) for shift in shifts)
-    return _rise(own, ending.first, ending.last) <= _LEEWAY * foretold
+    foretold = max(rise(earlier, ending.first - shift, ending.last - shift) for shift in shifts)
+    return rise(own, ending.first, ending.last) <= _LEEWAY * foretold
 
 
 def odd_endings(series: CaseSeries, window: Window, choice: Choice) -> list[str]:

@@ -6,7 +6,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from epifit.config import OXCGRT, FitSettings, Intervention, Settings, validated
+from epifit.config import FitSettings, Intervention, Settings, validated
+from epifit.config_file import OXCGRT
 from epifit.errors import InputError, UnknownRegionError
 from epifit.ingest.catalogue import Catalogue
 from epifit.ingest.oxcgrt import tracked_interventions

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from epifit.calendar import DAY
+from epifit.calendar import DAY, WEEK
 
 _TAIL_DAYS = (1, 2, 3, 5, 7, 10)
 _HISTORY_DAYS = 56
@@ -35,6 +35,13 @@ class Ending(NamedTuple):
             f"incomplete. If {label} are dated by onset or by death, set reporting_delay "
             f"(--reporting-delay {label}=DAYS). For a partial week or a holiday, end the data earlier with --until."
         )
+
+
+def rise(totals: pd.Series, first: pd.Timestamp, last: pd.Timestamp) -> float:
+    """The daily count from `first` to `last`, over that in the two weeks before."""
+    days = pd.DatetimeIndex([first - DAY - 2 * WEEK, first - DAY, last])
+    before, during = np.diff(np.interp(days.as_unit("s").asi8, totals.index.as_unit("s").asi8, totals)) + 1.0
+    return float(during / before * (2 * WEEK / (days[2] - days[1])))
 
 
 def _against_trend(totals: np.ndarray, days: int) -> tuple[np.ndarray, np.ndarray]:

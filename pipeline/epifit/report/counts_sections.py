@@ -9,7 +9,7 @@ from epifit.analysis.curves import Interval
 from epifit.analysis.known_dates import date_effects
 from epifit.analysis.signals_used import SURVEYS, fitted_signals, unused_columns, used_names
 from epifit.analysis.stitching import weekly_fit
-from epifit.config import OXCGRT
+from epifit.config_file import OXCGRT
 from epifit.fit.record import FitRecord
 from epifit.fit.window_fit import WindowFit
 from epifit.ingest import oxcgrt

@@ -1,0 +1,53 @@
+"""Reading `config.toml`, and laying flags or keywords over it."""
+
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from epifit.errors import InputError
+from epifit.files import decode_text, is_url, model_file
+
+OXCGRT = "oxcgrt"  # the one value of `interventions` that is not a path
+# A flag on the left also displaces these keys of the file, which described other data.
+_DISPLACES = {"source": ("file", "column", "where"), "file": ("source",), "region": ("all",), "all": ("region",)}
+# These are relative to the file, so that a scheduler can run it from anywhere.
+_PATHS = ("file", "out", "data", "hub", "hub_scores", "truth")
+
+
+def plain_key(key: str) -> str:
+    return key.strip().lower().replace("-", "_")
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        values = tomllib.loads(
+            decode_text(path.read_bytes())[0].replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
+        )
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path given to --config.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Text needs quotes, and a Windows path single quotes."
+        ) from None
+    plain = {plain_key(key): value for key, value in values.items()}
+    if len(plain) < len(values):
+        raise InputError(f"{path} gives a key twice, in different spellings. Keep one.")
+    for key in _PATHS:
+        if isinstance(plain.get(key), str) and not is_url(plain[key]):
+            plain[key] = path.parent / Path(plain[key]).expanduser()
+    if isinstance(dates := plain.get("interventions"), str) and plain_key(dates) != OXCGRT:
+        plain["interventions"] = path.parent / Path(dates).expanduser()
+    if isinstance(plain.get("model"), str) and (located := model_file(plain["model"])):
+        plain["model"] = f"{path.parent / located[0]}:{located[1]}"
+    return plain
+
+
+def values_with(path: Path, overrides: dict[str, Any]) -> dict[str, Any]:
+    values = _read_toml(path)
+    for key in overrides:
+        for displaced in _DISPLACES.get(key, ()):
+            values.pop(displaced, None)
+    for key, value in overrides.items():
+        both_tables = isinstance(value, dict) and isinstance(values.get(key), dict)
+        values[key] = values[key] | value if both_tables else value
+    return values
