@@ -78,7 +78,7 @@ def signal_log_density(signal, offsets, infections, values):
         infections = jnp.maximum(infections, jnp.interp(opens, jnp.arange(len(infections)), infections))
     unit = {"testing_elasticity": np.ones(1)}
     elasticity = values.get("testing_elasticity", 0.0)
-    due = jnp.maximum(signal._convolution @ infections, 1e-3)
+    due = jnp.maximum(signal._convolution.matrix @ infections, 1e-3)
     due *= jnp.exp(elasticity * signal._tested(signal.ends, unit)[:, 0])
     logs = signal._anchor[:, 0] - signal._gain @ jnp.log(due) + signal._offset_scale @ offsets
     wall = jnp.maximum(logs + elasticity * signal._tested_at_knots(unit)[:, 0], 0.0) / _WALL

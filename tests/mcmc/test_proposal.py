@@ -1,4 +1,4 @@
-"""The compiled proposal against plain numpy and scipy."""
+"""The compiled proposal against plain numpy and scipy. It works in single precision, and so to about seven digits."""
 
 import numpy as np
 import pytest
@@ -41,8 +41,8 @@ def test_a_mixtures_density_is_scipys(components, dimensions, count):
         ]
     )
     found = Proposal(mixture, None).locate(points)
-    assert np.ptp(found.log_density - np.log(parts.sum(axis=0))) < 1e-8
-    np.testing.assert_allclose(found.shares[:, 1:], (parts.cumsum(axis=0) / parts.sum(axis=0)).T, atol=1e-9)
+    assert np.ptp(found.log_density - np.log(parts.sum(axis=0))) < 1e-4
+    np.testing.assert_allclose(found.shares[:, 1:], (parts.cumsum(axis=0) / parts.sum(axis=0)).T, atol=1e-5)
 
 
 def test_training_learns_a_bend(flow):
@@ -53,12 +53,23 @@ def test_training_learns_a_bend(flow):
 
 
 def test_the_flows_density_follows_from_its_jacobian(flow):
-    latent = np.random.default_rng(2).standard_normal((5, 1, 3)) + 1e-6 * np.vstack([np.zeros(3), np.eye(3)])
-    points = np.zeros((20, 3))
-    found = flow.complete(points, latent.reshape(20, 3), np.ones(20, dtype=bool))[::4]
-    points = points.reshape(5, 4, 3)
-    volumes = np.linalg.slogdet(points[:, 1:] - points[:, :1])[1]
-    assert np.ptp(found - stats.multivariate_t(np.zeros(3), df=DEGREES).logpdf(latent[:, 0]) + volumes) < 1e-4
+    latent = np.random.default_rng(2).standard_normal((5, 1, 3)) + 0.01 * np.vstack([[0, 0, 0], np.eye(3), -np.eye(3)])
+    points = np.zeros((35, 3))
+    found = flow.complete(points, latent.reshape(35, 3), np.ones(35, dtype=bool))[::7]
+    points = points.reshape(5, 7, 3)
+    volumes = np.linalg.slogdet(points[:, 1:4] - points[:, 4:])[1]
+    assert np.ptp(found - stats.multivariate_t(np.zeros(3), df=DEGREES).logpdf(latent[:, 0]) + volumes) < 3e-4
+
+
+def test_rounding_is_slight_on_a_narrow_ridge_far_from_the_origin():
+    rng = np.random.default_rng(4)
+    axes = np.linalg.qr(rng.standard_normal((20, 20)))[0]
+    points = 1e3 + (rng.standard_normal((500, 20)) * np.logspace(-3, 0, 20)) @ axes
+    centre, covariance = points.mean(axis=0), np.cov(points.T)
+    expected = stats.multivariate_t(centre, covariance, DEGREES).logpdf(points)
+    mixture = Mixture.around(centre[None], np.linalg.inv(covariance)[None])
+    assert np.ptp(Proposal(mixture, None).locate(points).log_density - expected) < 3e-3
+    assert np.ptp(Flow.untrained(points, axes.T, 20, rng).log_density(points) - expected) < 3e-3
 
 
 def test_an_offer_has_the_density_of_the_point_it_is(flow):
@@ -67,7 +78,7 @@ def test_an_offer_has_the_density_of_the_point_it_is(flow):
     offers = proposal.offers(proposal.locate(banana(rng, 37)[0]), rng, True)
     for offered, located in zip(offers, proposal.locate(offers.points), strict=True):
         assert len(offered) == 74
-        np.testing.assert_allclose(offered, located, atol=1e-8)
+        np.testing.assert_allclose(offered, located, atol=1e-4)
 
 
 def test_independent_offers_follow_the_stated_density(flow):

@@ -223,3 +223,23 @@ def test_fixed_steps_are_not_taken_over_a_jump_in_alpha_or_a_failed_value():
     rates[virus_pool.RATE, 0] = knots[2, 1] = np.nan
     ours = solved_by(explicit.integrate, rates, Schedule.log_linear(knots, logs).segments, SAMPLING)
     assert np.isnan(ours).all(axis=(0, 2)).tolist() == [True, True, False]
+
+
+def test_exp_in_single_precision_is_numpys():
+    @njit
+    def fill(values, out):
+        for row in range(len(values)):
+            lanes.store(out, row, lanes.exp(lanes.load(values, row)))
+
+    values = np.random.default_rng(0).uniform(-10, 10, (500, lanes.SINGLE_WIDTH)).astype(np.float32)
+    fill(values, out := np.empty_like(values))
+    np.testing.assert_allclose(out, np.exp(values.astype(float)), rtol=1e-6)
+
+
+def test_a_days_few_infections_survive_beside_a_large_total():
+    rates = mixed_batch(1)[0]
+    segments = Schedule.log_linear(np.array([100.0, 110.0]), np.array([[0.0], [-1.5]])).segments
+    ours = solved_by(explicit.integrate, rates, segments, COMPARING, days=230)[0, 0]
+    exact = solved_by(virus_pool.integrate, rates, segments, Accuracy(1e-9, 1e-30), days=230)[0, 0]
+    assert np.diff(exact)[-1] < 1e-8 * exact[-1]
+    np.testing.assert_allclose(np.diff(ours), np.diff(exact), rtol=2e-3)

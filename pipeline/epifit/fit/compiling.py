@@ -17,7 +17,6 @@ from epifit.models.schedule import Schedule
 from epifit.models.virus_pool import Sird
 from epifit.observation.design import RateDesign, SignalDesign
 from epifit.observation.likelihood import SignalLikelihood
-from epifit.observation.negative_binomial import NegativeBinomial
 from epifit.optimize.annealer import Cooling, anneal
 from epifit.priors import Prior
 from epifit.solve import explicit
@@ -45,15 +44,17 @@ def _run_search_kernels(points: np.ndarray, rng: np.random.Generator) -> None:
         dict.fromkeys("ab", np.ones(1)), None, population=2.0, infected=1.0, removed=0.0, days=2, accuracy=EXACT
     )
     schedule = Schedule.log_linear(*corners([ramps(np.zeros(1), np.ones(1), np.zeros((1, 1)))]))
+    schedule.alpha(np.zeros(1))
     explicit.integrate(np.ones((RATES, 1)), schedule.segments, False, *SAMPLING, np.empty((1, 1, 2)))
-    NegativeBinomial(np.ones(2)).log_probability(np.ones((2, 2)), np.ones(2))
+    design = SignalDesign(RateDesign("rate", Prior(0.1, 1.0)), (1.0, 1.0), "case_dispersion", (0.0,), (1.0,), (1.0,))
+    signal, values = SignalLikelihood("cases", design, 2), {"case_dispersion": np.ones(2)}
+    signal.log_density(np.zeros((1, 2)), due := signal.due(np.ones((2, 2)), values), values)
+    signal.noise.log_probability(due, np.ones(2))
+    signal.noise.residuals(due, np.ones(2))
     next(anneal(lambda x: x, points, np.full(2, -9.0), np.full(2, 9.0), Cooling(1.0, 1.0, 2.0, 1), rng))
 
 
 def _run_sampling_kernels(points: np.ndarray, rng: np.random.Generator) -> None:
-    design = SignalDesign(RateDesign("rate", Prior(0.1, 1.0)), (1.0, 1.0), "case_dispersion", (0.0,), (1.0,), (1.0,))
-    SignalLikelihood("cases", design, 2).log_density(np.zeros((1, 2)), np.ones((1, 2)), {"case_dispersion": np.ones(2)})
-
     def level(points: np.ndarray) -> np.ndarray:
         return np.zeros(len(points))
 

@@ -97,9 +97,10 @@ def arviz_groups(
         return xr.Dataset({name: (dims[name], found) for name, found in shaped.items()}, draws | weeks)
 
     found = posterior.evaluate(points)
+    judged = {name: by_ensemble(values, ensembles) for name, values in (state.quantities or {}).items()}
     prior = posterior.draw_prior(_PRIOR_DRAWS, rng)
     return {
-        "posterior": scalars(quantities(posterior, points)),
+        "posterior": scalars(judged or quantities(posterior, points)),
         "sample_stats": scalars({"lp": kept[:, :, -1]}),
         "log_likelihood": weekly(posterior.log_likelihoods(found.values, found.means)),
         "posterior_predictive": weekly(posterior.replicates(found.values, found.means, rng)),

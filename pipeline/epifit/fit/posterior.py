@@ -7,7 +7,7 @@ import numpy as np
 
 from epifit.fit.design import Design
 from epifit.models.alpha.adaptive import Adaptive
-from epifit.models.base import COMPARING, REPORTING, SAMPLING, Accuracy, Model
+from epifit.models.base import COMPARING, SAMPLING, Accuracy, Model
 from epifit.models.schedule import Schedule
 from epifit.observation.likelihood import SignalLikelihood
 from epifit.observation.surveys import SurveyLikelihood
@@ -46,6 +46,8 @@ class Posterior:
         self.names = [*self.priors, *(name for signal in self.signals.values() for name in signal.rate.names)]
         self._centres = np.array([prior.centre for prior in self.priors.values()])[:, None]
         self._sds = np.array([prior.sd for prior in self.priors.values()])[:, None]
+        self._held = np.array([*design.fixed.values()], dtype=float)[:, None]
+        self._model_names = [*self.priors, *design.fixed]
         self._logit_rows = [row for row, prior in enumerate(self.priors.values()) if prior.scale == "logit"]
         self.lower = np.full(len(self.names), -_SEARCH_WIDTH)
         self.upper = -self.lower
@@ -54,8 +56,8 @@ class Posterior:
         natural = np.exp(self._centres + self._sds * standard)
         for row in self._logit_rows:
             natural[row] /= 1.0 + natural[row]
-        held = {name: np.full(standard.shape[1], value) for name, value in self.design.fixed.items()}
-        return dict(zip(self.priors, natural, strict=True)) | held
+        held = self._held.repeat(standard.shape[1], axis=1)
+        return dict(zip(self._model_names, (*natural, *held), strict=True))
 
     def _infections(self, values: Values, accuracy: Accuracy) -> np.ndarray:
         if isinstance(self.context.alpha, Adaptive):
@@ -105,7 +107,7 @@ class Posterior:
 
     def means(self, values: Values) -> dict[str, np.ndarray]:
         """Expected counts over (week, set)."""
-        infections = self._infections(values, REPORTING)
+        infections = self._infections(values, COMPARING)
         return {
             signal.name: signal.means(signal.log_rates_in(values), signal.due(infections, values), values)
             for signal in self.observed
@@ -120,7 +122,7 @@ class Posterior:
     def total_log_likelihood(self, values: Values) -> np.ndarray:
         terms = list(self.log_likelihoods(values, self.means(values)).values())
         if self.design.surveys:
-            terms.append(-0.5 * self.surveys.residuals(self._infections(values, REPORTING), values) ** 2)
+            terms.append(-0.5 * self.surveys.residuals(self._infections(values, COMPARING), values) ** 2)
         return np.concatenate(terms).sum(axis=0)
 
     def replicates(
@@ -132,12 +134,12 @@ class Posterior:
             for signal in self.observed
         }
 
-    def log_density(self, coordinates: np.ndarray) -> np.ndarray:
+    def log_density(self, coordinates: np.ndarray, accuracy: Accuracy = SAMPLING) -> np.ndarray:
         """Up to a constant; -inf where the solve fails."""
         row, columns = len(self.priors), np.ascontiguousarray(coordinates.T)
         with np.errstate(all="ignore"):
             values = self._model_values(columns[:row])
-            infections = self._infections(values, SAMPLING)
+            infections = self._infections(values, accuracy)
             total = -0.5 * np.einsum("ij,ij->j", columns[:row], columns[:row])
             for residuals in (*self._cap_residuals(infections, values), *self._survey_residuals(infections, values)):
                 total -= 0.5 * (residuals**2).sum(axis=0)
@@ -167,7 +169,7 @@ class Posterior:
     def outcomes(self, values: Values, schedule: Schedule | None, days: int | None = None) -> dict[str, np.ndarray]:
         """Cumulative infections, and deaths where a fatality ratio is known, over (set, day)."""
         context = replace(self.context, days=days or self.context.days)
-        found = {"infections": self.model.infections(values, context, schedule, REPORTING)}
+        found = {"infections": self.model.infections(values, context, schedule, COMPARING)}
         if "deaths" in self.signals:
             found["deaths"] = self.signals["deaths"].cumulative(found["infections"], values)
         return found
@@ -180,7 +182,5 @@ class Posterior:
         actual, unmitigated = (self.model.infections(values, self.context, alpha, COMPARING) for alpha in schedules)
         found = {"infections_averted": unmitigated[:, -1] - actual[:, -1]}
         if deaths := self.signals.get("deaths"):
-            found["lives_saved"] = (
-                deaths.cumulative(unmitigated, values)[:, -1] - deaths.cumulative(actual, values)[:, -1]
-            )
+            found["lives_saved"] = deaths.daily_change(unmitigated - actual, values).sum(axis=1)
         return found

@@ -2,7 +2,7 @@
 
 Papamakarios, Pavlakou and Murray, NeurIPS 2017, with one hidden layer. Coordinate j is a shift plus a
 scale times a Student t variable, and both depend on the coordinates before j. The flow only proposes:
-the Metropolis rule keeps the draws exact however good or bad it is.
+the Metropolis rule keeps the draws right however good or bad it is. It is worked in single precision.
 """
 
 from dataclasses import dataclass
@@ -12,9 +12,9 @@ from typing import Self
 import numpy as np
 
 from epifit.mcmc import student
-from epifit.solve.batches import dot, gather, scatter, two_dots
+from epifit.solve.batches import dot, gather, gather_about, two_dots
 from epifit.solve.kernels import inner, kernel
-from epifit.solve.lanes import WIDTH, Lanes, exp, load, spread, sqrt, store, where
+from epifit.solve.lanes import SINGLE_WIDTH, Lanes, exp, load, spread, sqrt, store, where
 
 HIDDEN = 96
 
@@ -53,19 +53,17 @@ def _transform(
 ) -> np.ndarray:
     """See `Flow.complete`. Matrices have a row per output, and `ready[j]` hidden units feed coordinate j."""
     count, dimensions = points.shape
-    features, log_density = np.empty((HIDDEN + dimensions, WIDTH)), np.empty(count + WIDTH)
-    white, plain, noise = features[HIDDEN:], np.empty((dimensions, WIDTH)), np.empty((dimensions, WIDTH))
-    flags = np.empty((1, WIDTH))
-    for start in range(0, count, WIDTH):
-        gather(points, start, plain)
+    features = np.empty((HIDDEN + dimensions, SINGLE_WIDTH), np.float32)
+    white, log_density = features[HIDDEN:], np.empty(count)
+    plain, noise, sums = np.empty_like(white), np.empty_like(white), np.empty((2, SINGLE_WIDTH), np.float32)
+    for start in range(0, count, SINGLE_WIDTH):
+        gather_about(points, centre, start, plain)
         gather(latent, start, noise)
-        for lane in range(WIDTH):
-            flags[0, lane] = drawn[min(start + lane, count - 1)]
-        forward = load(flags, 0) > 0.5
-        for j in range(dimensions):
-            store(plain, j, load(plain, j) - centre[j])
+        gather(drawn.reshape(-1, 1), start, sums)
+        forward = load(sums, 0) > 0.5
         _multiply(whitening, plain, white)
-        square, log_scales, done = spread(0.0), spread(0.0), 0
+        square = log_scales = spread(np.float32(0.0))
+        done = 0
         for j in range(dimensions):
             for unit in range(done, ready[j]):
                 total = first[unit, dimensions] + dot(first, unit, white, 0, j)
@@ -77,14 +75,19 @@ def _transform(
             store(noise, j, where(forward, load(noise, j), (given - shift) / scale))
             square += load(noise, j) * load(noise, j)
             log_scales += log_scale
-        store(log_density, start // WIDTH, student.log_density(square, dimensions) - log_scales)
-        if drawn[start : start + WIDTH].any():
+        store(sums, 0, square)
+        store(sums, 1, log_scales)
+        if drawn[start : start + SINGLE_WIDTH].any():
             _multiply(colouring, white, plain)
-        scatter(noise, start, latent)
-        for row in range(start, min(start + WIDTH, count)):
-            for j in range(dimensions * drawn[row]):
-                points[row, j] = centre[j] + plain[j, row - start]
-    return log_density[:count]
+        for lane in range(min(SINGLE_WIDTH, count - start)):
+            row = np.uint64(start + lane)
+            log_density[row] = student.log_density(sums[0, lane], dimensions) - sums[1, lane]
+            for j in range(dimensions):
+                if drawn[row]:
+                    points[row, j] = centre[j] + plain[j, lane]
+                else:
+                    latent[row, j] = noise[j, lane]
+    return log_density
 
 
 @dataclass(frozen=True)
@@ -128,7 +131,7 @@ class Flow:
     def _by_output(self) -> tuple[np.ndarray, ...]:
         matrices = self.whitening, np.linalg.inv(self.whitening), self.first, self.second
         ready = np.searchsorted(self.depth, np.arange(len(self.centre)), side="right")
-        return np.array(self.centre), *(matrix.T.copy() for matrix in matrices), ready
+        return np.array(self.centre), *(matrix.T.astype(np.float32, "C") for matrix in matrices), ready
 
     @cached_property
     def _log_volume(self) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 from epifit.mcmc.flow import HIDDEN, Flow
 from epifit.solve.kernels import kernel
 
-_BATCH = 256
+_BATCH = 128
 _LEARNING_RATE = 0.013
 _VARIANCE_WEIGHT = 0.5
 # So that one outlier cannot derail a step, each latent value has a t loss and each error a limit.

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.special import softmax
 
 from epifit.mcmc.student import DEGREES
-from epifit.solve.batches import gather, scatter
+from epifit.solve.batches import gather_about, scatter
 from epifit.solve.kernels import kernel
-from epifit.solve.lanes import WIDTH, element, load, spread, store
+from epifit.solve.lanes import SINGLE_WIDTH, element, load, spread, store
 
 _BLOCK = 4  # components whose distances are summed side by side, which keeps the processor busy
 _EM_ITERATIONS = 3
@@ -17,17 +17,18 @@ _LEAN = 6  # a scale's starting value counts as this many points per dimension
 
 
 @kernel
-def _distances(points: np.ndarray, whitening: np.ndarray, components: int) -> np.ndarray:
-    """`whitening` is (block, row, column, component in the block), and column 0 holds the shift."""
+def _distances(points: np.ndarray, centre: np.ndarray, whitening: np.ndarray, components: int) -> np.ndarray:
+    """`whitening` is (block, row, column, component in the block), and column 0 holds the shift from `centre`."""
     blocks, dimensions = whitening.shape[:2]
     out = np.empty((len(points), components))
-    plain, squares = np.ones((dimensions + 1, WIDTH)), np.empty((_BLOCK * blocks, WIDTH))
-    for start in range(0, len(points), WIDTH):
-        gather(points, start, plain[1:])
+    plain = np.ones((dimensions + 1, SINGLE_WIDTH), np.float32)
+    squares, zero = np.empty((_BLOCK * blocks, SINGLE_WIDTH), np.float32), spread(np.float32(0.0))
+    for start in range(0, len(points), SINGLE_WIDTH):
+        gather_about(points, centre, start, plain[1:])
         for block in range(blocks):
-            sum_a = sum_b = sum_c = sum_d = spread(0.0)
+            sum_a = sum_b = sum_c = sum_d = zero
             for row in range(dimensions):
-                a = b = c = d = spread(0.0)
+                a = b = c = d = zero
                 for column in range(row + 2):
                     value, at = load(plain, column), _BLOCK * ((block * dimensions + row) * (dimensions + 1) + column)
                     a, b = a + element(whitening, at) * value, b + element(whitening, at + 1) * value
@@ -57,14 +58,15 @@ class Mixture:
         return np.log(self.weights) + np.log(np.einsum("kii->ki", self.inverses)).sum(axis=1)
 
     @cached_property
-    def _whitening(self) -> np.ndarray:
-        rows = np.concatenate([-self.inverses @ self.centres[:, :, None], self.inverses], axis=2)
+    def _whitening(self) -> tuple[np.ndarray, np.ndarray]:
+        centre = self.weights @ self.centres
+        rows = np.concatenate([self.inverses @ (centre - self.centres)[:, :, None], self.inverses], axis=2)
         blocks = np.resize(rows, (-(-len(rows) // _BLOCK), _BLOCK, *rows.shape[1:]))
-        return np.moveaxis(blocks, 1, -1).copy()
+        return centre, np.moveaxis(blocks, 1, -1).astype(np.float32, "C")
 
     def distances(self, points: np.ndarray) -> np.ndarray:
-        """Squared Mahalanobis distances over (point, component)."""
-        return _distances(np.ascontiguousarray(points), self._whitening, len(self.weights))
+        """Squared Mahalanobis distances over (point, component), worked in single precision."""
+        return _distances(np.ascontiguousarray(points), *self._whitening, len(self.weights))
 
     def blended(self, other: "Mixture", share: float) -> "Mixture":
         return Mixture(

@@ -17,19 +17,32 @@ SWEEPS = 3
 
 
 @kernel
-def _choose(excess: np.ndarray, offered: np.ndarray, allowances: np.ndarray) -> tuple[np.ndarray, int]:
+def _choose(
+    here: Located,
+    log_target: np.ndarray,
+    offers: Located,
+    offered: np.ndarray,
+    allowances: np.ndarray,
+    moved: np.ndarray,
+) -> int:
     """Put each walker's offers to the Metropolis rule in turn, by the log of target over proposal density.
 
-    Returns the row of the last that each took (-1 for none), and how many independent offers were taken.
+    Updates `here`, `log_target` and `moved`, and returns how many independent offers were taken.
     """
-    count, jumps = len(excess), 0
-    source = np.full(count, -1)
+    count, jumps = len(log_target), 0
     for row in range(len(offered)):
-        walker = row % count
-        if np.isfinite(offered[row]) and offered[row] + allowances[row] > excess[walker]:
-            excess[walker], source[walker] = offered[row], row
+        walker, excess = row % count, offered[row] - offers.log_density[row]
+        if np.isfinite(excess) and excess + allowances[row] > log_target[walker] - here.log_density[walker]:
+            for current, new in (
+                (here.points, offers.points),
+                (here.latent, offers.latent),
+                (here.shares, offers.shares),
+            ):
+                for column in range(current.shape[1]):
+                    current[walker, column] = new[row, column]
+            here.log_density[walker], log_target[walker], moved[walker] = offers.log_density[row], offered[row], True
             jumps += row >= count
-    return source, jumps
+    return jumps
 
 
 class ProposalMove(emcee.moves.Move):
@@ -56,13 +69,8 @@ class ProposalMove(emcee.moves.Move):
                 offers = self.proposal.offers(here, self._rng, self.jumps)
                 offered = self.log_target(offers.points)
                 allowances = self._rng.standard_exponential(len(offered))
-                source, jumps = _choose(log_probability - here.log_density, offered - offers.log_density, allowances)
+                self._jumps_made += _choose(here, log_probability, offers, offered, allowances, moved)
                 self._jumps_tried += len(offered) - len(moved)
-                self._jumps_made += jumps
-                movers = np.flatnonzero(source >= 0)
-                source, moved[movers] = source[movers], True
-                for current, new in zip((*here, log_probability), (*offers, offered), strict=True):
-                    current[movers] = new[source]
         return emcee.State(here.points, log_prob=log_probability), moved
 
 

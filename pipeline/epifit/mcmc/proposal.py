@@ -77,7 +77,7 @@ def _weigh(
         top = where(load(parts, 0) < np.inf, load(parts, 0), -np.inf)
         store(parts, 0, top)
         for k in range(components):
-            store(parts, k + 1, levels[k] + student.log_density(load(parts, k + 1), dimensions))
+            store(parts, k + 1, levels[k] + student.log_densities(load(parts, k + 1), dimensions))
             top = max(load(parts, k + 1), top)
         total = spread(0.0)
         for k in range(components + 1):

@@ -64,6 +64,8 @@ class Plan:
     training_windows: int = 9
     standard: Standard = Standard()  # noqa: RUF009 (frozen)
     warm_up_walkers: int = 256
+    # The mixture's windows walk on the density to this power. Below 1, walkers spread sooner, as a short run needs.
+    first_power: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,7 @@ class SamplerState:
     steps_spent: int = 0
     steps_wanted: int = KEPT_PER_WALKER
     diagnosis: Diagnosis | None = None  # set when sampling has ended
+    quantities: dict[str, np.ndarray] | None = None  # set with it: the target's, over (kept step, walker)
 
     @property
     def proposal(self) -> Proposal:
@@ -180,7 +183,7 @@ def _refit(target: Target, state: SamplerState, rng: np.random.Generator) -> Sam
 
 def _tail_bonus(history: np.ndarray, leading: int) -> LogDensity:
     """Umbrella sampling. Chains stick in tails that the proposal has hardly seen, so warm-up seeks those out."""
-    lower, middle, upper = np.quantile(history[len(history) // 2 :, :leading], [0.16, 0.5, 0.84], axis=0)
+    lower, middle, upper = np.quantile(history[len(history) // 2 :: 5, :leading], [0.16, 0.5, 0.84], axis=0)
     sds = np.maximum((upper - lower) / 2, 1e-12)
 
     def bonus(points: np.ndarray) -> np.ndarray:
@@ -190,7 +193,9 @@ def _tail_bonus(history: np.ndarray, leading: int) -> LogDensity:
     return bonus
 
 
-def _explore(target: Target, state: SamplerState, rng: np.random.Generator) -> tuple[SamplerState, float]:
+def _explore(
+    target: Target, state: SamplerState, rng: np.random.Generator, power: float = 1.0
+) -> tuple[SamplerState, float]:
     """Walk, add to the history, and move any stranded walker to another of its own ensemble."""
     shape = state.warm_up_walkers.shape
     walkers = state.warm_up_walkers.reshape(-1, shape[2])
@@ -201,7 +206,9 @@ def _explore(target: Target, state: SamplerState, rng: np.random.Generator) -> t
         for step in taken:
             step[:, -1] -= bonus(step)
     else:
-        taken, jump_rate = _walk(target, state, walkers, _WARM_UP_STEPS, rng)
+        flattened = replace(target, log_density=lambda points: power * target.log_density(points))
+        taken, jump_rate = _walk(flattened, state, walkers, _WARM_UP_STEPS, rng)
+        taken[:, :, -1] /= power
 
     warm_up_walkers = taken[-1, :, :-1].reshape(shape).copy()
     lost = np.array([stranded(own, shape[2]) for own in np.split(taken[-2:, :, -1], shape[0], axis=1)])
@@ -211,8 +218,9 @@ def _explore(target: Target, state: SamplerState, rng: np.random.Generator) -> t
     return replace(state, warm_up_walkers=warm_up_walkers, history=np.concatenate([state.history, fresh])), jump_rate
 
 
-def _warm_up(target: Target, state: SamplerState, rng: np.random.Generator) -> SamplerState:
-    state, jump_rate = _explore(target, _refit(target, state, rng) if len(state.history) else state, rng)
+def _warm_up(target: Target, state: SamplerState, plan: Plan, rng: np.random.Generator) -> SamplerState:
+    power = plan.first_power if state.stage < _MIXTURE_WINDOWS and not target.one_mode else 1.0
+    state, jump_rate = _explore(target, _refit(target, state, rng) if len(state.history) else state, rng, power)
     if target.one_mode and state.stage <= 1 and jump_rate > _FAIR_JUMP_RATE:
         return replace(state, training_windows_left=0)
     if state.training_windows_done >= _FEWEST_WINDOWS and jump_rate > _GOOD_JUMP_RATE:
@@ -247,7 +255,7 @@ def _extend(target: Target, state: SamplerState, plan: Plan, rng: np.random.Gene
     quantities = {name: values.reshape(kept.shape[:2]) for name, values in quantities.items()}
     diagnosis = diagnose(chain[:, :, :-1], chain[:, :, -1], quantities, plan.ensembles, plan.standard)
     if diagnosis.converged or budget <= 0:
-        return replace(state, diagnosis=diagnosis)
+        return replace(state, diagnosis=diagnosis, quantities=quantities)
     return replace(state, steps_wanted=int(1.2 * len(chain)))
 
 
@@ -287,6 +295,8 @@ def sample(target: Target, state: SamplerState, plan: Plan, seed: np.random.Seed
     while state.diagnosis is None:
         rng = np.random.default_rng(np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, state.stage)))
         with np.errstate(over="ignore", invalid="ignore"):
-            state = _warm_up(target, state, rng) if state.training_windows_left else _extend(target, state, plan, rng)
+            state = (
+                _warm_up(target, state, plan, rng) if state.training_windows_left else _extend(target, state, plan, rng)
+            )
         state = replace(state, stage=state.stage + 1)
         yield state

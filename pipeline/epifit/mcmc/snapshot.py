@@ -12,6 +12,7 @@ from epifit.mcmc.mixture import Mixture
 from epifit.mcmc.sampler import SamplerState
 
 _PARTS: dict[str, Any] = {"modes": Mixture, "mixture": Mixture, "flow": Flow}
+_RESULTS = ("diagnosis", "quantities")  # which are no part of a state to go on from
 
 
 class Checkpoint(Protocol):
@@ -24,7 +25,7 @@ class Checkpoint(Protocol):
 
 def to_arrays(state: SamplerState) -> dict[str, np.ndarray]:
     arrays = {}
-    for name in (field.name for field in fields(state) if field.name != "diagnosis"):
+    for name in (field.name for field in fields(state) if field.name not in _RESULTS):
         value = getattr(state, name)
         if name not in _PARTS:
             arrays[name] = np.asarray(value)
@@ -35,7 +36,7 @@ def to_arrays(state: SamplerState) -> dict[str, np.ndarray]:
 
 def from_arrays(arrays: Mapping[str, np.ndarray]) -> SamplerState:
     values: dict[str, Any] = {"flow": None}
-    for name in (field.name for field in fields(SamplerState) if field.name != "diagnosis"):
+    for name in (field.name for field in fields(SamplerState) if field.name not in _RESULTS):
         if name not in _PARTS:
             values[name] = arrays[name] if arrays[name].ndim else int(arrays[name])
         elif any(key.startswith(f"{name}_") for key in arrays):

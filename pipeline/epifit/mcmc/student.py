@@ -10,9 +10,15 @@ DEGREES = 25.0
 
 
 @inner
-def log_density(square: Lanes, dimensions: int) -> Lanes:
+def log_density(square: float, dimensions: int) -> float:
     """At a point of this squared length, less a constant. NaN if the length is not finite."""
-    return -0.5 * (DEGREES + dimensions) * log(DEGREES + square) + 0.0 * square
+    return -0.5 * (DEGREES + dimensions) * np.log(DEGREES + square) + 0.0 * square
+
+
+@inner
+def log_densities(squares: Lanes, dimensions: int) -> Lanes:
+    """The same across lanes."""
+    return -0.5 * (DEGREES + dimensions) * log(DEGREES + squares) + 0.0 * squares
 
 
 @inner

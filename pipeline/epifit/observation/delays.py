@@ -1,7 +1,13 @@
-"""Matrices that turn cumulative infections into what is seen of them after a delay."""
+"""Matrices that turn cumulative infections into what is seen of them after a delay, and their quick product."""
 
 import numpy as np
 from scipy.special import gammainc
+
+from epifit.solve.batches import dot, gather, scatter
+from epifit.solve.kernels import kernel
+from epifit.solve.lanes import WIDTH, load, store
+
+_NEGLIGIBLE_SHARE = 1e-10  # of one day's infections
 
 
 def _over_by(ages: int, mean: float, sd: float) -> np.ndarray:
@@ -26,3 +32,46 @@ def present_on(days: np.ndarray, model_days: int, delay: tuple[float, float], st
     ages = int(days.max(initial=1))
     arriving = np.diff(_over_by(ages, *delay), prepend=0.0)
     return _seen_on(days, model_days, np.convolve(arriving, 1.0 - _over_by(ages, *stay))[:ages])
+
+
+@kernel
+def _delayed_sums(
+    infections: np.ndarray, opens: np.ndarray, shares: np.ndarray, bands: np.ndarray, least: float
+) -> np.ndarray:
+    sets, days = infections.shape
+    seen, sums = np.empty((len(shares), sets)), np.empty((len(shares), WIDTH))
+    new, missed = np.empty((days, WIDTH)), np.full((1, WIDTH), -np.inf)
+    for first in range(0, sets, WIDTH):
+        gather(infections, first, new)
+        for lane in range(WIDTH if len(opens) else 0):
+            when = opens[min(first + lane, sets - 1)]
+            day = min(int(when), days - 2)
+            missed[0, lane] = new[day, lane] + (when - day) * (new[day + 1, lane] - new[day, lane])
+        before = max(load(new, 0), load(missed, 0))
+        for day in range(1, days):
+            total = max(load(new, day), load(missed, 0))
+            store(new, day - 1, total - before)
+            before = total
+        for row in range(len(shares)):
+            found = dot(shares, row, new, bands[row, 0], bands[row, 1]) + 0.0 * before  # which lets a NaN through
+            store(sums, row, max(found, least))
+        scatter(sums, first, seen.T)
+    return seen
+
+
+class Convolution:
+    """One of those matrices. Each row draws on a few weeks of infections only, and the rest is skipped.
+
+    No result is below `least`.
+    """
+
+    def __init__(self, matrix: np.ndarray, least: float) -> None:
+        self.matrix, self._least = matrix, least
+        self._shares = np.cumsum(matrix[:, ::-1], axis=1)[:, -2::-1].copy()  # of the new infections of days 1, 2, ...
+        counted = np.abs(self._shares) > _NEGLIGIBLE_SHARE
+        self._bands = np.column_stack([counted.argmax(axis=1), counted.shape[1] - counted[:, ::-1].argmax(axis=1)])
+
+    def of(self, infections: np.ndarray, opens: np.ndarray | None = None) -> np.ndarray:
+        """Over (row, set), for cumulative infections over (set, day). Those before a set's day `opens` are not seen."""
+        opens = np.empty(0) if opens is None else opens
+        return _delayed_sums(np.ascontiguousarray(infections), opens, self._shares, self._bands, self._least)

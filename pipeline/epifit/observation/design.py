@@ -1,6 +1,7 @@
 """One signal as a fit sees it: its counts, delay and rate, written out so that they can be stored."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from epifit.priors import Prior
 
@@ -18,7 +19,7 @@ class RateDesign:
     fixed: float | None = None
     step_drifts: tuple[float, ...] = ()  # in place of `drift`, from each knot to the next, where tests explain a part
 
-    @property
+    @cached_property
     def names(self) -> list[str]:
         if self.fixed is not None:
             return []

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from epifit.observation.delays import present_on, reported_by
+from epifit.observation.delays import Convolution, present_on, reported_by
 from epifit.observation.design import DRIFT_DAYS, SignalDesign
-from epifit.observation.negative_binomial import NegativeBinomial, size_terms, week_terms
+from epifit.observation.negative_binomial import NegativeBinomial, size_for, size_terms, week_terms
 from epifit.observation.signals import Delay
 from epifit.observation.testing import ELASTICITY
 from epifit.observation.truncation import completeness
 from epifit.priors import Values
-from epifit.solve.batches import dot, gather
+from epifit.solve.batches import dot, gather_columns
 from epifit.solve.kernels import kernel
 from epifit.solve.lanes import WIDTH, exp, load, log, spread, store
 
@@ -22,6 +22,7 @@ _BACKGROUND_PER_DAY = 0.01
 # The prior falls off this steeply once a rate passes 100%.
 _WALL = 0.03
 _TYPICAL_DISPERSION = 0.15
+_ABSENT = np.empty(0)
 
 
 def interpolation(days: np.ndarray, knots: tuple[float, ...]) -> np.ndarray:
@@ -33,9 +34,10 @@ def interpolation(days: np.ndarray, knots: tuple[float, ...]) -> np.ndarray:
 def _log_density(
     due: np.ndarray,
     offsets: np.ndarray,
-    sizes: np.ndarray,
+    dispersions: np.ndarray,
     imported: np.ndarray,
-    tested: np.ndarray,
+    elasticities: np.ndarray,
+    log_tests: np.ndarray,
     counts: np.ndarray,
     background: np.ndarray,
     import_days: np.ndarray,
@@ -44,19 +46,23 @@ def _log_density(
     whitening: np.ndarray,
     level: float,
     centre: float,
+    least_dispersion: float,
 ) -> np.ndarray:
-    """The steps from `due` to a log density, fused. `shear` acts on log `due`, the offsets and a constant."""
-    weeks, knots, total = len(due), len(offsets), np.empty(len(sizes) + WIDTH)
+    """The steps from `due` to a log density, fused.
+
+    `shear` acts on log `due`, the offsets and a constant. `log_tests` are by knot. An empty array of values is all 0.
+    """
+    (weeks, sets), knots = due.shape, len(offsets)
+    total, by_set = np.empty(sets + WIDTH), np.zeros((3, WIDTH))
     expected, terms = np.empty((weeks, WIDTH)), np.ones((weeks + knots + 1, WIDTH))
     logs, centred = np.empty((knots, WIDTH)), np.empty((knots, WIDTH))
-    test_lanes = np.empty((knots, WIDTH))
-    size_lanes, import_lanes = np.empty((1, WIDTH)), np.empty((1, WIDTH))
-    for first in range(0, len(sizes), WIDTH):
-        gather(due.T, first, expected)
-        gather(offsets.T, first, terms[weeks:])
-        gather(tested.T, first, test_lanes)
-        gather(sizes.reshape(-1, 1), first, size_lanes)
-        gather(imported.reshape(-1, 1), first, import_lanes)
+    for first in range(0, sets, WIDTH):
+        gather_columns(due, first, expected)
+        gather_columns(offsets, first, terms[weeks:])
+        for row, given in enumerate((dispersions, imported, elasticities)):
+            for lane in range(WIDTH if len(given) else 0):
+                by_set[row, lane] = given[min(first + lane, sets - 1)]
+        dispersion, imports, elasticity = load(by_set, 0), load(by_set, 1), load(by_set, 2)
         for week in range(weeks):
             store(terms, week, log(load(expected, week)))
         squares = spread(0.0)
@@ -65,16 +71,16 @@ def _log_density(
             store(centred, knot, load(logs, knot) - centre)
         for knot in range(knots):
             prior = dot(whitening, knot, centred, 0, knots)
-            wall = max(load(logs, knot) + load(test_lanes, knot), 0.0) / _WALL
+            wall = max(load(logs, knot) + elasticity * log_tests[knot], 0.0) / _WALL
             squares += prior * prior + wall * wall
-        size = load(size_lanes, 0)
+        size = size_for(dispersion, least_dispersion)
         found = weeks * size_terms(size) - 0.5 * squares
         for week in range(weeks):
             rate = exp(level + dot(basis, week, logs, 0, knots))
-            stray = load(import_lanes, 0) * import_days[week, 0] + background[week, 0]
+            stray = imports * import_days[week, 0] + background[week, 0]
             found += week_terms(counts[week], rate * load(expected, week) + stray, size)
         store(total, first // WIDTH, found)
-    return total[: len(sizes)]
+    return total[:sets]
 
 
 class SignalLikelihood:
@@ -91,19 +97,21 @@ class SignalLikelihood:
         self.dispersion_name = design.dispersion_name
         self.starts, self.ends, counts = np.array([design.starts, design.ends, design.counts], dtype=float)
         self.noise = NegativeBinomial(counts, design.least_dispersion)
-        self._convolution = self._seen(self.starts, self.ends, model_days)
+        seen = self._seen(self.starts, self.ends, model_days)
         self.completeness = np.ones(len(counts))
         if design.reporting_delay:
             days = np.arange(model_days)
             missing = 1.0 - completeness(Delay(*design.reporting_delay), days[::-1])
             missing = missing * ((self.starts[:, None] < days) & (days <= self.ends[:, None]))
-            self._convolution -= missing @ self._seen(days - 1, days, model_days)
+            seen -= missing @ self._seen(days - 1, days, model_days)
             self.completeness -= missing.sum(axis=1) / (self.ends - self.starts)
         self.days_covered = (self.ends - self.starts) * np.array(design.coverage or 1.0)
-        self._convolution *= np.array(design.coverage or 1.0)[..., None]
-        self._convolution *= np.array(design.weekday_effects or np.ones(7))[self.ends.astype(int) % 7, None]
+        seen *= np.array(design.coverage or 1.0)[..., None]
+        seen *= np.array(design.weekday_effects or np.ones(7))[self.ends.astype(int) % 7, None]
+        self._convolution = Convolution(seen, least=1e-3)
         self._background = _BACKGROUND_PER_DAY * (self.ends - self.starts)[:, None]
         self._import_days = np.array(design.import_days or np.zeros(len(counts)))[:, None]
+        self._log_tests = np.array(design.log_tests)[:, None]
 
         knots = self.rate.knots
         self._basis = interpolation(np.maximum((self.starts + self.ends) / 2, self.ends - 7.0), knots)
@@ -132,7 +140,7 @@ class SignalLikelihood:
         if not self.design.log_tests:
             return np.zeros((len(days), len(next(iter(values.values())))))
         weeks = np.minimum(np.searchsorted(self.ends, days), len(self.ends) - 1)
-        return np.array(self.design.log_tests)[weeks, None] * values[ELASTICITY]
+        return self._log_tests[weeks] * values[ELASTICITY]
 
     def _tested_at_knots(self, values: Values) -> np.ndarray:
         return self._tested(np.array(self.rate.knots[: len(self.rate.names)]), values)
@@ -160,22 +168,19 @@ class SignalLikelihood:
 
     def due(self, infections: np.ndarray, values: Values) -> np.ndarray:
         """Infections that would be reported in each week at a rate of 1, given that week's tests."""
-        infections = self._delayed(infections, values)
-        due = self._convolution @ infections.T
+        opens = None
         if self.design.first_report is not None:
             # Testing, or the outbreak, may have begun at once. The first reports then climb as if R were high.
             opens = np.fmax(self.design.first_report - values["detection_lead"], 0.0)
-            day, sets = opens.astype(int), np.arange(len(opens))
-            missed = infections[sets, day] + (opens - day) * (infections[sets, day + 1] - infections[sets, day])
-            early = day.max() + 1  # cumulative infections pass `missed` by then
-            due += self._convolution[:, :early] @ np.maximum(missed - infections[:, :early].T, 0.0)
-        due = np.maximum(due, 1e-3)
+        due = self._convolution.of(self._delayed(infections, values), opens)
         if self.design.weekday_names:
             due *= self._weekday_corrections(values)[self.ends.astype(int) % 7]
         if self.design.revision_name:
             powers = np.array(self.design.revision_powers)[:, None]
             due[-len(powers) :] /= values[self.design.revision_name] ** powers
-        return due * np.exp(self._tested(self.ends, values)) if self.design.log_tests else due
+        if self.design.log_tests:
+            due *= np.exp(self._log_tests * values[ELASTICITY])
+        return due
 
     def log_rates(self, offsets: np.ndarray, due: np.ndarray) -> np.ndarray:
         if self.rate.fixed is not None:
@@ -192,37 +197,43 @@ class SignalLikelihood:
         sets = len(next(iter(values.values())))
         return np.log([values[name] for name in self.rate.names]).reshape(-1, sets)
 
-    def _imported(self, values: Values, sets: int) -> np.ndarray:
-        return values["imported_cases"] if self.design.import_days else np.zeros(sets)
-
     def means(self, log_rates: np.ndarray, due: np.ndarray, values: Values) -> np.ndarray:
         rate = np.exp(self._basis @ log_rates) if self.rate.fixed is None else self.rate.fixed
-        return rate * due + self._background + self._import_days * self._imported(values, due.shape[1])
+        means = rate * due + self._background
+        return means + self._import_days * values["imported_cases"] if self.design.import_days else means
 
     @cached_property
     def _fused(self) -> tuple[Any, ...]:
         shear = np.hstack([-self._gain, self._offset_scale, self._anchor])
         level = 0.0 if self.rate.fixed is None else math.log(self.rate.fixed)
         matrices = (matrix.copy() for matrix in (shear, self._basis, self._whitening))
-        return self.noise.counts, self._background, self._import_days, *matrices, level, self.rate.prior.centre
+        log_tests = self._tested_at_knots({ELASTICITY: np.ones(1)})[:, 0].copy()
+        numbers = level, self.rate.prior.centre, float(self.noise.least_dispersion)
+        return log_tests, self.noise.counts, self._background, self._import_days, *matrices, *numbers
 
     def log_density(self, offsets: np.ndarray, due: np.ndarray, values: Values) -> np.ndarray:
         """The log-likelihood of all weeks, plus the rate's log prior."""
-        sets = due.shape[1]
-        sizes = self.noise.size(values[self.dispersion_name] if self.observed else np.ones(sets))
-        by_set = sizes, self._imported(values, sets), self._tested_at_knots(values)
+        by_set = (
+            values[self.dispersion_name] if self.observed else _ABSENT,
+            values["imported_cases"] if self.design.import_days else _ABSENT,
+            values[ELASTICITY] if self.design.log_tests else _ABSENT,
+        )
         return _log_density(due, offsets, *by_set, *self._fused) - self.noise.log_factorial
 
     def rate_on(self, days: np.ndarray, values: Values) -> np.ndarray:
         """The rate over (set, day)."""
         fixed = self.rate.fixed
-        logs = math.log(fixed) if fixed else interpolation(days, self.rate.knots) @ self.log_rates_in(values)
-        return np.exp(logs + self._tested(days, values)).T
+        logs = math.log(fixed) if fixed else self.log_rates_in(values).T @ interpolation(days, self.rate.knots).T
+        return np.exp(logs + self._tested(days, values).T if fixed or self.design.log_tests else logs)
 
     def daily(self, infections: np.ndarray, values: Values) -> np.ndarray:
         """Expected new reports, or people present, over (set, day), for cumulative infections of any length."""
+        return np.maximum(self.daily_change(infections, values), 0.0)
+
+    def daily_change(self, infections: np.ndarray, values: Values) -> np.ndarray:
+        """The same for a difference between two curves of infections, which may be negative."""
         days, infections = np.arange(infections.shape[1]), self._delayed(infections, values)
-        return np.maximum(infections @ self._seen(days - 1, days, len(days)).T, 0.0) * self.rate_on(days, values)
+        return (infections @ self._seen(days - 1, days, len(days)).T) * self.rate_on(days, values)
 
     def cumulative(self, infections: np.ndarray, values: Values) -> np.ndarray:
         """Expected reports since day 0."""

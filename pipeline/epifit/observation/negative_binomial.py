@@ -3,9 +3,11 @@
 import numpy as np
 from scipy.special import gammaln
 
-from epifit.solve.batches import gather, scatter
+from epifit.solve.batches import gather_columns, scatter
 from epifit.solve.kernels import inner, kernel
-from epifit.solve.lanes import WIDTH, Lanes, load, log, store
+from epifit.solve.lanes import WIDTH, Lanes, load, log, spread, sqrt, store, where
+
+_LEAST_VARIANCE = 1e-8  # of the gamma that scales the Poisson mean
 
 
 @inner
@@ -16,6 +18,12 @@ def _log_gamma(x: Lanes) -> Lanes:
     square = inverse * inverse
     series = inverse * (1 / 12 - square * (1 / 360 - square * (1 / 1260 - square * (1 / 1680))))
     return (z - 0.5) * log(z) - z + series - log(x * (x + 1.0) * (x + 2.0) * (x + 3.0))
+
+
+@inner
+def size_for(dispersion: Lanes, least_dispersion: float) -> Lanes:
+    """As `NegativeBinomial.size`."""
+    return 1.0 / max(dispersion * dispersion + least_dispersion * least_dispersion, _LEAST_VARIANCE)
 
 
 @inner
@@ -35,13 +43,33 @@ def week_terms(count: float, mean: Lanes, size: Lanes) -> Lanes:
 def _fill(counts: np.ndarray, means: np.ndarray, sizes: np.ndarray, out: np.ndarray) -> None:
     weeks, size_lanes = np.empty((len(counts), WIDTH)), np.empty((1, WIDTH))
     for first in range(0, len(sizes), WIDTH):
-        gather(means.T, first, weeks)
-        gather(sizes.reshape(-1, 1), first, size_lanes)
+        gather_columns(means, first, weeks)
+        gather_columns(sizes.reshape(1, -1), first, size_lanes)
         size = load(size_lanes, 0)
         shared = size_terms(size)
         for week in range(len(counts)):
             store(weeks, week, shared + week_terms(counts[week], load(weeks, week), size))
         scatter(weeks, first, out.T)
+
+
+@kernel
+def _fill_residuals(
+    counts: np.ndarray, means: np.ndarray, sizes: np.ndarray, log_factorial: float, out: np.ndarray
+) -> None:
+    rows, size_lanes = np.empty((len(counts) + 1, WIDTH)), np.empty((1, WIDTH))
+    for first in range(0, len(sizes), WIDTH):
+        gather_columns(means, first, rows)
+        gather_columns(sizes.reshape(1, -1), first, size_lanes)
+        size = load(size_lanes, 0)
+        saturated = len(counts) * size_terms(size) - log_factorial
+        for week, count in enumerate(counts):
+            mean, perfect = load(rows, week), spread(max(count, 1e-12))
+            deviance = 2.0 * (count * log(perfect / mean) - (size + count) * log((size + perfect) / (size + mean)))
+            root = sqrt(max(deviance + 0.0 * mean, 0.0))
+            store(rows, week, where(mean > perfect, 0.0 - root, root))
+            saturated += week_terms(count, perfect, size)
+        store(rows, len(counts), sqrt(max(-2.0 * saturated, 0.0)))
+        scatter(rows, first, out.T)
 
 
 class NegativeBinomial:
@@ -53,7 +81,7 @@ class NegativeBinomial:
         self.log_factorial = float(self._log_factorials.sum())
 
     def size(self, dispersion: np.ndarray) -> np.ndarray:
-        return 1.0 / np.maximum(dispersion**2 + self.least_dispersion**2, 1e-8)
+        return 1.0 / np.maximum(dispersion**2 + self.least_dispersion**2, _LEAST_VARIANCE)
 
     def log_probability(self, means: np.ndarray, dispersion: np.ndarray) -> np.ndarray:
         """Over (week, set), for positive `means` of that shape and one dispersion per set."""
@@ -64,11 +92,9 @@ class NegativeBinomial:
 
     def residuals(self, means: np.ndarray, dispersion: np.ndarray) -> np.ndarray:
         """Deviance residuals and one more row, so that the squares sum to -2 log-probability."""
-        perfect = np.repeat(np.maximum(self.counts, 1e-12)[:, None], means.shape[1], axis=1)
-        saturated = self.log_probability(perfect, dispersion)
-        deviance = np.maximum(2.0 * (saturated - self.log_probability(means, dispersion)), 0.0)
-        normaliser = np.sqrt(np.maximum(-2.0 * saturated.sum(axis=0, keepdims=True), 0.0))
-        return np.vstack([np.copysign(np.sqrt(deviance), perfect - means), normaliser])
+        out = np.empty((len(means) + 1, means.shape[1]))
+        _fill_residuals(self.counts, np.ascontiguousarray(means), self.size(dispersion), self.log_factorial, out)
+        return out
 
     def draw(self, means: np.ndarray, dispersion: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         size = self.size(dispersion)

@@ -117,11 +117,16 @@ def anneal(
     upper: np.ndarray,
     cooling: Cooling,
     rng: np.random.Generator,
+    cost: Callable[[np.ndarray], np.ndarray] | None = None,
 ) -> Iterator[Stage]:
-    """Yield each stage in turn, so that the caller decides what to keep and when to stop."""
+    """Yield each stage in turn, so that the caller decides what to keep and when to stop.
+
+    `cost` is a quicker way to the sum of squares, if there is one.
+    """
+    cost = cost or (lambda points: sum_of_squares(residuals(points)))
     points = np.array(starts, dtype=float, order="C")
     count, dimensions = points.shape
-    costs = sum_of_squares(residuals(points))
+    costs = cost(points)
     step_sizes = np.full((count, dimensions), _FIRST_STEP_SIZE)
     moved, every = np.empty_like(points), np.arange(count)
     for beta in cooling.betas:
@@ -136,7 +141,7 @@ def anneal(
         accepted = np.empty((cooling.steps, count), dtype=bool)
         for step in range(cooling.steps):
             _propose(points, axes, reach, picks[step], uniforms[step], lower, upper, moved)
-            new_costs = sum_of_squares(residuals(moved))
+            new_costs = cost(moved)
             accepted[step] = take = new_costs < costs + allowances[step]
             points[take], costs[take] = moved[take], new_costs[take]
             stage.points[step], stage.costs[step] = points, costs

@@ -25,6 +25,8 @@ def _steps(
         equations = np.where(pinned[..., None], identity, system)
         free = np.linalg.solve(equations, np.where(pinned, steps, -gradient)[..., None])[..., 0]
         steps = np.clip(free, room_below, room_above)
+        if (steps == free).all():
+            break
         pinned = pinned | (steps != free)
     return steps
 

@@ -1,15 +1,18 @@
 """A shortcut for the virus-pool family where it is not stiff: the classical Runge-Kutta method, with fixed steps.
 
 It serves sets with a Hill exponent of 1, no season, and a log alpha made of joined straight lines, as the default
-model's are. Each step's error is estimated, and any set that misses the tolerance is left to the stiff solver.
+model's are. Each step's error is estimated. A set that misses the tolerance is tried with steps half as long, and then
+left to the stiff solver. It works in single precision, whose rounding is far below the tolerances that it serves.
 """
+
+import math
 
 import numpy as np
 
 from epifit.solve import virus_pool as stiff
-from epifit.solve.batches import gather, scatter
+from epifit.solve.batches import gather_columns
 from epifit.solve.kernels import inner, kernel
-from epifit.solve.lanes import WIDTH, Lanes, exp, load, magnitude, spread, store
+from epifit.solve.lanes import SINGLE_WIDTH, Lanes, element, exp, load, magnitude, spread, store, where
 
 _MOST_STEPS_A_DAY = 3
 _ONE_STEP_A_DAY = 2e-3  # the tolerance down to which that will usually do
@@ -17,32 +20,38 @@ _ONE_STEP_A_DAY = 2e-3  # the tolerance down to which that will usually do
 _ERROR_OF_A_BEND = 0.004
 # A step's own error over that of the embedded method. It is about half of rate times step, and so seldom above this.
 _OWN_SHARE = 0.25
+_LARGEST_JUMP = 1e-4  # in log alpha between two segments, which rounding alone can make
+_SMALLEST = 1e-25  # people; single precision loses its digits not far below
 
 
 @inner
-def _tabulate_log_alpha(segments: np.ndarray, one: int, step: float, logs: np.ndarray, lane: int) -> float:
-    """Fill a lane of `logs` for every half step. Returns the sharpest bend: infinite if the schedule will not do."""
-    row, sharpest, begins, last_log, last_slope = 0, 0.0, 0.0, 0.0, 0.0
-    for segment in range(len(segments)):
-        end, slope = segments[segment, stiff.END, one], segments[segment, stiff.FADE, one]
-        if end <= begins:
-            continue
-        at_zero = -segments[segment, stiff.LEVEL, one] - slope * segments[segment, stiff.ORIGIN, one]
-        for field in (stiff.BASE, stiff.POWER, stiff.UNSHIELDED):
-            if segments[segment, field, one] != 0.0:
-                return np.inf
-        if not end > begins or (row and not abs(at_zero + slope * begins - last_log) < 1e-7):
-            return np.inf
-        sharpest = max(sharpest, abs(slope - last_slope)) if row else 0.0
-        stop = int(min(end / (0.5 * step) + 1.0, len(logs)))
-        value, rise = at_zero + 0.5 * step * slope * row, 0.5 * step * slope
-        for half_steps in range(np.uint64(row), np.uint64(stop)):  # unsigned, which spares a test for negatives
-            logs[half_steps, np.uint64(lane)] = value
-            value += rise
-        if stop == len(logs):
-            return sharpest
-        row, begins, last_log, last_slope = stop, end, at_zero + slope * end, slope
-    return np.inf
+def _tabulate_alpha(segments: np.ndarray, spacing: float, alphas: np.ndarray, span: np.ndarray) -> Lanes:
+    """Fill `alphas`, whose rows are `spacing` days apart. Returns the sharpest bend: inf or NaN if unsuitable."""
+    last_day = spacing * (len(alphas) - 1)
+    begins = last_log = last_slope = sharpest = spread(np.float32(0.0))
+    for at in range(0, len(segments), stiff.FIELDS):
+        end = min(load(segments, at + stiff.END), last_day + 1.0)
+        origin, slope = load(segments, at + stiff.ORIGIN), load(segments, at + stiff.FADE)
+        at_origin, used = 0.0 - load(segments, at + stiff.LEVEL), end > begins
+        curved = magnitude(load(segments, at + stiff.BASE)) + magnitude(load(segments, at + stiff.POWER))
+        jump = magnitude(at_origin + slope * (begins - origin) - last_log)
+        bend = where(begins > 0.0, where(jump < _LARGEST_JUMP, magnitude(slope - last_slope), np.inf), 0.0)
+        bend = where(curved + load(segments, at + stiff.UNSHIELDED) > 0.0, np.inf, bend)
+        sharpest = max(sharpest, where(used, bend, 0.0)) + 0.0 * end  # the product lets a NaN through
+        after = where(used, where(begins > 0.0, begins, -1.0), last_day + 1.0)
+        store(span, 0, after)
+        store(span, 1, where(used, end, 0.0))
+        earliest, latest = span[0, 0], span[1, 0]
+        for lane in range(SINGLE_WIDTH):
+            earliest, latest = min(earliest, span[0, lane]), max(latest, span[1, lane])
+        for row in range(max(int(earliest / spacing), 0), min(int(latest / spacing) + 2, len(alphas))):
+            day = np.float32(row * spacing)
+            store(alphas, row, where(after < day, at_origin + slope * (day - origin), load(alphas, row)))
+        last_log, last_slope = where(used, at_origin + slope * (end - origin), last_log), where(used, slope, last_slope)
+        begins = max(begins, end)
+    for row in range(len(alphas)):
+        store(alphas, row, exp(load(alphas, row)))
+    return where(begins < last_day, np.inf, sharpest)
 
 
 @inner
@@ -57,74 +66,91 @@ def _slopes(
     return flow, flow - removals, removals - load(rates, stiff.WANING) * removed, shed
 
 
+@inner
+def _run(rates: np.ndarray, alphas: np.ndarray, steps_a_day: int, negligible: float, found: np.ndarray) -> Lanes:
+    """Fill `found` with each day's new infections and its other curves. Returns the largest error of a step."""
+    days, step = len(found) // stiff.CURVES, 1.0 / steps_a_day
+    half, sixth, scale = 0.5 * step, step / 6.0, exp(0.0 - load(rates, stiff.LOG_SCALE))
+    i, n, w = load(rates, stiff.FIRST_INFECTED), load(rates, stiff.FIRST_REMOVED), load(rates, stiff.FIRST_POOL)
+    c1, i1, n1, w1 = _slopes(rates, scale, load(alphas, 0), i, n, w)
+    worst, fewest, row = spread(np.float32(0.0)), i, 0
+    for day in range(days):
+        c = spread(np.float32(0.0))
+        for _ in range(steps_a_day if day else 0):
+            middle, last, row = load(alphas, row + 1), load(alphas, row + 2), row + 2
+            c2, i2, n2, w2 = _slopes(rates, scale, middle, i + half * i1, n + half * n1, w + half * w1)
+            c3, i3, n3, w3 = _slopes(rates, scale, middle, i + half * i2, n + half * n2, w + half * w2)
+            c4, i4, n4, w4 = _slopes(rates, scale, last, i + step * i3, n + step * n3, w + step * w3)
+            c, i = c + sixth * (c1 + 2.0 * (c2 + c3) + c4), i + sixth * (i1 + 2.0 * (i2 + i3) + i4)
+            n, w = n + sixth * (n1 + 2.0 * (n2 + n3) + n4), w + sixth * (w1 + 2.0 * (w2 + w3) + w4)
+            c1, i1, n1, w1 = _slopes(rates, scale, last, i, n, w)
+            # The last stage against the next step's first gives the error of the embedded third-order method.
+            error = (magnitude(i4 - i1) + magnitude(w4 - w1)) / (magnitude(i) + magnitude(w) + negligible)
+            worst = max(error, worst)
+        fewest = min(i, fewest)
+        store(found, stiff.INFECTIONS * days + day, c)
+        store(found, stiff.INFECTED * days + day, max(i, 0.0))
+        store(found, stiff.REMOVED * days + day, n)
+        store(found, stiff.POOL * days + day, max(w, 0.0))
+    return where(fewest > _SMALLEST, _OWN_SHARE * sixth * worst, np.inf)
+
+
+@inner
+def _copy_out(found: np.ndarray, lane: int, out: np.ndarray, one: int) -> None:
+    days, total = out.shape[2], 0.0
+    for day in range(days):  # summed in double precision, so that a day's few infections survive in the total
+        total += element(found, SINGLE_WIDTH * (stiff.INFECTIONS * days + day) + lane)
+        out[stiff.INFECTIONS, np.uint64(one), day] = total
+    for curve in range(1, len(out)):
+        for day in range(days):
+            out[curve, one, day] = found[curve * days + day, lane]
+
+
 @kernel
 def _integrate(
     rates: np.ndarray, segments: np.ndarray, steps_a_day: int, tolerance: float, negligible: float, out: np.ndarray
 ) -> np.ndarray:
-    """Fill `out` as the stiff solver does. Returns which sets met the tolerance; the others hold nonsense."""
-    curves, sets, days = out.shape
-    step, met = 1.0 / steps_a_day, np.empty(sets, np.bool_)
-    half, sixth = 0.5 * step, step / 6.0
-    own, alphas = np.empty((stiff.RATES, WIDTH)), np.zeros((2 * steps_a_day * (days - 1) + 1, WIDTH))
-    found, errors = np.empty((stiff.CURVES * days, WIDTH)), np.empty((1, WIDTH))
-    for first in range(0, sets, WIDTH):
-        lanes, any_suits = min(WIDTH, sets - first), False
-        for lane in range(lanes):
-            one = first + lane
-            met[one] = (
-                rates[stiff.HILL, one] == 1.0
-                and rates[stiff.SEASON, one] == 0.0
-                and _ERROR_OF_A_BEND * step * step * _tabulate_log_alpha(segments, one, step, alphas, lane) < tolerance
-            )
-            any_suits |= met[one]
-        if not any_suits:
-            continue
-        for row in range(len(alphas)):
-            store(alphas, row, exp(load(alphas, row)))
-        gather(rates.T, first, own)
-        scale = exp(0.0 - load(own, stiff.LOG_SCALE))
-        c, i = spread(0.0), load(own, stiff.FIRST_INFECTED)
-        n, w = load(own, stiff.FIRST_REMOVED), load(own, stiff.FIRST_POOL)
-        c1, i1, n1, w1 = _slopes(own, scale, load(alphas, 0), i, n, w)
-        worst, row = spread(0.0), 0
-        for day in range(days):
-            for _ in range(steps_a_day if day else 0):
-                middle, last, row = load(alphas, row + 1), load(alphas, row + 2), row + 2
-                c2, i2, n2, w2 = _slopes(own, scale, middle, i + half * i1, n + half * n1, w + half * w1)
-                c3, i3, n3, w3 = _slopes(own, scale, middle, i + half * i2, n + half * n2, w + half * w2)
-                c4, i4, n4, w4 = _slopes(own, scale, last, i + step * i3, n + step * n3, w + step * w3)
-                c, i = c + sixth * (c1 + 2.0 * (c2 + c3) + c4), i + sixth * (i1 + 2.0 * (i2 + i3) + i4)
-                n, w = n + sixth * (n1 + 2.0 * (n2 + n3) + n4), w + sixth * (w1 + 2.0 * (w2 + w3) + w4)
-                c1, i1, n1, w1 = _slopes(own, scale, last, i, n, w)
-                # The last stage against the next step's first gives the error of the embedded third-order method.
-                error = (magnitude(i4 - i1) + magnitude(w4 - w1)) / (magnitude(i) + magnitude(w) + negligible)
-                worst = max(error, worst)
-            store(found, stiff.INFECTIONS * days + day, c)
-            store(found, stiff.INFECTED * days + day, max(i, 0.0))
-            store(found, stiff.REMOVED * days + day, n)
-            store(found, stiff.POOL * days + day, max(w, 0.0))
-        store(errors, 0, _OWN_SHARE * sixth * worst)
-        for lane in range(lanes):
-            met[first + lane] &= errors[0, lane] < tolerance
-        for curve in range(curves):
-            scatter(found[curve * days : (curve + 1) * days], first, out[curve])
-    return met
+    """Fill `out` as the stiff solver does. Returns the sets that missed the tolerance, which are left unfilled."""
+    _, sets, days = out.shape
+    missed, suits = np.ones(sets, np.bool_), np.empty(SINGLE_WIDTH, np.bool_)
+    own, errors = np.empty((stiff.RATES, SINGLE_WIDTH), np.float32), np.empty((2, SINGLE_WIDTH), np.float32)
+    fields = np.empty((len(segments) * stiff.FIELDS, SINGLE_WIDTH), np.float32)
+    found = np.empty((stiff.CURVES * days, SINGLE_WIDTH), np.float32)
+    table = np.empty((4 * steps_a_day * days, SINGLE_WIDTH), np.float32)
+    for first in range(0, sets, SINGLE_WIDTH):
+        gather_columns(rates, first, own)
+        gather_columns(segments.reshape(-1, sets), first, fields)
+        for steps in (steps_a_day, 2 * steps_a_day):
+            suits[:] = False
+            for lane, one in enumerate(range(first, min(first + SINGLE_WIDTH, sets))):
+                suits[lane] = missed[one] and rates[stiff.HILL, one] == 1.0 and rates[stiff.SEASON, one] == 0.0
+            if not suits.any():
+                break
+            alphas = table[: 2 * steps * (days - 1) + 1]
+            store(errors, 0, _ERROR_OF_A_BEND / steps**2 * _tabulate_alpha(fields, 0.5 / steps, alphas, errors))
+            for lane in range(SINGLE_WIDTH):
+                suits[lane] &= errors[0, lane] < tolerance
+            if suits.any():
+                store(errors, 0, _run(own, alphas, steps, negligible, found))
+                for lane in range(SINGLE_WIDTH):
+                    if suits[lane] and errors[0, lane] < tolerance:
+                        missed[first + lane] = False
+                        _copy_out(found, lane, out, first + lane)
+    return np.flatnonzero(missed)
 
 
 def integrate(
     rates: np.ndarray, segments: np.ndarray, direct: bool, tolerance: float, negligible: float, out: np.ndarray
 ) -> None:
     """As `virus_pool.integrate`, which gets the sets that fixed steps do not suit."""
-    steps_a_day = int(np.ceil((_ONE_STEP_A_DAY / tolerance) ** 0.25))
+    steps_a_day = math.ceil((_ONE_STEP_A_DAY / tolerance) ** 0.25)
     if direct or steps_a_day > _MOST_STEPS_A_DAY:
         stiff.integrate(rates, segments, direct, tolerance, negligible, out)
         return
-    met = _integrate(rates, segments, steps_a_day, tolerance, negligible, out)
-    if not met.any():
+    missed = _integrate(rates, np.ascontiguousarray(segments), steps_a_day, tolerance, negligible, out)
+    if len(missed) == out.shape[1]:
         stiff.integrate(rates, segments, direct, tolerance, negligible, out)
-    elif not met.all():
-        rest = np.empty((len(out), len(met) - met.sum(), out.shape[2]))
-        stiff.integrate(
-            rates.compress(~met, axis=1), segments.compress(~met, axis=2), direct, tolerance, negligible, rest
-        )
-        out[:, ~met] = rest
+    elif len(missed):
+        rest = np.empty((len(out), len(missed), out.shape[2]))
+        stiff.integrate(rates.take(missed, axis=1), segments.take(missed, axis=2), direct, tolerance, negligible, rest)
+        out[:, missed] = rest

@@ -1,6 +1,7 @@
-"""A numba type that holds one float per parameter set, so that scalar-looking code runs as SIMD.
+"""Numba types that hold one float per parameter set, so that scalar-looking code runs as SIMD.
 
 Arithmetic on `Lanes` becomes LLVM vector instructions, which LLVM lowers to whatever the CPU has.
+Lanes take their precision from the array or number that they are made of, and the two precisions do not mix.
 No operation mixes lanes, so a result never depends on what else is in the batch.
 """
 
@@ -16,93 +17,102 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 # Wider than any register on purpose: independent registers hide the latency of exp and log.
 WIDTH = 8
+SINGLE_WIDTH = 16  # of lanes in single precision
 
 Lanes = Any  # exists only inside compiled code
 
-_FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
-_BITS = ir.VectorType(ir.IntType(64), WIDTH)
-_FLAGS = ir.VectorType(ir.IntType(1), WIDTH)
-
 
 class _VectorType(types.Type):
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, number: Any, element: Any, width: int) -> None:
         super().__init__(name=name)
+        self.number, self.width, self.vector = number, width, ir.VectorType(element, width)
 
 
-_lanes = _VectorType("Lanes")
-_mask = _VectorType("Mask")
+_DOUBLES = _VectorType("Lanes", types.float64, ir.DoubleType(), WIDTH)
+_SINGLES = _VectorType("SingleLanes", types.float32, ir.FloatType(), SINGLE_WIDTH)
+_LANES = {kind.width: kind for kind in (_DOUBLES, _SINGLES)}
+_MASKS = {width: _VectorType(f"Mask{width}", types.boolean, ir.IntType(1), width) for width in _LANES}
 
 
 @register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _FLOATS if numba_type == _lanes else _FLAGS)
+        super().__init__(manager, numba_type, numba_type.vector)
 
 
-def _widen(context: Any, builder: Any, value: Any, numba_type: Any) -> Any:
-    if numba_type == _lanes:
+def _lanes_of(number: Any) -> _VectorType:
+    return _SINGLES if number == types.float32 else _DOUBLES
+
+
+def _widen(context: Any, builder: Any, kind: _VectorType, value: Any, numba_type: Any) -> Any:
+    if numba_type == kind:
         return value
-    number = context.cast(builder, value, numba_type, types.float64)
-    first = builder.insert_element(_FLOATS(None), number, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+    number = context.cast(builder, value, numba_type, kind.number)
+    first = builder.insert_element(kind.vector(None), number, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), kind.width)(None))
 
 
-def _define(operations: list[Any], result: Any, emit: Callable[[Any, Any, Any], Any]) -> None:
+def _define(operations: list[Any], emit: Callable[[Any, Any, Any], Any], results: Any = _LANES) -> None:
     """Teach numba a binary operation between lanes, or between lanes and a number."""
 
     def typer(left: Any, right: Any) -> Any:
-        numeric = all(side == _lanes or isinstance(side, types.Number) for side in (left, right))
-        return result if numeric and _lanes in (left, right) else None
+        kinds = [side for side in {left, right} if not isinstance(side, types.Number)]
+        return results[kinds[0].width] if len(kinds) == 1 and kinds[0] in _LANES.values() else None
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        sides = [_widen(context, builder, *pair) for pair in zip(args, signature.args, strict=True)]
+        kind = _LANES[signature.return_type.width]
+        sides = [_widen(context, builder, kind, *pair) for pair in zip(args, signature.args, strict=True)]
         return emit(builder, *sides)
 
     for operation in operations:
         type_callable(operation)(lambda context: typer)
-        for pair in ((_lanes, _lanes), (_lanes, types.Number), (types.Number, _lanes)):
+        for pair in ((_VectorType, _VectorType), (_VectorType, types.Number), (types.Number, _VectorType)):
             lower_builtin(operation, *pair)(lower)
 
 
 _FUSE = ("contract",)  # allows fused multiply-add and nothing else
-_define([operator.add, operator.iadd], _lanes, lambda b, x, y: b.fadd(x, y, flags=_FUSE))
-_define([operator.sub, operator.isub], _lanes, lambda b, x, y: b.fsub(x, y, flags=_FUSE))
-_define([operator.mul, operator.imul], _lanes, lambda b, x, y: b.fmul(x, y, flags=_FUSE))
-_define([operator.truediv], _lanes, lambda b, x, y: b.fdiv(x, y))
-_define([operator.lt], _mask, lambda b, x, y: b.fcmp_ordered("<", x, y))
-_define([operator.gt], _mask, lambda b, x, y: b.fcmp_ordered(">", x, y))
+_define([operator.add, operator.iadd], lambda b, x, y: b.fadd(x, y, flags=_FUSE))
+_define([operator.sub, operator.isub], lambda b, x, y: b.fsub(x, y, flags=_FUSE))
+_define([operator.mul, operator.imul], lambda b, x, y: b.fmul(x, y, flags=_FUSE))
+_define([operator.truediv], lambda b, x, y: b.fdiv(x, y))
+_define([operator.lt], lambda b, x, y: b.fcmp_ordered("<", x, y), _MASKS)
+_define([operator.gt], lambda b, x, y: b.fcmp_ordered(">", x, y), _MASKS)
 # Both keep a NaN in their first argument, so that a failure is never clipped away.
-_define([max], _lanes, lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), y, x))
-_define([min], _lanes, lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), y, x))
+_define([max], lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), y, x))
+_define([min], lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), y, x))
 
 
 @intrinsic
 def spread(typing: Any, number: Any) -> Any:
     """The same number in every lane."""
-    return _lanes(number), lambda context, builder, _, args: _widen(context, builder, args[0], number)
+    kind = _lanes_of(number)
+    return kind(number), lambda context, builder, _, args: _widen(context, builder, kind, args[0], number)
 
 
 @intrinsic
 def where(typing: Any, mask: Any, yes: Any, no: Any) -> Any:
-    def lower(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        return builder.select(args[0], _widen(context, builder, args[1], yes), _widen(context, builder, args[2], no))
+    kind = _LANES[mask.width]
 
-    return _lanes(mask, yes, no), lower
+    def lower(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        sides = (_widen(context, builder, kind, *pair) for pair in zip(args[1:], (yes, no), strict=True))
+        return builder.select(args[0], *sides)
+
+    return kind(mask, yes, no), lower
 
 
 def _address(context: Any, builder: Any, array_type: Any, array: Any, row: Any) -> Any:
-    data = context.make_array(array_type)(context, builder, array).data
-    return builder.bitcast(builder.gep(data, [builder.mul(row, row.type(WIDTH))]), _FLOATS.as_pointer())
+    data, kind = context.make_array(array_type)(context, builder, array).data, _lanes_of(array_type.dtype)
+    return builder.bitcast(builder.gep(data, [builder.mul(row, row.type(kind.width))]), kind.vector.as_pointer())
 
 
 @intrinsic
 def load(typing: Any, array: Any, row: Any) -> Any:
-    """Row `row` of a C-ordered float64 array of shape (rows, WIDTH)."""
+    """Row `row` of a C-ordered array: (rows, WIDTH) of float64, or (rows, SINGLE_WIDTH) of float32."""
 
     def lower(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, array, args[0], args[1]), align=8)
+        return builder.load(_address(context, builder, array, args[0], args[1]), align=4)
 
-    return _lanes(array, types.intp), lower
+    return _lanes_of(array.dtype)(array, types.intp), lower
 
 
 @intrinsic
@@ -110,29 +120,48 @@ def store(typing: Any, array: Any, row: Any, value: Any) -> Any:
     """The reverse of `load`."""
 
     def lower(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        builder.store(args[2], _address(context, builder, array, args[0], args[1]), align=8)
+        builder.store(args[2], _address(context, builder, array, args[0], args[1]), align=4)
         return context.get_dummy_value()
 
-    return types.none(array, types.intp, _lanes), lower
+    return types.none(array, types.intp, _lanes_of(array.dtype)), lower
+
+
+@intrinsic
+def copy_in(typing: Any, source: Any, index: Any, array: Any, row: Any) -> Any:
+    """Fill row `row` of `array` with the neighbouring numbers of a C-ordered float64 array, from a flat index on."""
+    kind = _lanes_of(array.dtype)
+
+    def lower(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        address = builder.gep(context.make_array(source)(context, builder, args[0]).data, [args[1]])
+        found = builder.load(builder.bitcast(address, ir.VectorType(ir.DoubleType(), kind.width).as_pointer()), align=8)
+        found = found if kind == _DOUBLES else builder.fptrunc(found, kind.vector)
+        builder.store(found, _address(context, builder, array, args[2], args[3]), align=4)
+        return context.get_dummy_value()
+
+    suits = source.layout == "C" and source.dtype == types.float64
+    return (types.none(source, types.intp, array, types.intp), lower) if suits else None
 
 
 @intrinsic
 def element(typing: Any, array: Any, index: Any) -> Any:
-    """One number of a C-ordered float64 array, by its flat index, without numba's test for a negative one."""
+    """One number of a C-ordered array, by its flat index, without numba's test for a negative one."""
 
     def lower(context: Any, builder: Any, _: Any, args: Any) -> Any:
         return builder.load(builder.gep(context.make_array(array)(context, builder, args[0]).data, [args[1]]))
 
-    return types.float64(array, types.intp), lower
+    return array.dtype(array, types.intp), lower
 
 
 def _llvm_function(name: str) -> Any:
-    def lower(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        signature = ir.FunctionType(_FLOATS, [_FLOATS])
-        function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{WIDTH}f64")
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = signature.return_type
+        full_name = f"llvm.{name}.v{kind.width}f{kind.number.bitwidth}"
+        function = cgutils.get_or_insert_function(
+            builder.module, ir.FunctionType(kind.vector, [kind.vector]), full_name
+        )
         return builder.call(function, args)
 
-    return intrinsic(lambda typing, value: (_lanes(_lanes), lower))
+    return intrinsic(lambda typing, value: (value(value), lower))
 
 
 sqrt = _llvm_function("sqrt")
@@ -141,7 +170,7 @@ magnitude = _llvm_function("fabs")
 
 def _polynomial(builder: Any, x: Any, coefficients: list[float]) -> Any:
     """Estrin's scheme, lowest power first: a shorter chain of dependent operations than Horner's."""
-    terms = [_FLOATS([value] * WIDTH) for value in coefficients]
+    terms = [x.type([value] * x.type.count) for value in coefficients]
     while len(terms) > 1:
         pairs = zip(terms[::2], terms[1::2], strict=False)
         joined = [builder.fadd(builder.fmul(high, x, flags=_FUSE), low, flags=_FUSE) for low, high in pairs]
@@ -151,7 +180,7 @@ def _polynomial(builder: Any, x: Any, coefficients: list[float]) -> Any:
 
 
 _LN2 = 0.6931471805599453
-_ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
+_FLOATS, _BITS = _DOUBLES.vector, ir.VectorType(ir.IntType(64), WIDTH)
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 _ONE_BITS = 0x3FF0000000000000
 
@@ -166,25 +195,32 @@ def _bits(value: int) -> Any:
 
 @intrinsic
 def exp(typing: Any, value: Any) -> Any:
-    """exp to a relative 1e-12, with the argument held within ±700."""
+    """exp to a relative 1e-12, with the argument held within ±700. In single precision, to 1e-6 and within ±80."""
+    largest, terms, fraction_bits = (700.0, 11, 52) if value == _DOUBLES else (80.0, 7, 23)
+    bits = ir.VectorType(ir.IntType(value.number.bitwidth), value.width)
+
+    def floats(number: float) -> Any:
+        return value.vector([number] * value.width)
 
     def lower(context: Any, builder: Any, _: Any, args: Any) -> Any:
         x = args[0]
-        for comparison, limit in (("<", _floats(-700.0)), (">", _floats(700.0))):
+        for comparison, limit in (("<", floats(-largest)), (">", floats(largest))):
             x = builder.select(builder.fcmp_ordered(comparison, x, limit), limit, x)
-        shifted = builder.fadd(builder.fmul(x, _floats(1 / _LN2), flags=_FUSE), _floats(_ROUNDER), flags=_FUSE)
-        twos = builder.fsub(shifted, _floats(_ROUNDER))
-        rest = builder.fsub(x, builder.fmul(twos, _floats(_LN2), flags=_FUSE), flags=_FUSE)
-        series = _polynomial(builder, rest, [1 / math.factorial(power) for power in range(11)])
-        scale = builder.add(builder.shl(builder.bitcast(shifted, _BITS), _bits(52)), _bits(_ONE_BITS))
-        return builder.fmul(series, builder.bitcast(scale, _FLOATS))
+        rounder = floats(1.5 * 2.0**fraction_bits)  # adding it leaves the nearest integer in the low bits
+        shifted = builder.fadd(builder.fmul(x, floats(1 / _LN2), flags=_FUSE), rounder, flags=_FUSE)
+        twos = builder.fsub(shifted, rounder)
+        rest = builder.fsub(x, builder.fmul(twos, floats(_LN2), flags=_FUSE), flags=_FUSE)
+        series = _polynomial(builder, rest, [1 / math.factorial(power) for power in range(terms)])
+        exponent = builder.shl(builder.bitcast(shifted, bits), bits([fraction_bits] * value.width))
+        scale = builder.add(exponent, builder.bitcast(floats(1.0), bits))
+        return builder.fmul(series, builder.bitcast(scale, value.vector))
 
-    return _lanes(_lanes), lower
+    return value(value), lower
 
 
 @intrinsic
 def log(typing: Any, value: Any) -> Any:
-    """log of a positive, normal number to an absolute 1e-13. Other arguments give nonsense."""
+    """log of a positive, normal double to an absolute 1e-13. Other arguments give nonsense."""
 
     def lower(context: Any, builder: Any, _: Any, args: Any) -> Any:
         # Split into 2**twos times a mantissa between sqrt(1/2) and sqrt(2), then use the atanh series.
@@ -197,4 +233,4 @@ def log(typing: Any, value: Any) -> Any:
         series = _polynomial(builder, builder.fmul(ratio, ratio), [2 / odd for odd in range(1, 17, 2)])
         return builder.fadd(builder.fmul(ratio, series, flags=_FUSE), builder.fmul(twos, _floats(_LN2)), flags=_FUSE)
 
-    return _lanes(_lanes), lower
+    return _DOUBLES(_DOUBLES), lower
