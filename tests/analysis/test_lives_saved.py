@@ -66,6 +66,16 @@ def test_the_second_answer_holds_the_truth_where_the_outbreak_saturates_early():
 
 
 @pytest.mark.slow
+def test_the_second_answers_short_run_agrees_with_a_converged_fit(mirror):
+    # Here the optimum saves ten times as many lives as the bulk of the posterior, and a run from it gave 2.7 times.
+    series = epifit.load("study-states", "NC")
+    second = epifit.fit_region(series).lives_saved(against="early-saturation")
+    full = epifit.fit_region(series, priors={"half_saturation": {"median": 0.003, "sd": 1.5}}, **QUICK)
+    assert full.status == "ok"
+    assert second.median == pytest.approx(full.lives_saved().median, rel=0.3)
+
+
+@pytest.mark.slow
 def test_a_long_fit_claims_no_cap_that_a_later_wave_breaks():
     made = renewal_outbreak([(0, 2.2), (35, 2.2), (45, 0.9), (150, 0.9), (160, 1.6)], days=270, population=2e6)
     low = {"half_saturation": {"median": 0.002, "sd": 1.0}}

@@ -11,22 +11,31 @@ import xarray as xr
 
 from epifit.fit import counts
 from epifit.fit.design import Design
-from epifit.fit.modes import COUNTS_COOLING, find_optima
+from epifit.fit.modes import COUNTS_COOLING, along_profile, find_optima
 from epifit.fit.posterior import Posterior
 from epifit.fit.warm import warm_state
 from epifit.fit.window_fit import EARLY_SATURATION
 from epifit.mcmc import snapshot
 from epifit.mcmc.diagnostics import Standard, by_ensemble
-from epifit.mcmc.sampler import Plan, SamplerState, sample
+from epifit.mcmc.sampler import Plan, SamplerState, first_state, sample
 from epifit.models.diseases.base import Disease
 from epifit.observation.design import RateDesign
+from epifit.optimize.annealer import Cooling
 from epifit.priors import Values
 
 FATALITY_FACTOR = 1.5
 EARLY_SATURATION_ROW = "early saturation"
 _FEWEST_EFFECTIVE_DRAWS = 200
-# A sensitivity analysis needs its median only to a few percent.
-_ROUGH = Plan(walkers=32, max_steps=160, training_windows=3, standard=Standard(1.05, 100.0, 0.0), warm_up_walkers=128)
+# A sensitivity analysis needs its median only roughly.
+_ROUGH = Plan(
+    walkers=32,
+    max_steps=160,
+    training_windows=3,
+    standard=Standard(1.05, 100.0, 0.0),
+    warm_up_walkers=128,
+    first_power=0.6,
+)
+_ROUGH_STARTS, _ROUGH_COOLING = 16, Cooling(0.01, 0.5, 2.5, 30, soft=COUNTS_COOLING.soft)
 _LEVELS = [0.5, 0.05, 0.95]
 # A million times the population: the risk of infection never levels off.
 _NO_SATURATION = {"n": 1.0, "half_saturation": 1e6}
@@ -35,13 +44,20 @@ _NO_SATURATION = {"n": 1.0, "half_saturation": 1e6}
 Row = tuple[float, float, float, float, float]
 
 
-def _rough_sample(posterior: Posterior, earlier: xr.Dataset | None, seed: np.random.SeedSequence) -> SamplerState:
+def _cold_state(posterior: Posterior, saturating: bool, rng: np.random.Generator) -> SamplerState:
+    optima = find_optima(posterior, _ROUGH_STARTS, _ROUGH_COOLING, rng)
+    if not saturating:
+        return counts.cold_state(posterior, optima, _ROUGH, rng)
+    # Saturation hides alpha from the counts, so most of the mass lies further from the optimum than a short run goes.
+    modes = along_profile(posterior, optima, "half_saturation")
+    return first_state(counts.target_for(posterior), [modes] * _ROUGH.ensembles, _ROUGH, rng)
+
+
+def _rough_sample(
+    posterior: Posterior, saturating: bool, earlier: xr.Dataset | None, seed: np.random.SeedSequence
+) -> SamplerState:
     rng = np.random.default_rng(seed)
-    state = warm_state(posterior, earlier, None, _ROUGH, rng)
-    if state is None:
-        state = counts.cold_state(
-            posterior, find_optima(posterior, 4 * _ROUGH.ensembles, COUNTS_COOLING, rng), _ROUGH, rng
-        )
+    state = warm_state(posterior, earlier, None, _ROUGH, rng) or _cold_state(posterior, saturating, rng)
     target = replace(
         counts.target_for(posterior), quantities=lambda points: posterior.averted(posterior.evaluate(points).values)
     )
@@ -140,7 +156,7 @@ def sensitivity_groups(
         other, second_answer = Posterior(posterior.model, alternatives[label]), label == EARLY_SATURATION_ROW
         row = None if second_answer else _reweighted(posterior, other, values, outcome, likelihood)
         if row is None:
-            state = _rough_sample(other, earlier.get(name := f"warm_sensitivity_{number}"), own_seed)
+            state = _rough_sample(other, second_answer, earlier.get(name := f"warm_sensitivity_{number}"), own_seed)
             draws, reliable = _drawn(other, state), state.diagnosis is not None and state.diagnosis.converged
             row = _summarised(other, draws, reliable, outcome, likelihood.mean())
             groups[name] = snapshot.to_group(state, other.names)
