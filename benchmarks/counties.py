@@ -26,12 +26,15 @@ def main() -> None:
     parser.add_argument("--counties", type=int, default=200)
     parser.add_argument("--out", default="fits/counties")
     given = parser.parse_args()
-    codes = [row["region"] for row in epifit.list_regions(epifit.Settings(source="jhu-us")) if row["region"].isdigit()]
-    chosen = np.random.default_rng(1).choice(codes, given.counties, replace=False)
+    regions = epifit.list_regions(epifit.Settings(source="jhu-us"))
+    counties = [row for row in regions if ", " in row["region"] and row["population"]]
+    chosen = np.random.default_rng(1).permutation(counties)[: given.counties]
+    people = [row["population"] for row in chosen]
+    print(f"Populations run from {min(people):,} to {max(people):,}, with a median of {np.median(people):,.0f}.")
     options = {"n_workers": usable_cores(), "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     with LocalCluster(**options) as cluster, tempfile.TemporaryFile("w+") as printed:
         command = [sys.executable, "-m", "epifit", "run", "--source", "jhu-us", "--json", "--out", given.out]
-        command += ["--scheduler", cluster.scheduler_address, *(f"--region={code}" for code in chosen)]
+        command += ["--scheduler", cluster.scheduler_address, *(f"--region={row['region']}" for row in chosen)]
         began, process, memory = time.perf_counter(), psutil.Popen(command, stdout=printed), []
         while process.poll() is None:
             workers = [psutil.Process(nanny.pid).memory_info().rss for nanny in cluster.workers.values()]

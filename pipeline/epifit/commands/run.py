@@ -61,7 +61,7 @@ def execute(tasks: Sequence[Task], settings: Settings, progress: Progress) -> It
     finished: Iterator[tuple[int, Outcome | Lost]]
     jobs = min(settings.jobs or usable_cores(), len(tasks))
     if not settings.scheduler:
-        compile_kernels(sampling=settings.objective == "counts" and not settings.no_sample)
+        compile_kernels(settings.objective == "counts", not settings.no_sample)
     if settings.scheduler:
         work = WithModelFiles.of(perform, {task.settings.model for task in tasks})
         packed = (task.packed() for task in tasks)

@@ -33,7 +33,7 @@ class _Announcer(event.Listener):
         if not self.announced:
             self.announced = True
             how_often = "on every run until NUMBA_CACHE_DIR names a folder that can be written" if UNCACHED else "once"
-            log.info("Compiling for this machine. This takes about fifteen seconds, and happens %s...", how_often)
+            log.info("Compiling for this machine. This takes about half a minute, and happens %s...", how_often)
 
     def on_end(self, _: Any) -> None:
         """Nothing to add."""
@@ -43,6 +43,10 @@ def _run_search_kernels(points: np.ndarray, rng: np.random.Generator) -> None:
     Sird().solve(
         dict.fromkeys("ab", np.ones(1)), None, population=2.0, infected=1.0, removed=0.0, days=2, accuracy=EXACT
     )
+    next(anneal(lambda x: x, points, np.full(2, -9.0), np.full(2, 9.0), Cooling(1.0, 1.0, 2.0, 1), rng))
+
+
+def _run_counts_kernels() -> None:
     schedule = Schedule.log_linear(*corners([ramps(np.zeros(1), np.ones(1), np.zeros((1, 1)))]))
     schedule.alpha(np.zeros(1))
     explicit.integrate(np.ones((RATES, 1)), schedule.segments, False, *SAMPLING, np.empty((1, 1, 2)))
@@ -51,7 +55,6 @@ def _run_search_kernels(points: np.ndarray, rng: np.random.Generator) -> None:
     signal.log_density(np.zeros((1, 2)), due := signal.due(np.ones((2, 2)), values), values)
     signal.noise.log_probability(due, np.ones(2))
     signal.noise.residuals(due, np.ones(2))
-    next(anneal(lambda x: x, points, np.full(2, -9.0), np.full(2, 9.0), Cooling(1.0, 1.0, 2.0, 1), rng))
 
 
 def _run_sampling_kernels(points: np.ndarray, rng: np.random.Generator) -> None:
@@ -63,11 +66,13 @@ def _run_sampling_kernels(points: np.ndarray, rng: np.random.Generator) -> None:
     next(walk(level, points, move, 1, rng))
 
 
-def compile_kernels(sampling: bool = True) -> None:
+def compile_kernels(counts: bool = True, sampling: bool = True) -> None:
     """Run each kernel on a toy problem. With numba's cache filled, that only loads them."""
     rng = np.random.default_rng(0)
     points = rng.standard_normal((9, 2))
     with event.install_listener("numba:compile", _Announcer()):
         _run_search_kernels(points, rng)
-        if sampling:
+        if counts:
+            _run_counts_kernels()
+        if counts and sampling:
             _run_sampling_kernels(points, rng)

@@ -18,7 +18,7 @@ from epifit.wording import day, people
 
 
 def _run(regions: list[CaseSeries], settings: Settings, progress: Progress) -> Findings:
-    compile_kernels(sampling=False)
+    compile_kernels(counts=False)
     named = run_experiments(
         run_region, {series.region: (series, settings.seed) for series in regions}, settings, progress
     ).items()
