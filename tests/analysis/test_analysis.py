@@ -8,9 +8,11 @@ from scipy.optimize import least_squares
 import epifit
 from epifit.analysis.comparison import leave_one_out
 from epifit.analysis.curves import STUDY_DEATH_SHARE, Replay, death_share
+from epifit.analysis.overview import overview_of
 from epifit.config import FitSettings
 from epifit.fit.window_fit import WindowFit
 from epifit.models.base import POLISHING
+from epifit.summary import Summary
 from oracles import scipy_curves
 
 
@@ -201,3 +203,10 @@ def test_many_regions_get_an_index_with_a_total_and_maps(cli, mirror, tmp_path):
     assert "Over 2 regions" in html
     assert html.count("<img") == 3
     assert "cooperativity" in (tmp_path / "fits/study-states/VT/auto-paper/report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("names", "listed"), [(["NC", "NY"], "NC, NY"), (["Lee, NC", "Erie, NY"], "Lee, NC; Erie, NY")]
+)
+def test_regions_in_a_list_can_be_told_apart(names, listed):
+    assert overview_of([Summary(name, "auto", "failed") for name in names], None).cautions == [f"Failed: {listed}."]

@@ -17,7 +17,7 @@ from filelock import FileLock, Timeout
 from matplotlib.figure import Figure
 
 import epifit
-from epifit.commands import report, run
+from epifit.commands import report, task
 from epifit.commands.staleness import why_stale
 from epifit.execution import processes
 from epifit.execution.processes import Lost, run_in_processes
@@ -220,7 +220,7 @@ def test_a_time_out_fails_only_that_attempt(cli, table):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("command", "module", "step"), [("run", run, "perform"), ("report", report, "summarise")])
+@pytest.mark.parametrize(("command", "module", "step"), [("run", task, "perform"), ("report", report, "summarise")])
 def test_one_regions_figures_are_freed_before_the_next(cli, table, monkeypatch, request, command, module, step):
     cli("fit")
     figures, alive, perform = [], [], getattr(module, step)

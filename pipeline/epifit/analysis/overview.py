@@ -69,7 +69,8 @@ def _trends(fitted: list[Summary]) -> list[str]:
 
 
 def _listed(names: list[str]) -> str:
-    return ", ".join(names[:_MOST_NAMED]) + f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
+    separator = "; " if any("," in name for name in names) else ", "
+    return separator.join(names[:_MOST_NAMED]) + f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
 
 
 def _dates(fitted: list[Summary]) -> str:

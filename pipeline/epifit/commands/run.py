@@ -1,6 +1,5 @@
 """`run` and `fit`: from settings to files, for any number of regions."""
 
-import gc
 import logging
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -11,7 +10,7 @@ from epifit.commands.index import write_index
 from epifit.commands.ingest import chosen_series
 from epifit.commands.results import JobResult
 from epifit.commands.staleness import why_stale
-from epifit.commands.task import Outcome, Task, perform
+from epifit.commands.task import Outcome, Task, perform, perform_one_of_many
 from epifit.config import Settings
 from epifit.errors import InputError, StoreError
 from epifit.execution.cluster import run_on_cluster
@@ -48,13 +47,6 @@ def checked_task(
     return Task(series, own, paths.region_folder(settings, series.region), report, refit, settings.timeout, known=known)
 
 
-def _in_turn(tasks: Sequence[Task], progress: Progress) -> Iterator[Outcome]:
-    for done, task in enumerate(tasks):
-        if done and task.report:
-            gc.collect()  # figures hold cycles, and would pile up at 20 MB a region
-        yield perform(task, progress)
-
-
 def execute(tasks: Sequence[Task], settings: Settings, progress: Progress) -> Iterator[tuple[int, Outcome]]:
     if not tasks:
         return
@@ -63,13 +55,14 @@ def execute(tasks: Sequence[Task], settings: Settings, progress: Progress) -> It
     if not settings.scheduler:
         compile_kernels(settings.objective == "counts", not settings.no_sample)
     if settings.scheduler:
-        work = WithModelFiles.of(perform, {task.settings.model for task in tasks})
+        work = WithModelFiles.of(perform_one_of_many, {task.settings.model for task in tasks})
         packed = (task.packed() for task in tasks)
         finished = run_on_cluster(work, packed, settings.scheduler, settings.timeout, _GRACE_SECONDS)
     elif jobs > 1:
-        finished = run_in_processes(perform, tasks, jobs, settings.timeout and settings.timeout + _GRACE_SECONDS)
+        limit = settings.timeout and settings.timeout + _GRACE_SECONDS
+        finished = run_in_processes(perform_one_of_many, tasks, jobs, limit)
     else:
-        finished = enumerate(_in_turn(tasks, progress if len(tasks) == 1 else silent))
+        finished = enumerate(map(perform_one_of_many, tasks) if len(tasks) > 1 else [perform(tasks[0], progress)])
     stage, counting = f"{len(tasks)} fits", progress if len(tasks) > 1 else silent
     counting(stage, 0.0)
     for done, (index, outcome) in enumerate(finished, start=1):

@@ -1,5 +1,6 @@
 """The work for one region. It takes values and returns values, so it can run on any machine."""
 
+import gc
 import hashlib
 import logging
 import time
@@ -117,4 +118,12 @@ def perform(task: Task, progress: Progress = silent) -> Outcome:
     except Exception as error:  # one region's fault must not end the others
         log.debug("%s failed", task.series.region, exc_info=True)
         outcome.error = f"Unexpected {type(error).__name__}: {error}. Set EPIFIT_DEBUG=1 to see where, and report it."
+    return outcome
+
+
+def perform_one_of_many(task: Task) -> Outcome:
+    """Figures hold reference cycles. Left to the collector's own timing, they would pile up at 20 MB a region."""
+    outcome = perform(task)
+    if task.report:
+        gc.collect()
     return outcome

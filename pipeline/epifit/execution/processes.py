@@ -3,6 +3,7 @@
 `concurrent.futures` cannot stop a task that overruns, and one dead worker breaks its whole pool.
 """
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -47,6 +48,7 @@ def _serve(connection: Connection, work: Callable[[Any], Any], environment: dict
     os.environ.update(environment)
     threading.Thread(target=_end_with_parent, daemon=True).start()
     collect_less_often()
+    gc.freeze()  # what has been imported stays, so no collection need walk it
     try:
         while True:
             item = connection.recv()
