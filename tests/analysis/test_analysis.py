@@ -206,7 +206,8 @@ def test_many_regions_get_an_index_with_a_total_and_maps(cli, mirror, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("names", "listed"), [(["NC", "NY"], "NC, NY"), (["Lee, NC", "Erie, NY"], "Lee, NC; Erie, NY")]
+    ("names", "listed"), [(["NC", "NY"], "NC, NY"), (["Lee, NC", "Ida, IA"], "Lee, NC; Ida, IA")]
 )
 def test_regions_in_a_list_can_be_told_apart(names, listed):
-    assert overview_of([Summary(name, "auto", "failed") for name in names], None).cautions == [f"Failed: {listed}."]
+    failed = [Summary(region=name, model="auto", status="failed") for name in names]
+    assert overview_of(failed, None).cautions == [f"Failed: {listed}."]

@@ -37,7 +37,7 @@ def experiments_figure(title: str, effects: pd.DataFrame, response: pd.DataFrame
     if effects["upper"].max() > 1.3 * reach:
         left.set_xlabel(f"ranges run off the top, to {number(effects['upper'].max(), 2)}")
     draw_dose_response(right, response, "fitted")
-    right.set(xlabel="virus pool, as a share of its peak", ylabel="risk of infection, as a share of its peak")
+    right.set(xlabel="virus pool, as a share of its peak", ylabel="risk, as a share of its peak")
     style.legend(left, loc="upper right")
     style.legend(right)
     return figure
