@@ -205,9 +205,7 @@ def test_many_regions_get_an_index_with_a_total_and_maps(cli, mirror, tmp_path):
     assert "cooperativity" in (tmp_path / "fits/study-states/VT/auto-paper/report.html").read_text()
 
 
-@pytest.mark.parametrize(
-    ("names", "listed"), [(["NC", "NY"], "NC, NY"), (["Lee, NC", "Ida, IA"], "Lee, NC; Ida, IA")]
-)
+@pytest.mark.parametrize(("names", "listed"), [(["NC", "NY"], "NC, NY"), (["Lee, NC", "Ida, IA"], "Lee, NC; Ida, IA")])
 def test_regions_in_a_list_can_be_told_apart(names, listed):
     failed = [Summary(region=name, model="auto", status="failed") for name in names]
     assert overview_of(failed, None).cautions == [f"Failed: {listed}."]

@@ -67,7 +67,7 @@ def test_the_second_answer_holds_the_truth_where_the_outbreak_saturates_early():
 
 @pytest.mark.slow
 def test_the_second_answers_short_run_agrees_with_a_converged_fit(mirror):
-    # Here the optimum saves ten times as many lives as the bulk of the posterior, and a run from it gave 2.7 times.
+    # Here the optimum saves ten times as many lives as the bulk of the posterior, which a short run can miss.
     series = epifit.load("study-states", "NC")
     second = epifit.fit_region(series).lives_saved(against="early-saturation")
     full = epifit.fit_region(series, priors={"half_saturation": {"median": 0.003, "sd": 1.5}}, **QUICK)

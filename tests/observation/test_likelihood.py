@@ -9,7 +9,7 @@ import epifit
 from epifit.config import FitSettings
 from epifit.fit.region import prepare
 from epifit.models.base import REPORTING
-from epifit.observation.delays import reported_by
+from epifit.observation.delays import Convolution, reported_by
 from epifit.observation.negative_binomial import NegativeBinomial
 from oracles import scipy_curves
 
@@ -123,3 +123,16 @@ def test_what_cannot_be_fitted_is_refused_before_any_work(series, settings, mess
     with pytest.raises(epifit.InputError, match=message):
         epifit.fit_region(series, progress=lambda stage, done: stages.append(stage), **settings)
     assert not stages
+
+
+@pytest.mark.parametrize("sets", [1, 8, 21])
+def test_the_quick_convolution_is_the_matrix_product(sets):
+    rng, ends = np.random.default_rng(sets), np.arange(14.0, 300, 7)
+    matrix = reported_by(ends, 300, 18.0, 8.0) - reported_by(ends - 7, 300, 18.0, 8.0)
+    infections, opens = np.cumsum(rng.gamma(2.0, 50.0, (sets, 300)), axis=1), rng.uniform(0, 40, sets)
+    missed = [[np.interp(day, np.arange(300), own)] for day, own in zip(opens, infections, strict=True)]
+    quick = Convolution(matrix, least=1e-3)
+    for given, counted in ((None, infections), (opens, np.maximum(infections, missed))):
+        np.testing.assert_allclose(quick.of(infections, given), np.maximum(matrix @ counted.T, 1e-3), rtol=1e-7)
+    infections[0, 250:] = np.nan
+    assert np.isnan(quick.of(infections)).all(axis=0).tolist() == [True] + [False] * (sets - 1)
