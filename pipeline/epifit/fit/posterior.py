@@ -7,7 +7,7 @@ import numpy as np
 
 from epifit.fit.design import Design
 from epifit.models.alpha.adaptive import Adaptive
-from epifit.models.base import COMPARING, SAMPLING, Accuracy, Model
+from epifit.models.base import COMPARING, REPORTING, SAMPLING, Accuracy, Model
 from epifit.models.schedule import Schedule
 from epifit.observation.likelihood import SignalLikelihood
 from epifit.observation.surveys import SurveyLikelihood
@@ -169,7 +169,7 @@ class Posterior:
     def outcomes(self, values: Values, schedule: Schedule | None, days: int | None = None) -> dict[str, np.ndarray]:
         """Cumulative infections, and deaths where a fatality ratio is known, over (set, day)."""
         context = replace(self.context, days=days or self.context.days)
-        found = {"infections": self.model.infections(values, context, schedule, COMPARING)}
+        found = {"infections": self.model.infections(values, context, schedule, REPORTING)}
         if "deaths" in self.signals:
             found["deaths"] = self.signals["deaths"].cumulative(found["infections"], values)
         return found
