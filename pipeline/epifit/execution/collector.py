@@ -8,3 +8,8 @@ def collect_less_often() -> None:
     """The imports leave a million objects. Walking them in collections, and at exit, would add a second or two."""
     gc.set_threshold(10_000)
     atexit.register(gc.freeze)
+
+
+def exempt_imports() -> None:
+    """What a worker has imported stays, so no collection need walk it."""
+    gc.freeze()

@@ -3,7 +3,6 @@
 `concurrent.futures` cannot stop a task that overruns, and one dead worker breaks its whole pool.
 """
 
-import gc
 import multiprocessing
 import os
 import signal
@@ -16,7 +15,7 @@ from dataclasses import dataclass
 from multiprocessing.connection import Connection, wait
 from typing import Any, TypeVar
 
-from epifit.execution.collector import collect_less_often
+from epifit.execution.collector import collect_less_often, exempt_imports
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -48,7 +47,7 @@ def _serve(connection: Connection, work: Callable[[Any], Any], environment: dict
     os.environ.update(environment)
     threading.Thread(target=_end_with_parent, daemon=True).start()
     collect_less_often()
-    gc.freeze()  # what has been imported stays, so no collection need walk it
+    exempt_imports()
     try:
         while True:
             item = connection.recv()

@@ -22,9 +22,13 @@ _PROFILE_STEP, _PROFILED_OPTIMA = 0.35, 3
 _PROFILE = _PROFILE_STEP * np.arange(-8, 5)
 
 
+def _polish_limits(posterior: Posterior) -> tuple[np.ndarray, np.ndarray]:
+    """The annealer's box is no limit on the posterior, so the polish may leave it."""
+    return 3 * posterior.lower, 3 * posterior.upper
+
+
 def polished(posterior: Posterior, starts: np.ndarray) -> Optima:
-    # The annealer's box is no limit on the posterior, so the polish may leave it.
-    limits = 3 * posterior.lower, 3 * posterior.upper
+    limits = _polish_limits(posterior)
     return Optima(
         *polish(
             posterior.residuals, starts, *limits, iterations=40, nudge=1e-5 if posterior.exact else 1e-3, patience=5e-5
@@ -96,7 +100,7 @@ def along_profile(posterior: Posterior, optima: Optima, name: str) -> Mixture:
     distinct = as_mixture(posterior, optima.points[order], optima.costs[order]).centres[:_PROFILED_OPTIMA]
     starts = distinct.repeat(len(_PROFILE), axis=0)
     starts[:, held] += np.tile(_PROFILE, len(distinct))
-    lower, upper = np.tile(3 * posterior.lower, (len(starts), 1)), np.tile(3 * posterior.upper, (len(starts), 1))
+    lower, upper = (np.tile(limit, (len(starts), 1)) for limit in _polish_limits(posterior))
     lower[:, held] = upper[:, held] = starts[:, held]
     points, costs = polish(posterior.residuals, starts, lower, upper, iterations=20, nudge=1e-3, patience=3e-4)
     precisions = curvature(posterior, points)

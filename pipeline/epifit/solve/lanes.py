@@ -8,6 +8,7 @@ No operation mixes lanes, so a result never depends on what else is in the batch
 import math
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
@@ -170,7 +171,7 @@ magnitude = _llvm_function("fabs")
 
 def _polynomial(builder: Any, x: Any, coefficients: list[float]) -> Any:
     """Estrin's scheme, lowest power first: a shorter chain of dependent operations than Horner's."""
-    terms = [x.type([value] * x.type.count) for value in coefficients]
+    terms = [_floats(value, x.type) for value in coefficients]
     while len(terms) > 1:
         pairs = zip(terms[::2], terms[1::2], strict=False)
         joined = [builder.fadd(builder.fmul(high, x, flags=_FUSE), low, flags=_FUSE) for low, high in pairs]
@@ -185,8 +186,8 @@ _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 _ONE_BITS = 0x3FF0000000000000
 
 
-def _floats(value: float) -> Any:
-    return _FLOATS([value] * WIDTH)
+def _floats(value: float, vector: Any = _FLOATS) -> Any:
+    return vector([value] * vector.count)
 
 
 def _bits(value: int) -> Any:
@@ -198,9 +199,7 @@ def exp(typing: Any, value: Any) -> Any:
     """exp to a relative 1e-12, with the argument held within ±700. In single precision, to 1e-6 and within ±80."""
     largest, terms, fraction_bits = (700.0, 11, 52) if value == _DOUBLES else (80.0, 7, 23)
     bits = ir.VectorType(ir.IntType(value.number.bitwidth), value.width)
-
-    def floats(number: float) -> Any:
-        return value.vector([number] * value.width)
+    floats = partial(_floats, vector=value.vector)
 
     def lower(context: Any, builder: Any, _: Any, args: Any) -> Any:
         x = args[0]
