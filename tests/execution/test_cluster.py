@@ -44,6 +44,16 @@ def test_a_hung_worker_is_replaced():
     assert results == {0: 2, 2: 3, 3: 4}
 
 
+@pytest.mark.slow
+def test_a_worker_does_not_keep_the_call_stacks_of_a_task():
+    task = "(lambda: __import__('time').sleep(1.5))()"
+    with local_cluster(1) as local, distributed.Client(local, set_as_default=False) as client:
+        list(cluster.run_on_cluster(eval, [task], local.scheduler_address))
+        sampled = str(client.profile())
+    assert "run_parcel" in sampled
+    assert "<lambda>" not in sampled
+
+
 def test_versions_are_compared_before_anything_is_unpickled():
     with pytest.raises(RuntimeError, match=r"a worker has numpy .*, not 1\.0\.0"):
         cluster._version_guard({"numpy": "1.0.0"})(b"not a pickle", "", 0)

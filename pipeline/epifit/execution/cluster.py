@@ -8,6 +8,7 @@ import uuid
 from collections.abc import Callable, Iterable, Iterator
 from importlib.metadata import version
 from itertools import islice
+from multiprocessing.pool import ThreadPool
 from typing import Any
 
 from epifit.errors import InputError
@@ -29,7 +30,9 @@ def run_parcel(parcel: bytes, topic: str, index: int) -> Any:
     work, item = pickle.loads(parcel)
     with _ONE_AT_A_TIME:  # matplotlib and the BLAS thread limit are shared by a worker's threads
         get_worker().log_event(topic, {"index": index, "address": get_worker().address})
-        return work(item)
+        # Dask's profiler keeps the call stacks of its own threads, which for fits come to 300 MB in a worker.
+        with ThreadPool(1) as unprofiled:
+            return unprofiled.apply(work, (item,))
 
 
 def _version_guard(ours: dict[str, str]) -> Callable[[bytes, str, int], Any]:
