@@ -43,7 +43,7 @@ def profiles(window: WindowFit) -> pd.DataFrame:
         lower, upper = (np.broadcast_to(bound, starts.shape).copy() for bound in (objective.lower, objective.upper))
         starts[:, rows, held] = lower[:, rows, held] = upper[:, rows, held] = values
         flat = [array.reshape(-1, len(best)) for array in (starts, lower, upper)]
-        points, costs = polish(residuals, *flat, iterations=50, nudge=3e-4, patience=3e-4)
+        points, costs = polish(residuals, *flat, iterations=30, nudge=3e-4, patience=3e-4, curved=True)
         winners = costs.reshape(2, -1).argmin(axis=0) * len(held) + rows
         previous = points[winners]
         table += zip(np.array(objective.names)[held], 10**values, costs[winners], strict=True)

@@ -15,9 +15,8 @@ def _steps(
     curvature: np.ndarray, gradient: np.ndarray, damping: np.ndarray, room_below: np.ndarray, room_above: np.ndarray
 ) -> np.ndarray:
     """Damped Newton steps over (start, try, dimension) that slide along any wall they meet."""
-    identity = np.eye(gradient.shape[1])
+    identity = np.eye(gradient.shape[2])
     system = curvature[:, None] + damping[:, :, None, None] * identity
-    room_below, room_above, gradient = room_below[:, None], room_above[:, None], gradient[:, None]
     pinned = ((room_below >= 0) & (gradient > 0)) | ((room_above <= 0) & (gradient < 0))
     pinned = np.broadcast_to(pinned, system.shape[:-1])
     steps = np.zeros(system.shape[:-1])
@@ -31,6 +30,34 @@ def _steps(
     return steps
 
 
+def _trials(
+    residuals: Residuals,
+    here: np.ndarray,
+    current: np.ndarray,
+    slopes: np.ndarray,
+    damping: np.ndarray,
+    box: tuple[np.ndarray, np.ndarray],
+    curved: bool,
+) -> tuple[np.ndarray, np.ndarray]:
+    """A point for each start and damping, one after another, and the residuals there."""
+    by_residual = slopes.transpose(0, 2, 1)
+    curvature, here, low, high = slopes @ by_residual, here[:, None], box[0][:, None], box[1][:, None]
+
+    def tried(gradient: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        steps = _steps(curvature, gradient, damping, low - here, high - here)
+        points = np.clip(here + steps, low, high).reshape(damping.size, -1)
+        return steps, points, residuals(points)
+
+    steps, points, found = tried(np.einsum("sdr,sr->sd", slopes, current)[:, None])
+    if not curved:
+        return points, found
+    # The same equations again, with the residuals shifted by what their linear model missed over the step.
+    shifted = found.reshape(*damping.shape, -1) @ by_residual - steps @ curvature
+    _, corrected, found_there = tried(np.where(np.isfinite(shifted), shifted, 0.0))
+    gains = (sum_of_squares(found_there) < sum_of_squares(found))[:, None]
+    return np.where(gains, corrected, points), np.where(gains, found_there, found)
+
+
 def polish(
     residuals: Residuals,
     starts: np.ndarray,
@@ -40,10 +67,13 @@ def polish(
     iterations: int,
     nudge: float = 1e-4,
     patience: float = 1e-6,
+    curved: bool = False,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The improved points and their sums of squares. Bounds may differ from start to start.
 
     A start stops after three iterations in a row that each gain less than the share `patience`.
+    `curved` is for narrow, bent valleys: each step is also tried with a correction for the residuals' second
+    derivative along it (geodesic acceleration: Transtrum and Sethna, arXiv:1201.5885).
     """
     points = np.array(starts, dtype=float)
     dimensions = points.shape[1]
@@ -59,13 +89,9 @@ def polish(
         nudged = residuals((here[:, None] + nudge * np.eye(dimensions)).reshape(-1, dimensions))
         slopes = (nudged.reshape(len(active), dimensions, -1) - current[active, None]) / nudge
         slopes[~(np.abs(slopes) < 1e100)] = 0.0
-        curvature = slopes @ slopes.transpose(0, 2, 1)
-        gradient = np.einsum("sdr,sr->sd", slopes, current[active])
-        floor = 1e-13 * np.einsum("sdd->s", curvature) + 1e-30  # keeps the system solvable
+        floor = 1e-13 * np.einsum("sdr,sdr->s", slopes, slopes) + 1e-30  # keeps the system solvable
         tried = np.maximum(damping[active], floor)[:, None] * _DAMPINGS
-        trials = here[:, None] + _steps(curvature, gradient, tried, low - here, high - here)
-        trials = np.clip(trials, low[:, None], high[:, None]).reshape(-1, dimensions)
-        found = residuals(trials)
+        trials, found = _trials(residuals, here, current[active], slopes, tried, (low, high), curved)
         found_costs = sum_of_squares(found)
         best = np.arange(len(active)) * len(_DAMPINGS) + found_costs.reshape(tried.shape).argmin(axis=1)
         better = found_costs[best] < costs[active]

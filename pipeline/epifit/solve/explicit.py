@@ -130,12 +130,13 @@ def _integrate(
             store(errors, 0, _ERROR_OF_A_BEND / steps**2 * _tabulate_alpha(fields, 0.5 / steps, alphas, errors))
             for lane in range(SINGLE_WIDTH):
                 suits[lane] &= errors[0, lane] < tolerance
-            if suits.any():
-                store(errors, 0, _run(own, alphas, steps, negligible, found))
-                for lane in range(SINGLE_WIDTH):
-                    if suits[lane] and errors[0, lane] < tolerance:
-                        missed[first + lane] = False
-                        _copy_out(found, lane, out, first + lane)
+            if not suits.any():
+                continue
+            store(errors, 0, _run(own, alphas, steps, negligible, found))
+            for lane in range(SINGLE_WIDTH):
+                if suits[lane] and errors[0, lane] < tolerance:
+                    missed[first + lane] = False
+                    _copy_out(found, lane, out, first + lane)
     return np.flatnonzero(missed)
 
 

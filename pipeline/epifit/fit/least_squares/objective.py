@@ -144,4 +144,7 @@ class PaperObjective:
 
     def residuals(self, coordinates: np.ndarray, accuracy: Accuracy) -> np.ndarray:
         fitted = np.hstack(self.fitted(self.curves(self.parameters(coordinates), accuracy=accuracy)))
-        return (fitted.take(self._present, axis=1) - self._observed) * self._weights
+        residuals = fitted if self.points == fitted.shape[1] else fitted.take(self._present, axis=1)
+        residuals -= self._observed
+        residuals *= self._weights
+        return residuals

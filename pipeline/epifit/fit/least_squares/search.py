@@ -27,7 +27,7 @@ def _at(objective: PaperObjective, accuracy: Accuracy) -> Residuals:
 
 def finely_polished(objective: PaperObjective, points: np.ndarray) -> Optima:
     box = objective.lower, objective.upper
-    return Optima(*polish(_at(objective, POLISHING), points, *box, iterations=150, patience=1e-5))
+    return Optima(*polish(_at(objective, POLISHING), points, *box, iterations=50, patience=1e-5, curved=True))
 
 
 def _offspring(found: Optima, fresh: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -58,7 +58,9 @@ def rounds(
             cooling = Cooling(0.3 / scale, 100 / scale, 1.6, 20, soft=1.0)
         for stage in anneal(_at(objective, _HOT), points, *box, cooling, rng):
             points = stage.points[-1]
-        points, costs = polish(_at(objective, _WARM), points, *box, iterations=80, nudge=3e-4, patience=1e-4)
+        points, costs = polish(
+            _at(objective, _WARM), points, *box, iterations=35, nudge=3e-4, patience=1e-4, curved=True
+        )
         leaders = np.argsort(costs)[:2]
         points[leaders] = finely_polished(objective, points[leaders]).points
         found += Optima(points, sum_of_squares(objective.residuals(points, POLISHING)))
