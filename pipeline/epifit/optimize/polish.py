@@ -73,7 +73,7 @@ def polish(
 
     A start stops after three iterations in a row that each gain less than the share `patience`.
     `curved` is for narrow, bent valleys: each step is also tried with a correction for the residuals' second
-    derivative along it (geodesic acceleration: Transtrum and Sethna, arXiv:1201.5885).
+    derivative along it (geodesic acceleration).
     """
     points = np.array(starts, dtype=float)
     dimensions = points.shape[1]
