@@ -63,6 +63,10 @@ class Forecast:
     members: dict[str, list[Member]] = field(default_factory=dict)  # by signal; empty for one series on its own
     learnt_from: str = ""
     unused: tuple[str, ...] = ()  # a sentence for each setting that its method did not read
+    # By signal, and row for row with `paths`: what the week to `reference_date` will be once it is revised.
+    last_week: dict[str, np.ndarray] = field(default_factory=dict)
+    # By signal, over (path, week's last day): the whole season, as reported so far and as projected from there.
+    seasons: dict[str, pd.DataFrame] = field(default_factory=dict)
 
     @property
     def series(self) -> CaseSeries:
