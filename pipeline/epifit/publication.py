@@ -33,3 +33,4 @@ class Publication:
     northern: bool = False  # its seasons are known to peak in the northern winter
     follows_ilinet: bool = False  # its regions rise and fall as ILINet's past seasons did
     by_week: bool = False  # it gives each week's count, so that even the first total is one week's
+    cautions: dict[str, str] = field(default_factory=dict)  # by signal: a warning for any answer that rests on it

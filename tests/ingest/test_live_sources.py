@@ -202,7 +202,7 @@ def test_as_of_in_a_file_and_in_a_frozen_source():
 
 def test_sources_say_whether_they_are_live(cli):
     live = {row["source"] for row in cli("sources", "--json").json if row["state"] == "live"}
-    assert live == {"flusight", "covidhub", "rsvhub", "nhsn", "erviss", "rki-influenza", "who", "owid"}
+    assert live == {"flusight", "covidhub", "rsvhub", "nhsn", "erviss", "rki-influenza", "amelag", "who", "owid"}
 
 
 @pytest.mark.parametrize("region", ["JP", "KR"])

@@ -50,6 +50,7 @@ class Catalogue:
     doubtful: dict[str, str] = field(default_factory=dict)
     publication: Publication = field(default_factory=Publication)
     releases: dict[pd.Timestamp, pd.Timestamp] = field(default_factory=dict)  # a table's, each with its newest date
+    companions: dict[str, "Catalogue"] = field(default_factory=dict)  # signals that a source releases apart, as read
 
     @cached_property
     def _rows(self) -> Mapping[str, object]:

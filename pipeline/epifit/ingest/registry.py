@@ -2,7 +2,21 @@
 
 from epifit.errors import InputError, suggestion
 from epifit.ingest.source import Source
-from epifit.ingest.sources import ctp, ecdc, erviss, jhu, jhu_us, nyt, owid, rki, sample, study, us_hospitals, who
+from epifit.ingest.sources import (
+    amelag,
+    ctp,
+    ecdc,
+    erviss,
+    jhu,
+    jhu_us,
+    nyt,
+    owid,
+    rki,
+    sample,
+    study,
+    us_hospitals,
+    who,
+)
 from epifit.models.diseases.registry import preset_name
 from epifit.settings.data import DataOptions
 
@@ -15,6 +29,7 @@ SOURCES: dict[str, Source] = {
         us_hospitals.NHSN,
         erviss.ERVISS,
         rki.RKI_INFLUENZA,
+        amelag.AMELAG,
         who.WHO,
         owid.OWID,
         study.COUNTRIES,

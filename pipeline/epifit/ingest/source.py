@@ -1,6 +1,8 @@
 """What a data source consists of."""
 
-from collections.abc import Callable
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -8,7 +10,10 @@ from pathlib import Path
 from epifit.ingest.catalogue import Catalogue
 from epifit.ingest.releases.download import RemoteFile
 
+log = logging.getLogger(__name__)
+
 RELEASE = "as_of"
+LAYOUT_ERRORS = ValueError, KeyError, OSError
 
 
 @dataclass(frozen=True)
@@ -16,7 +21,7 @@ class Source:
     """`read` takes the local path of each of `files`, in order, then of those `optional` ones that could be had.
 
     If the source publishes its earlier releases, the table that `read` gives has a `RELEASE` column. Rows where that
-    is blank are the newest release, of unknown date.
+    is blank are the newest release, of unknown date. The same holds for each of its `companions`.
     """
 
     name: str
@@ -32,6 +37,8 @@ class Source:
     northern: bool = False
     follows_ilinet: bool = False
     voluntary: tuple[date, date] | None = None
+    # From a week's end to the release of its companions. With none, they come out together with the counts.
+    days_to_release: int | None = None
     # The same publisher's other diseases, which --disease chooses.
     variants: tuple["Source", ...] = ()
     variant: str = ""
@@ -40,3 +47,13 @@ class Source:
     def label(self) -> str:
         """For folders."""
         return f"{self.name}-{self.variant}" if self.variant else self.name
+
+
+@contextmanager
+def dispensable(signal: str, path: Path, catalogue: Catalogue) -> Iterator[None]:
+    """A companion that cannot be read is left out, with a note."""
+    try:
+        yield
+    except LAYOUT_ERRORS as error:
+        catalogue.notes.append(f"There are no {signal}, since {path.name} is not laid out as expected ({error}).")
+        log.warning(catalogue.notes[-1])

@@ -1,5 +1,7 @@
 """Where every upstream file lives. The [urls] table of config.toml overrides any of them."""
 
+from dataclasses import replace
+
 from epifit.ingest.releases.download import RemoteFile
 
 _STUDY = "https://raw.githubusercontent.com/LocasaleLab/COVID_19_models/ae641a9f02dabb8f96ada62490ccff73ff4ef6b4/"
@@ -104,6 +106,10 @@ HUB_RELEASES = {
 FLUSIGHT_NEWEST = _beside(
     "flusight", _FLUSIGHT + "target-data/", "target-hospital-admissions.csv", ("date", "location", "value")
 )
+FLUSIGHT_VISITS = replace(
+    _beside("flusight", _FLUSIGHT + "target-data/", "target-ed-visits-prop.csv", ("date", "location", "value")),
+    dispensable=True,
+)
 NHSN = RemoteFile(
     "nhsn",
     "mpgq-jmmr.json",
@@ -112,11 +118,14 @@ NHSN = RemoteFile(
     other_names=("ua7e-t2fy.json",),
     socrata_fields=("weekendingdate", "jurisdiction", "totalconfflunewadm", "totalconfc19newadm", "totalconfrsvnewadm"),
 )
-ERVISS = _beside(
-    "erviss",
-    _RAW + "EU-ECDC/Respiratory_viruses_weekly_data/main/data/",
-    "nonSentinelSeverity.csv",
-    ("countryname", "yearweek", "indicator"),
+_ERVISS = _RAW + "EU-ECDC/Respiratory_viruses_weekly_data/main/data/"
+ERVISS = _beside("erviss", _ERVISS, "nonSentinelSeverity.csv", ("countryname", "yearweek", "indicator"))
+ERVISS_RATES = replace(_beside("erviss", _ERVISS, "ILIARIRates.csv", ERVISS.headers), dispensable=True)
+AMELAG = _beside(
+    "amelag",
+    _RAW + "robert-koch-institut/Abwassersurveillance_AMELAG/main/",
+    "amelag_aggregierte_kurve.tsv",
+    ("datum", "viruslast", "typ"),
 )
 RKI_INFLUENZA = _beside(
     "rki-influenza",

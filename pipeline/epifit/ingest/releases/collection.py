@@ -47,16 +47,22 @@ def flaw(table: pd.DataFrame, previous: pd.DataFrame | None, listed: set[str]) -
     return f"{lost:,} rows are missing" if lost > _MOST_LOST * shared.sum() else None
 
 
+def _end_of(day: date | None) -> pd.Timestamp:
+    return pd.Timestamp.max if day is None else pd.Timestamp(day) + pd.Timedelta(days=1)
+
+
 @dataclass
 class Releases:
     name: str
     good: list[Release] = field(default_factory=list)  # oldest first
     broken: dict[pd.Timestamp, str] = field(default_factory=dict)
 
+    def out_by(self, day: date | None) -> list[Release]:
+        return [release for release in self.good if release.time < _end_of(day)]
+
     def until(self, day: date | None) -> "Releases":
         """Those that were out by the end of `day`."""
-        end = pd.Timestamp.max if day is None else pd.Timestamp(day) + pd.Timedelta(days=1)
-        good = [release for release in self.good if release.time < end]
+        end, good = _end_of(day), self.out_by(day)
         if not good and self.good:
             raise InputError(
                 f"The first known release of {self.name} is of {self.good[0].time:%Y-%m-%d}. Give a later --as-of, or "

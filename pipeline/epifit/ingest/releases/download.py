@@ -43,6 +43,7 @@ class RemoteFile:
     sha256: str | None = None
     other_names: tuple[str, ...] = ()  # what a mirror may call it
     socrata_fields: tuple[str, ...] = ()  # if set, it is JSON that comes in pages
+    dispensable: bool = False  # the source is up to date even if this file is not
 
 
 class StaleNote(str):
@@ -226,7 +227,8 @@ def download(
         f"({datetime.fromtimestamp(checked, UTC):%Y-%m-%d %H:%M} UTC)."
     )
     log.warning(note)
-    return path, [StaleNote(note) if lasting or time.time() - checked > _SECONDS_UNTIL_STALE else note]
+    stale = not remote.dispensable and (lasting or time.time() - checked > _SECONDS_UNTIL_STALE)
+    return path, [StaleNote(note) if stale else note]
 
 
 def fetch_url(url: str, cache: Path, progress: Progress = silent) -> tuple[Path, list[str]]:

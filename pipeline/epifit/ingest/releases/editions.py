@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from epifit.calendar import DAY
 from epifit.errors import DownloadError, InputError, suggestion
 from epifit.ingest.accumulate import accumulate
 from epifit.ingest.catalogue import Catalogue
@@ -14,9 +15,10 @@ from epifit.ingest.registry import SOURCES, source_for
 from epifit.ingest.releases.addresses import COVID_ADMISSIONS, ILINET, OXCGRT
 from epifit.ingest.releases.archive import Archive
 from epifit.ingest.releases.collection import Releases, collect_releases
+from epifit.ingest.releases.companions import Companion
 from epifit.ingest.releases.download import StaleNote, fetch
 from epifit.ingest.releases.revisions import MOST_RELEASES, learn_revisions, recent_counts
-from epifit.ingest.source import Source
+from epifit.ingest.source import LAYOUT_ERRORS, Source
 from epifit.progress import Progress, silent
 from epifit.publication import Publication, Revisions
 from epifit.settings.data import DataOptions
@@ -29,6 +31,7 @@ class Editions:
     source: Source
     as_read: Catalogue
     releases: Releases | None  # None for a source that is no longer published
+    companions: tuple[Companion, ...] = ()
     _weekly: dict[tuple[pd.Timestamp, str], pd.DataFrame] = field(default_factory=dict)
 
     def _revisions(self, releases: Releases, subject: str) -> dict[str, Revisions]:
@@ -71,7 +74,12 @@ class Editions:
             follows_ilinet=source.follows_ilinet,
             by_week=bool(weekly),
         )
-        return replace(found, table=table, regions=regions, notes=notes, publication=publication)
+        found = replace(found, table=table, regions=regions, notes=notes, publication=publication, companions={})
+        lag = source.days_to_release
+        last_week = pd.Timestamp(as_of) - lag * DAY if as_of and lag else found.last_date
+        for companion in self.companions:
+            found = companion.joined(found, as_of, last_week)
+        return found
 
 
 def _check_urls(urls: dict[str, str]) -> None:
@@ -101,7 +109,7 @@ def _read(source: Source, settings: DataOptions, progress: Progress) -> Catalogu
         catalogue = source.read(paths)
     except DownloadError as error:
         raise DownloadError(f"{error} {missing[0]}") from None
-    except (ValueError, KeyError, OSError) as error:
+    except LAYOUT_ERRORS as error:
         raise InputError(
             f"The files of {source.name} are not laid out as expected ({error}). "
             f"Replace or delete {', '.join(map(str, paths))}, or read them with --file."
@@ -117,5 +125,11 @@ def open_editions(settings: DataOptions, progress: Progress = silent) -> Edition
     source = source_for(settings)
     _check_urls(settings.urls)
     found = _read(source, settings, progress)
-    archive = Archive(settings.data / "releases" / source.label)
-    return Editions(source, found, collect_releases(found, archive) if source.live else None)
+    if not source.live:
+        return Editions(source, found, None)
+    folder, companions = settings.data / "releases" / source.label, []
+    for signal, own in found.companions.items():
+        # No region is listed, since a companion need not cover those of the counts.
+        unlisted = Catalogue(own.table, [], source=f"{source.name}'s {signal}")
+        companions.append(Companion(signal, own, collect_releases(unlisted, Archive(folder / signal))))
+    return Editions(source, found, collect_releases(found, Archive(folder)), tuple(companions))

@@ -1,4 +1,4 @@
-"""Weekly admissions to US hospitals: from the CDC's three forecast hubs, and from NHSN, which feeds them."""
+"""Weekly admissions and emergency visits from the CDC's three forecast hubs, and admissions from NHSN."""
 
 import json
 from dataclasses import replace
@@ -14,9 +14,9 @@ from epifit.ingest.catalogue import Catalogue, Region
 from epifit.ingest.lookup import country_populations, read_lookup, read_published, state_populations
 from epifit.ingest.places import us_state
 from epifit.ingest.releases import addresses
-from epifit.ingest.source import RELEASE, Source
+from epifit.ingest.source import RELEASE, Source, dispensable
 
-NATION = "US"
+NATION, _VISITS = "US", "visits"
 _VOLUNTARY = date(2024, 5, 1), date(2024, 10, 31)
 _RSV_VOLUNTARY = date(2020, 1, 1), _VOLUNTARY[1]
 _DAYS_TO_RELEASE = pd.Timedelta(days=4)  # from a week's Saturday to the Wednesday after
@@ -38,22 +38,25 @@ def _populations(path: Path) -> dict[str, float]:
     return {key: size for word, size in zip(table["location"], table["population"], strict=True) if (key := _key(word))}
 
 
-def _admissions(path: Path, target: str) -> pd.DataFrame:
+def _hub_table(path: Path) -> pd.DataFrame:
     if path.suffix == ".parquet":
         table = pd.read_parquet(path)
     else:
         as_text = pyarrow.csv.ConvertOptions(column_types={"location": "string"})
         table = pyarrow.csv.read_csv(path, convert_options=as_text).to_pandas(date_as_object=False)
-    table = table.rename(columns={"target_end_date": "date", "observation": "value"})
+    return table.rename(columns={"target_end_date": "date", "observation": "value"})
+
+
+def _signal(table: pd.DataFrame, target: str, signal: str) -> pd.DataFrame:
     table = table[table["target"] == target] if "target" in table else table
     found = pd.DataFrame(
         {
             "region": table["location"].astype("category").map(_key).astype("str"),
             "date": pd.to_datetime(table["date"]),
-            "admissions": table["value"].astype(float),
+            signal: table["value"].astype(float),
         }
     )
-    if RELEASE in table:
+    if RELEASE in table and len(table):
         # Some releases are labelled with their last week's Saturday, when nobody could have had them.
         labels = pd.to_datetime(table[RELEASE])
         earliest = found["date"].groupby(labels).transform("max") + _DAYS_TO_RELEASE
@@ -63,12 +66,30 @@ def _admissions(path: Path, target: str) -> pd.DataFrame:
     return found
 
 
-def _read_hub(target: str, paths: list[Path]) -> Catalogue:
-    if len(paths) < 2:
+def _visits(table: pd.DataFrame, noun: str) -> pd.DataFrame:
+    found = _signal(table, f"wk inc {noun} prop ed visits", _VISITS)
+    if not found[_VISITS].dropna().between(0, 1).all():
+        raise ValueError("its shares are not all between 0 and 1")
+    return found
+
+
+def _read_hub(noun: str, paths: list[Path]) -> Catalogue:
+    visits_file = next((path for path in paths if path.name == addresses.FLUSIGHT_VISITS.name), None)
+    if not (tables := {path: _hub_table(path) for path in paths[1:] if path != visits_file}):
         raise DownloadError("None of the hub's files of admissions could be had.")
-    populations = _populations(paths[0])
-    table = pd.concat([_admissions(path, target) for path in paths[1:]], ignore_index=True)
-    return Catalogue(table[table["region"].isin(populations)], [_region(*item) for item in sorted(populations.items())])
+    regions = [_region(*item) for item in sorted(_populations(paths[0]).items())]
+
+    def catalogue(parts: list[pd.DataFrame]) -> Catalogue:
+        table = pd.concat([part for part in parts if len(part)] or parts, ignore_index=True)
+        return Catalogue(table[table["region"].isin([region.key for region in regions])], regions)
+
+    found, visits = catalogue([_signal(table, f"wk inc {noun} hosp", "admissions") for table in tables.values()]), []
+    for path in filter(None, [*(path for path, table in tables.items() if "target" in table), visits_file]):
+        with dispensable(_VISITS, path, found):
+            visits.append(_visits(tables[path] if path in tables else _hub_table(path), noun))
+    if any(map(len, visits)):
+        found.companions[_VISITS] = catalogue(visits)
+    return found
 
 
 def _read_nhsn(field: str, paths: list[Path]) -> Catalogue:
@@ -95,12 +116,13 @@ def _hub(name: str, title: str, noun: str, disease: str, licence: str) -> Source
     releases = addresses.HUB_RELEASES[name]
     return Source(
         name,
-        f"US states, weekly {title} admissions, with earlier releases",
-        f"CDC's National Healthcare Safety Network, through its {title} forecast hub",
+        f"US states, weekly {title} admissions and share of emergency visits, with earlier releases",
+        f"CDC's National Healthcare Safety Network and National Syndromic Surveillance Program, through its {title} "
+        "forecast hub",
         licence,
         (addresses.HUB_LOCATIONS[name], *[releases] * (name != "flusight")),
-        partial(_read_hub, f"wk inc {noun} hosp"),
-        optional=(releases, addresses.FLUSIGHT_NEWEST) if name == "flusight" else (),
+        partial(_read_hub, noun),
+        optional=(releases, addresses.FLUSIGHT_NEWEST, addresses.FLUSIGHT_VISITS) if name == "flusight" else (),
         live=True,
         weekly_counts=("admissions",),
         disease=disease,
