@@ -32,7 +32,19 @@ jobs:
             git fetch --depth 1 origin epifit-results
             git archive FETCH_HEAD | tar -x
           fi
+      # With the last downloads at hand, a file that has not changed is not sent again, and one that GitHub refuses for
+      # a while does not stop the run. A cache cannot be replaced, so each run saves its own and restores the newest.
+      - uses: actions/cache/restore@v4
+        with:
+          path: data/downloads
+          key: downloads-${{ github.run_id }}-${{ github.run_attempt }}
+          restore-keys: downloads-
       - run: epifit refit --timeout 900
+      - uses: actions/cache/save@v4
+        if: always()
+        with:
+          path: data/downloads
+          key: downloads-${{ github.run_id }}-${{ github.run_attempt }}
       # One commit replaces the last, so that the repository does not grow with every run.
       - name: Keep the results
         if: always() && steps.restore.outcome == 'success'

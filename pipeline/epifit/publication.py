@@ -1,5 +1,6 @@
 """What a source knows of a series beyond its counts: its release, its revisions, and whether it goes on."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from datetime import date
 from typing import ClassVar
@@ -34,3 +35,21 @@ class Publication:
     follows_ilinet: bool = False  # its regions rise and fall as ILINet's past seasons did
     by_week: bool = False  # it gives each week's count, so that even the first total is one week's
     cautions: dict[str, str] = field(default_factory=dict)  # by signal: a warning for any answer that rests on it
+    nowcast_lost: tuple[str, ...] = ()  # signals whose earlier releases are published, but could not be had
+    voluntary_before: tuple[date, date] | None = None  # an earlier such span
+
+    def warnings(self, signals: Collection[str]) -> list[str]:
+        """For a fit or a forecast that uses these signals."""
+        found = [text for name, text in self.cautions.items() if name in signals]
+        if lost := [name for name in self.nowcast_lost if name in signals]:
+            found.append(
+                f"There is no nowcast of {' or '.join(lost)}, since no earlier release could be had and none is kept. "
+                "The newest weeks are taken as they stand. They are usually too low, and then so are R and forecasts."
+            )
+        return found
+
+    def voluntary_between(self, first: date, last: date) -> list[tuple[date, date]]:
+        """The spans of voluntary reporting that touch these days, oldest first."""
+        return [
+            span for span in (self.voluntary_before, self.voluntary) if span and first <= span[1] and span[0] <= last
+        ]

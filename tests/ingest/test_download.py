@@ -39,13 +39,36 @@ def test_404_is_not_retried_and_says_what_to_do(server):
     assert len(server.asked) == 1
 
 
-def test_retries_back_off_and_honour_retry_after(server, monkeypatch):
-    waits = []
-    monkeypatch.setattr(module, "time", type("Clock", (), {"sleep": waits.append, "time": time.time}))
+def test_retries_back_off_and_honour_retry_after(server, waits):
     get(server, (429, {"Retry-After": 7}, b""), (500, {}, b""), GOOD)
     assert waits == [7, 0.02]
     assert "pause of 3600 s" in get(server, (429, {"Retry-After": 3600}, b""))[1][0]
     assert len(server.asked) == 1
+
+
+@pytest.fixture
+def waits(monkeypatch):
+    monkeypatch.setattr(module, "time", type("Clock", (), {"sleep": (waits := []).append, "time": time.time}))
+    monkeypatch.setattr(module, "_outlasted", {})
+    return waits
+
+
+def test_minutes_of_429_are_waited_out(server, waits):
+    server.replies = [lambda path: GOOD if sum(waits) > 200 else (429, {}, b"")]
+    assert download(f"{server.url}/cases.csv", REMOTE, Path("cache")) == (CACHED, [])
+    assert waits == [0.5, 1, 2, 4, 8, 16, 32, 60, 60, 60]
+    waits.clear()
+    assert get(server, (429, {"Retry-After": 120}, b""), (403, {"Retry-After": 90}, b""), GOOD) == (CACHED, [])
+    assert waits == [120, 90]
+
+
+def test_a_host_that_keeps_refusing_is_waited_for_once(server, waits):
+    get(server, GOOD)
+    _, (note,) = get(server, (429, {"Retry-After": 100}, b""))
+    assert (waits, "429 Too Many Requests after 300 s of waiting" in note) == ([100] * 3, True)
+    assert not isinstance(note, module.StaleNote)
+    get(server, (429, {"Retry-After": 100}, b""))
+    assert (len(waits), len(server.asked)) == (3, 1)
 
 
 @pytest.mark.parametrize(
@@ -56,9 +79,10 @@ def test_retries_back_off_and_honour_retry_after(server, monkeypatch):
         ((200, {}, BODY[:505]), "cut short"),
         ((200, {}, b"<html>date cases</html>"), "error page"),
         ((200, {"Content-Length": 0}, b""), "not the expected table"),
+        ((200, {}, b"version https://git-lfs.github.com/spec/v1\nsize 1\n"), "Git LFS pointer"),
         ("hang", "did not answer in time"),
     ],
-    ids=["500", "cut", "cut-unannounced", "html", "empty", "time-out"],
+    ids=["500", "cut", "cut-unannounced", "html", "empty", "lfs", "time-out"],
 )
 def test_a_bad_reply_never_replaces_good_data(server, reply, reason):
     get(server, GOOD)

@@ -43,4 +43,6 @@ def finish(item: Dispatched, reference: pd.Timestamp | None = None, full: bool =
     if isinstance(item, InputError):
         raise item
     made = item if isinstance(item, Forecast) else single_forecast(item, full, reference)
-    return replace(made, unused=tuple(text for one in made.plan.unused(full) for text in one.as_unused))
+    cautions = dict.fromkeys([*made.cautions, *made.series.publication.warnings(made.paths)])
+    unused = tuple(text for one in made.plan.unused(full) for text in one.as_unused)
+    return replace(made, cautions=tuple(cautions), unused=unused)

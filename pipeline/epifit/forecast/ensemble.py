@@ -82,7 +82,7 @@ def _assembled(
     cautions = [text for table in tables.values() for text in table.cautions[key]]
     if left := [name for name in choice.signals if name not in tables]:
         cautions.append(f"There is no forecast of {' or '.join(left)}: there are too few counts, or no recent ones.")
-    if (voluntary := series.publication.voluntary) and voluntary[0] <= first.index[-1].date() <= voluntary[1]:
+    for voluntary in series.publication.voluntary_between(first.index[-1].date(), first.index[-1].date()):
         cautions.append(f"Reporting was voluntary from {voluntary[0]} to {voluntary[1]}, so these counts are too low.")
     return Forecast(
         replace(plan, series=series),

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -117,8 +118,9 @@ def weekly_table(
     )
     if not earlier.empty:
         counts = counts.fillna(earlier[earlier.index < began])
-    if (voluntary := regions[0][0].publication.voluntary) and reference.date() > voluntary[1]:
-        counts.loc[pd.Timestamp(voluntary[0]) : pd.Timestamp(voluntary[1])] = np.nan
+    for voluntary in regions[0][0].publication.voluntary_between(date.min, reference.date()):
+        if reference.date() > voluntary[1]:
+            counts.loc[pd.Timestamp(voluntary[0]) : pd.Timestamp(voluntary[1])] = np.nan
     table.counts, table.revision_sds = counts, table.revision_sds.reindex_like(counts).astype(float).fillna(0.0)
     _weigh_lone_reports(table, name)
     _fill_last_weeks(table, name)

@@ -70,19 +70,19 @@ def ended_reports(series: CaseSeries, window: Window) -> list[str]:
 
 
 def source_warnings(series: CaseSeries, window: Window, choice: SignalChoice) -> list[str]:
-    stopped, voluntary = series.publication.stopped, series.publication.voluntary
+    stopped = series.publication.stopped
     found = [
         f"Reports of {name} stop on {day}, and the days since were taken as unknown, not as zeros."
         for name, day in stopped.items()
         if name in choice.signals and not ended_reports(series, window)
     ]
     first = min(spans.ends[0] for spans in window.weeks.values())
-    if voluntary and first.date() <= voluntary[1] and voluntary[0] <= window.end.date():
-        found.append(
-            f"Reporting was voluntary from {voluntary[0]} to {voluntary[1]}. Those weeks' counts are too low, and the "
-            "rise after them is partly in reporting."
-        )
-    return found
+    found += [
+        f"Reporting was voluntary from {start} to {end}. Those weeks' counts are too low, and the rise after them is "
+        "partly in reporting."
+        for start, end in series.publication.voluntary_between(first.date(), window.end.date())
+    ]
+    return found + series.publication.warnings(choice.signals)
 
 
 def population_warnings(series: CaseSeries, window: Window) -> list[str]:

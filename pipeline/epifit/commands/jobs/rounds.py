@@ -34,8 +34,8 @@ class Round:
 
 def release_for(editions: Editions | None, newest: Catalogue, reference: pd.Timestamp) -> date | None:
     """Of the releases that end with that week, the last by the deadline or else the first. None if none is known."""
-    if editions and editions.releases:
-        good = editions.releases.good
+    if editions and (releases := editions.releases_on((reference + WEEK).date())):
+        good = releases.good
         ends = {one.time: one.table()["date"].max() for one in good if reference < one.time < reference + _LONGEST_WAIT}
         # Our own archive may have missed a release, but the publisher's list is complete.
         complete = RELEASE in editions.as_read.table and good[0].time < reference

@@ -1,6 +1,7 @@
 """Where every upstream file lives. The [urls] table of config.toml overrides any of them."""
 
 from dataclasses import replace
+from datetime import date
 
 from epifit.ingest.releases.download import RemoteFile
 
@@ -99,10 +100,13 @@ HUB_LOCATIONS = {
     for hub, root in _HUBS.items()
 }
 HUB_RELEASES = {
-    "flusight": _beside("flusight", _FLUSIGHT + "target-data/", "time-series.csv", ("as_of", "observation")),
-    "covidhub": _beside("covidhub", _HUBS["covidhub"] + "target-data/", "time-series.parquet", ("PAR1",)),
-    "rsvhub": _beside("rsvhub", _HUBS["rsvhub"] + "target-data/", "time-series.parquet", ("PAR1",)),
+    hub: _beside(hub, root + "target-data/", "time-series.parquet", ("PAR1",)) for hub, root in _HUBS.items()
 }
+# FluSight's is a CSV file that is outgrowing GitHub's limit, and the other hubs' are Parquet.
+FLUSIGHT_RELEASES = (
+    HUB_RELEASES["flusight"],
+    _beside("flusight", _FLUSIGHT + "target-data/", "time-series.csv", ("as_of", "observation")),
+)
 FLUSIGHT_NEWEST = _beside(
     "flusight", _FLUSIGHT + "target-data/", "target-hospital-admissions.csv", ("date", "location", "value")
 )
@@ -121,6 +125,12 @@ NHSN = RemoteFile(
 _ERVISS = _RAW + "EU-ECDC/Respiratory_viruses_weekly_data/main/data/"
 ERVISS = _beside("erviss", _ERVISS, "nonSentinelSeverity.csv", ("countryname", "yearweek", "indicator"))
 ERVISS_RATES = replace(_beside("erviss", _ERVISS, "ILIARIRates.csv", ERVISS.headers), dispensable=True)
+
+
+def erviss_snapshot(newest: RemoteFile, friday: date) -> RemoteFile:
+    return _beside("erviss", _ERVISS, f"snapshots/{friday:%Y-%m-%d}_{newest.name}", newest.headers)
+
+
 AMELAG = _beside(
     "amelag",
     _RAW + "robert-koch-institut/Abwassersurveillance_AMELAG/main/",

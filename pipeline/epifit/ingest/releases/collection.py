@@ -1,7 +1,7 @@
 """A live source's releases: those that it publishes, and those that were kept. A broken one is passed over."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cache, partial
@@ -85,6 +85,22 @@ class Releases:
             f"The release of {self.name} of {time:%Y-%m-%d} is broken: {self.broken[time]}. That of "
             f"{self.good[-1].time:%Y-%m-%d} is used in its place."
         )
+
+
+def _ends(table: pd.DataFrame) -> pd.Timestamp:
+    return table["date"].max()
+
+
+def with_snapshots(releases: Releases, snapshots: Mapping[pd.Timestamp, pd.DataFrame]) -> Releases:
+    good, broken, last = list(releases.good), dict(releases.broken), None
+    for time, table in snapshots.items():
+        if why := flaw(table, last, set()):
+            broken[time] = why
+        else:
+            # What we downloaded earlier on that same day was still the release before.
+            good = [one for one in good if one.time.normalize() != time or _ends(one.table()) >= _ends(table)]
+            good.append(Release(time, partial(_given, last := _in_order(table))))
+    return Releases(releases.name, sorted(good, key=lambda release: release.time), broken)
 
 
 def _given(table: pd.DataFrame) -> pd.DataFrame:

@@ -9,6 +9,7 @@ import pandas as pd
 from epifit.ingest.catalogue import Catalogue
 from epifit.ingest.releases.archive import KEYS
 from epifit.ingest.releases.collection import Releases, flaw
+from epifit.ingest.releases.snapshots import SnapshotStore, releases_on
 from epifit.ingest.source import RELEASE
 
 log = logging.getLogger(__name__)
@@ -19,14 +20,15 @@ class Companion:
     signal: str
     as_read: Catalogue
     releases: Releases
+    snapshots: SnapshotStore | None = None
 
     def known(self, as_of: date | None, last_week: pd.Timestamp) -> tuple[pd.DataFrame | None, str | None]:
         """Its rows as they stood that day, if any, and a caution. `last_week` is the last that had been published.
 
         A release that the publisher dated later is never used. An undated one stands in for those that nobody kept.
         """
-        if self.releases.out_by(as_of):
-            releases = self.releases.until(as_of)
+        if (releases := releases_on(as_of, self.releases, self.snapshots)).out_by(as_of):
+            releases = releases.until(as_of)
             return releases.good[-1].table(), releases.passed_over
         table = self.as_read.table
         newest = table[table[RELEASE].isna()].drop(columns=RELEASE) if RELEASE in table else table

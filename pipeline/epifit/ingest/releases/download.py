@@ -5,14 +5,15 @@ import json
 import logging
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote
+from urllib.parse import quote, urlsplit
 
 import requests
 
@@ -24,8 +25,10 @@ from epifit.progress import Progress, silent
 log = logging.getLogger(__name__)
 
 _USERS_FILES = "files"
+_LFS_POINTER = "version https://git-lfs"
 _SOCRATA_PAGE = 50_000
 _SECONDS_UNTIL_STALE = 7 * 86_400  # without an answer; a refusal counts at once
+_NOTICEABLE = 4.0  # seconds
 _ADVICE = (
     "To work offline, set EPIFIT_MIRROR to a folder or URL that holds <source>/<file name>, "
     "or give a table of your own with --file."
@@ -45,6 +48,15 @@ class RemoteFile:
     socrata_fields: tuple[str, ...] = ()  # if set, it is JSON that comes in pages
     dispensable: bool = False  # the source is up to date even if this file is not
 
+    @property
+    def key(self) -> str:
+        """Its name in [urls], and its place in a mirror."""
+        return f"{self.source}/{self.name}"
+
+
+class MissingFileError(DownloadError):
+    """The server or the mirror says that there is no such file."""
+
 
 class StaleNote(str):
     """A note which also means that a scheduled job must fail: the data are not being brought up to date."""
@@ -55,15 +67,25 @@ class Patience:
     attempts: int = 4
     first_wait: float = 0.5  # seconds; it doubles each time
     longest_wait: float = 60.0
+    # GitHub turns anonymous downloads away for minutes at a time. This is all that one file waits for that to pass.
+    throttled: float = 300.0
     timeout: tuple[float, float] = (10.0, 60.0)  # to connect, and between bytes
 
 
 class _Refused(Exception):
     """A failed attempt. `wait` is None if another try is pointless."""
 
-    def __init__(self, reason: str, wait: float | None = None) -> None:
+    def __init__(self, reason: str, wait: float | None = None, status: int = 0) -> None:
         super().__init__(reason)
-        self.wait = wait
+        self.wait, self.status = wait, status
+
+    @property
+    def throttled(self) -> bool:
+        return self.status == 429 or bool(self.wait)
+
+
+# When each host last outlasted our patience. Its other files are then not waited for in their turn.
+_outlasted: dict[str, float] = {}
 
 
 def _matches_checksum(path: Path, remote: RemoteFile) -> bool:
@@ -84,6 +106,8 @@ def _check_content(path: Path, remote: RemoteFile, length_known: bool, previous:
         first = file.readline(1 << 20).decode(errors="replace")
         file.seek(max(path.stat().st_size - (1 << 20), 0))
         last = file.read().decode(errors="replace").rstrip("\r\n").rpartition("\n")[2]
+    if first.startswith(_LFS_POINTER):
+        raise _Refused("the reply is a Git LFS pointer, and not the file")
     if not first or first.lstrip("\ufeff \t").startswith("<") or not all(word in first for word in remote.headers):
         raise _Refused("the reply is not the expected table (an error page, perhaps)")
     # With no stated length, a cut connection looks like the end: judge by the last row and the old size.
@@ -105,11 +129,10 @@ def _asked(url: str, patience: Patience, **options: Any) -> Iterator[requests.Re
     try:
         with requests.get(url, stream=True, timeout=patience.timeout, **options) as reply:
             if reply.status_code != 200 and not (reply.status_code == 304 and options.get("headers")):
-                passing = reply.status_code in (408, 429) or reply.status_code >= 500
-                who = "proxy" if reply.status_code == 407 else "server"
-                raise _Refused(
-                    f"the {who} answered {reply.status_code} {reply.reason}", _retry_after(reply) if passing else None
-                )
+                status, wait = reply.status_code, max(_retry_after(reply), 0.0)
+                passing = status in (408, 429) or status >= 500 or (status == 403 and wait > 0)
+                who = "proxy" if status == 407 else "server"
+                raise _Refused(f"the {who} answered {status} {reply.reason}", wait if passing else None, status)
             yield reply
     except requests.exceptions.ProxyError:
         raise _Refused("the proxy could not be used (check HTTPS_PROXY and HTTP_PROXY)", wait=0.0) from None
@@ -180,6 +203,31 @@ def _attempt_pages(
     return {}
 
 
+def _persist(attempt: Callable[[], dict[str, str]], host: str, patience: Patience) -> dict[str, str]:
+    """Try until it works, with growing pauses. The last refusal is raised."""
+    waited, failures, growing = 0.0, 0, patience.first_wait
+    left = 0.0 if time.time() - _outlasted.get(host, 0.0) < patience.throttled else patience.throttled
+    while True:
+        try:
+            return attempt()
+        except _Refused as refusal:
+            failures += not refusal.throttled
+            if refusal.wait is None or failures == patience.attempts or patience.attempts == 1:
+                raise
+            pause, growing = max(refusal.wait, growing), min(2 * growing, patience.longest_wait)
+            if refusal.throttled and waited + pause > left:
+                if waited:
+                    _outlasted[host] = time.time()
+                asked = f", and asks for a pause of {refusal.wait:.0f} s" if refusal.wait else ""
+                after = f" after {waited:.0f} s of waiting" if waited else ""
+                raise _Refused(f"{refusal}{after}{asked}", refusal.wait, refusal.status) from None
+            if refusal.throttled:
+                waited += pause
+                if pause >= _NOTICEABLE:
+                    log.warning("%s is limiting downloads. The next try is in %.0f s.", host, pause)
+            time.sleep(pause)
+
+
 def _age(since: float) -> str:
     hours = (time.time() - since) / 3600
     return (
@@ -202,25 +250,22 @@ def download(
     except (OSError, ValueError, KeyError, TypeError):
         known = {}
 
-    for attempt in range(patience.attempts):
-        try:
-            validators = (_attempt_pages if remote.socrata_fields else _attempt)(
-                url, remote, path, known, patience, progress
-            )
-        except _Refused as refusal:
-            reason, lasting = str(refusal), refusal.wait is None
-            if refusal.wait is not None and refusal.wait > patience.longest_wait:
-                reason += f", and asks for a pause of {refusal.wait:.0f} s"
-            if refusal.wait is None or refusal.wait > patience.longest_wait or attempt + 1 == patience.attempts:
-                break
-            time.sleep(max(refusal.wait, patience.first_wait * 2**attempt))
-        else:
-            write_atomically(receipt, json.dumps(validators | {"url": url, "bytes": path.stat().st_size}))
-            return path, []
+    attempt = partial(
+        _attempt_pages if remote.socrata_fields else _attempt, url, remote, path, known, patience, progress
+    )
+    try:
+        validators = _persist(attempt, urlsplit(url).netloc.rpartition("@")[2], patience)
+    except _Refused as refusal:
+        reason, lasting, missing = str(refusal), refusal.wait is None, refusal.status in (404, 410)
+    else:
+        write_atomically(receipt, json.dumps(validators | {"url": url, "bytes": path.stat().st_size}))
+        return path, []
 
     if not path.exists() or remote.sha256:
         advice = "Check the address given to --file." if remote.source.startswith(_USERS_FILES) else _ADVICE
-        raise DownloadError(f"Could not download {without_secrets(url)}: {reason}. {advice}")
+        raise (MissingFileError if missing else DownloadError)(
+            f"Could not download {without_secrets(url)}: {reason}. {advice}"
+        )
     checked = (receipt if receipt.exists() else path).stat().st_mtime
     note = (
         f"Could not refresh {remote.name}: {reason}. Using the cached copy, which is {_age(checked)} old "
@@ -237,13 +282,21 @@ def fetch_url(url: str, cache: Path, progress: Progress = silent) -> tuple[Path,
     return download(url, RemoteFile(folder, url_name(url), url, ()), cache, progress=progress)
 
 
+def _mirror() -> str:
+    return os.environ.get("EPIFIT_MIRROR", "").strip()
+
+
+def is_local() -> bool:
+    """Whether files are read in place, from a mirror that is a folder."""
+    return bool(_mirror()) and not is_url(_mirror())
+
+
 def fetch(
     remote: RemoteFile, cache: Path, urls: dict[str, str], progress: Progress = silent, patience: Patience | None = None
 ) -> tuple[Path, list[str]]:
     """From EPIFIT_MIRROR if that is set, else from the address in `urls`, else from the source itself."""
-    mirror = os.environ.get("EPIFIT_MIRROR", "").strip()
-    if not mirror:
-        return download(urls.get(f"{remote.source}/{remote.name}", remote.url), remote, cache, patience, progress)
+    if not (mirror := _mirror()):
+        return download(urls.get(remote.key, remote.url), remote, cache, patience, progress)
     if is_url(mirror):
         return download(f"{mirror.rstrip('/')}/{remote.source}/{quote(remote.name)}", remote, cache, patience, progress)
     candidates = [Path(mirror).expanduser() / remote.source / name for name in (remote.name, *remote.other_names)]
@@ -254,6 +307,6 @@ def fetch(
             note = f"The mirror's {remote.name} is not the pinned edition: its checksum differs."
             log.warning(note)
             return path, [note]
-    raise DownloadError(
+    raise MissingFileError(
         f"The mirror has no {candidates[0]}. Put the file there, correct EPIFIT_MIRROR, or unset it to download."
     )

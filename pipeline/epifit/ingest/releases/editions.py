@@ -4,6 +4,7 @@ import logging
 from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -16,9 +17,11 @@ from epifit.ingest.releases.addresses import COVID_ADMISSIONS, ILINET, OXCGRT
 from epifit.ingest.releases.archive import Archive
 from epifit.ingest.releases.collection import Releases, collect_releases
 from epifit.ingest.releases.companions import Companion
-from epifit.ingest.releases.download import StaleNote, fetch
+from epifit.ingest.releases.download import StaleNote, fetch, is_local
+from epifit.ingest.releases.published import PublishedReleases, kept_will_do
 from epifit.ingest.releases.revisions import MOST_RELEASES, learn_revisions, recent_counts
-from epifit.ingest.source import LAYOUT_ERRORS, Source
+from epifit.ingest.releases.snapshots import WEEKS_FETCHED, SnapshotStore, releases_on
+from epifit.ingest.source import COUNTS, LAYOUT_ERRORS, RELEASE, Source
 from epifit.progress import Progress, silent
 from epifit.publication import Publication, Revisions
 from epifit.settings.data import DataOptions
@@ -32,6 +35,7 @@ class Editions:
     as_read: Catalogue
     releases: Releases | None  # None for a source that is no longer published
     companions: tuple[Companion, ...] = ()
+    snapshots: SnapshotStore | None = None
     _weekly: dict[tuple[pd.Timestamp, str], pd.DataFrame] = field(default_factory=dict)
 
     def _revisions(self, releases: Releases, subject: str) -> dict[str, Revisions]:
@@ -40,15 +44,24 @@ class Editions:
             self._weekly[release.time, subject] = recent_counts(release.table(), subject)
         return learn_revisions([self._weekly[release.time, subject] for release in recent], subject)
 
+    def releases_on(self, day: date | None) -> Releases | None:
+        """All that are known, with the publisher's snapshots of the weeks up to that day."""
+        return self.releases and releases_on(day, self.releases, self.snapshots)
+
     def catalogue(self, as_of: date | None = None) -> Catalogue:
         source, found = self.source, self.as_read
-        if self.releases is None and as_of:
+        if (releases := self.releases_on(as_of)) is None and as_of:
             raise InputError(
                 f"{source.name} has only its final release, so --as-of cannot undo revisions. Give --until instead."
             )
-        if self.releases is None:
+        if releases is None:
             return found
-        releases = self.releases.until(as_of)
+        if as_of and self.snapshots and not releases.out_by(as_of):
+            raise InputError(
+                f"No snapshot of {source.name} from the {WEEKS_FETCHED} weeks up to {as_of} could be had. They begin "
+                f"on {self.snapshots.snapshots.first}. Give a later --as-of, or use --until to cut the newest release."
+            )
+        releases = releases.until(as_of)
         table, notes = releases.good[-1].table(), list(found.notes)
         if releases.passed_over:
             log.warning(releases.passed_over)
@@ -65,6 +78,7 @@ class Editions:
             for region in found.regions
             if region.key in present
         ]
+        expected = bool(source.published or source.snapshots)
         publication = Publication(
             source.disease,
             releases.good[-1].time.date(),
@@ -73,6 +87,8 @@ class Editions:
             northern=source.northern,
             follows_ilinet=source.follows_ilinet,
             by_week=bool(weekly),
+            nowcast_lost=tuple(subject for subject in weekly if expected and not revised[subject]),
+            voluntary_before=source.voluntary_before,
         )
         found = replace(found, table=table, regions=regions, notes=notes, publication=publication, companions={})
         lag = source.days_to_release
@@ -87,49 +103,108 @@ def _check_urls(urls: dict[str, str]) -> None:
         OXCGRT,
         ILINET,
         COVID_ADMISSIONS,
-        *(remote for each in SOURCES.values() for remote in (*each.files, *each.optional)),
+        *(remote for each in SOURCES.values() for remote in (*each.files, *each.published, *each.optional)),
     ]
-    known = [f"{remote.source}/{remote.name}" for remote in remotes]
+    known = [remote.key for remote in remotes]
     for key in urls.keys() - set(known):
         raise InputError(f"urls: there is no file {key!r}.{suggestion(key, known)}")
 
 
-def _read(source: Source, settings: DataOptions, progress: Progress) -> Catalogue:
-    cache, missing = settings.data / "downloads", []
-    fetched = [fetch(remote, cache, settings.urls, progress) for remote in source.files]
+class _Files(NamedTuple):
+    needed: list[Path]
+    optional: list[Path]
+    notes: list[str]
+    missing: list[DownloadError]
+
+
+def _fetch(source: Source, settings: DataOptions, progress: Progress) -> _Files:
+    cache, files = settings.data / "downloads", _Files([], [], [], [])
+    for remote in source.files:
+        path, notes = fetch(remote, cache, settings.urls, progress)
+        files.needed.append(path)
+        files.notes.extend(notes)
     for remote in source.optional:
         try:
             path, notes = fetch(remote, cache, settings.urls, progress)
-            # Populations from another source do not go stale.
-            fetched.append((path, notes if remote.source == source.name else list(map(str, notes))))
         except DownloadError as error:
-            missing.append(error)
-    paths: list[Path] = [path for path, _ in fetched]
+            files.missing.append(error)
+            continue
+        files.optional.append(path)
+        # Populations from another source do not go stale.
+        files.notes.extend(notes if remote.source == source.name else map(str, notes))
+    return files
+
+
+def _read(source: Source, files: _Files, published: Path | None = None) -> Catalogue:
+    paths = [*files.needed, *filter(None, [published]), *files.optional]
     try:
         catalogue = source.read(paths)
     except DownloadError as error:
-        raise DownloadError(f"{error} {missing[0]}") from None
+        raise DownloadError(f"{error} {files.missing[0]}") from None
     except LAYOUT_ERRORS as error:
         raise InputError(
             f"The files of {source.name} are not laid out as expected ({error}). "
             f"Replace or delete {', '.join(map(str, paths))}, or read them with --file."
         ) from error
-    if missing and not any(region.population for region in catalogue.regions):
-        log.warning("Populations are not known, since the lookup table is missing. %s", missing[-1])
+    if files.missing and not any(region.population for region in catalogue.regions):
+        log.warning("Populations are not known, since the lookup table is missing. %s", files.missing[-1])
     catalogue.source, catalogue.credit = source.name, f"{source.credit}. Licence: {source.licence}."
-    catalogue.notes += [note for _, notes in fetched for note in notes]
+    catalogue.notes += files.notes
     return catalogue
+
+
+def _folder(source: Source, settings: DataOptions) -> Path:
+    return settings.data / "releases" / source.label
+
+
+def _editions(source: Source, found: Catalogue, settings: DataOptions, progress: Progress) -> Editions:
+    def store(signal: str, own: Catalogue) -> SnapshotStore | None:
+        if signal not in source.snapshots or own.table.empty:
+            return None
+        return SnapshotStore(source.snapshots[signal], own.last_date, folder / signal / "snapshots", settings, progress)
+
+    if not source.live:
+        return Editions(source, found, None)
+    folder, companions = _folder(source, settings), []
+    for signal, own in found.companions.items():
+        # No region is listed, since a companion need not cover those of the counts.
+        unlisted = Catalogue(own.table, [], source=f"{source.name}'s {signal}")
+        releases = collect_releases(unlisted, Archive(folder / signal))
+        companions.append(Companion(signal, own, releases, store(signal, own)))
+    return Editions(source, found, collect_releases(found, Archive(folder)), tuple(companions), store(COUNTS, found))
+
+
+def _has_newest(found: Catalogue) -> bool:
+    """Whether the file of the newest release was had, and is up to date."""
+    undated = RELEASE not in found.table or found.table[RELEASE].isna().any()
+    return undated and not any(isinstance(note, StaleNote) for note in found.notes)
+
+
+def _with_published(source: Source, files: _Files, settings: DataOptions, progress: Progress) -> Editions:
+    """The large file is asked for only if our copy and the newest release leave something out."""
+    published = PublishedReleases(source.published, _folder(source, settings) / "published.parquet")
+    if published.kept and not is_local():
+        found = _read(source, files, published.kept)
+        editions = _editions(source, found, settings, progress)
+        if editions.releases and _has_newest(found):
+            last = found.table[RELEASE].max()
+            if pd.notna(last) and kept_will_do(editions.releases, last, settings.as_of):
+                return editions
+    path, failure = published.refresh(settings, progress)
+    found = _read(source, files, path)
+    if failure:
+        note = f"The earlier releases of {source.name} are only those that epifit has kept: {failure}."
+        log.warning(note)
+        found.notes.append(note if _has_newest(found) else StaleNote(f"{note} Nor could its newest release be had."))
+    else:  # it holds the newest release too
+        found.notes = list(map(str, found.notes))
+    return _editions(source, found, settings, progress)
 
 
 def open_editions(settings: DataOptions, progress: Progress = silent) -> Editions:
     source = source_for(settings)
     _check_urls(settings.urls)
-    found = _read(source, settings, progress)
-    if not source.live:
-        return Editions(source, found, None)
-    folder, companions = settings.data / "releases" / source.label, []
-    for signal, own in found.companions.items():
-        # No region is listed, since a companion need not cover those of the counts.
-        unlisted = Catalogue(own.table, [], source=f"{source.name}'s {signal}")
-        companions.append(Companion(signal, own, collect_releases(unlisted, Archive(folder / signal))))
-    return Editions(source, found, collect_releases(found, Archive(folder)), tuple(companions))
+    files = _fetch(source, settings, progress)
+    if source.published:
+        return _with_published(source, files, settings, progress)
+    return _editions(source, _read(source, files), settings, progress)

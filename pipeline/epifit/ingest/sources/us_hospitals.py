@@ -7,18 +7,19 @@ from functools import partial
 from pathlib import Path
 
 import pandas as pd
-import pyarrow.csv
 
 from epifit.errors import DownloadError
 from epifit.ingest.catalogue import Catalogue, Region
 from epifit.ingest.lookup import country_populations, read_lookup, read_published, state_populations
 from epifit.ingest.places import us_state
 from epifit.ingest.releases import addresses
+from epifit.ingest.releases.published import read_hub_table
 from epifit.ingest.source import RELEASE, Source, dispensable
 
 NATION, _VISITS = "US", "visits"
 _VOLUNTARY = date(2024, 5, 1), date(2024, 10, 31)
 _RSV_VOLUNTARY = date(2020, 1, 1), _VOLUNTARY[1]
+_INFLUENZA_VOLUNTARY = date(2020, 1, 1), date(2022, 2, 1)
 _DAYS_TO_RELEASE = pd.Timedelta(days=4)  # from a week's Saturday to the Wednesday after
 
 
@@ -39,11 +40,7 @@ def _populations(path: Path) -> dict[str, float]:
 
 
 def _hub_table(path: Path) -> pd.DataFrame:
-    if path.suffix == ".parquet":
-        table = pd.read_parquet(path)
-    else:
-        as_text = pyarrow.csv.ConvertOptions(column_types={"location": "string"})
-        table = pyarrow.csv.read_csv(path, convert_options=as_text).to_pandas(date_as_object=False)
+    table = read_hub_table(path).to_pandas(date_as_object=False, ignore_metadata=True)
     return table.rename(columns={"target_end_date": "date", "observation": "value"})
 
 
@@ -113,16 +110,17 @@ def _read_nhsn(field: str, paths: list[Path]) -> Catalogue:
 
 def _hub(name: str, title: str, noun: str, disease: str, licence: str) -> Source:
     """FluSight has its newest release in a file of its own, and either of its files will do."""
-    releases = addresses.HUB_RELEASES[name]
+    locations, flusight = addresses.HUB_LOCATIONS[name], name == "flusight"
     return Source(
         name,
         f"US states, weekly {title} admissions and share of emergency visits, with earlier releases",
         f"CDC's National Healthcare Safety Network and National Syndromic Surveillance Program, through its {title} "
         "forecast hub",
         licence,
-        (addresses.HUB_LOCATIONS[name], *[releases] * (name != "flusight")),
+        (locations,) if flusight else (locations, addresses.HUB_RELEASES[name]),
         partial(_read_hub, noun),
-        optional=(releases, addresses.FLUSIGHT_NEWEST, addresses.FLUSIGHT_VISITS) if name == "flusight" else (),
+        optional=(addresses.FLUSIGHT_NEWEST, addresses.FLUSIGHT_VISITS) if flusight else (),
+        published=addresses.FLUSIGHT_RELEASES if flusight else (),
         live=True,
         weekly_counts=("admissions",),
         disease=disease,
@@ -153,6 +151,7 @@ _NHSN = Source(
 )
 NHSN = replace(
     _NHSN,
+    voluntary_before=_INFLUENZA_VOLUNTARY,
     variants=(
         replace(_NHSN, read=partial(_read_nhsn, "totalconfc19newadm"), disease="covid-19-omicron", variant="covid-19"),
         replace(

@@ -1,6 +1,7 @@
 """A disease that returns every year is fitted in its current season, unless the user chose a first date."""
 
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -47,7 +48,7 @@ def current_season(series: CaseSeries, premises: Premises) -> tuple[CaseSeries, 
     last, month = totals.index[-1], _NORTH if northern else _SOUTH
     starts = (pd.Timestamp(year, month, 1) for year in range(last.year - 2, last.year + 1))
     start, why = max(day for day in starts if day <= last - _SHORTEST), "the current season"
-    if voluntary := series.publication.voluntary:
+    for voluntary in series.publication.voluntary_between(date.min, last.date()):
         mandatory = min(pd.Timestamp(voluntary[1]) - WEEK, last - _SHORTEST_MANDATORY - WEEK)
         if start < mandatory and last > pd.Timestamp(voluntary[1]):
             start, why = mandatory, "the current season, since reporting became mandatory,"
