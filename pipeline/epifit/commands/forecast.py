@@ -3,7 +3,9 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -16,14 +18,16 @@ from epifit.execution.processes import Lost, usable_cores
 from epifit.files import safe_name, write_files
 from epifit.fit.compiling import compile_kernels
 from epifit.forecast.dispatcher import Dispatched, dispatch, finish
-from epifit.forecast.hubs.submission import MODEL_ID, hub_file, location_of, matching_targets
+from epifit.forecast.hubs.metadata import model_metadata, read_schema
+from epifit.forecast.hubs.submission import hub_file, location_of
+from epifit.forecast.hubs.targets import matching_targets
 from epifit.forecast.hubs.tasks import HubTask, read_tasks
 from epifit.forecast.result import Forecast
 from epifit.forecast.summarising import ForecastSummary, summarise_forecast
 from epifit.ingest.catalogue import Catalogue
 from epifit.ingest.inputs.pool import Origin, Pool, pool_of
 from epifit.ingest.selection import open_catalogue
-from epifit.plan.forecasts.methods import ForecastPlan, plan_forecasts
+from epifit.plan.forecasts.methods import ENSEMBLE, ForecastPlan, plan_forecasts
 from epifit.plan.forecasts.trailing import MODEL
 from epifit.progress import Progress, silent
 from epifit.report.forecasts import forecast_index_page, forecast_page
@@ -80,20 +84,30 @@ def _write_hubverse(done: Sequence[Finished], folder: Path) -> JobResult:
     return JobResult([], conclusions=[f"Hubverse file: {path}" for path in tables])
 
 
-def _write_for_hub(done: Sequence[Finished], folder: Path, tasks: Sequence[HubTask]) -> JobResult:
-    found = hub_file([forecast for forecast, *_ in done], tasks)
-    path = write_files(folder / "model-output" / MODEL_ID, {found.name: csv_text(found.table).encode()})
+def _write_for_hub(
+    done: Sequence[Finished], folder: Path, tasks: Sequence[HubTask], schema: dict[str, Any] | None
+) -> JobResult:
+    forecasts = [forecast for forecast, *_ in done]
+    signals = " and ".join(dict.fromkeys(name for forecast in forecasts for name in forecast.paths))
+    inputs = f"Weekly {signals}. {forecasts[0].series.credit}".strip()
+    metadata = model_metadata(folder / "model-metadata", schema, inputs, ENSEMBLE in {one.method for one in forecasts})
+    found = hub_file(forecasts, tasks, metadata.model_id)
+    path = write_files(folder / "model-output" / metadata.model_id, {found.name: csv_text(found.table).encode()})
+    errors, passed = [*found.misfits, *metadata.misfits], found.deadline and found.deadline < date.today()
+    late = [f"The hub's deadline for this round was {found.deadline}, and has passed."] if passed else []
     for _, summary, _ in done:
         if reason := found.left_out.get(summary.region):
             summary.cautions.append(f"It is left out of the hub's file: {reason}.")
             log.warning("%s is left out of the hub's file: %s.", summary.region, reason)
         else:
             summary.hubverse = str(path)
-            summary.cautions += found.misfits
-    for misfit in found.misfits:
-        log.warning("The hub would refuse the file. %s", misfit)
+            summary.cautions += [*errors, *late, *found.notes[summary.region]]
+    for error in errors:
+        log.warning("The hub would refuse the file. %s", error)
+    for note in dict.fromkeys([*late, *(note for own in found.notes.values() for note in own), *metadata.notes]):
+        log.warning("%s", note)
     verdict = "it does NOT meet the hub's tasks" if found.misfits else "it meets the hub's tasks"
-    return JobResult([], conclusions=[f"Hub file ({verdict}): {path}"], errors=found.misfits)
+    return JobResult([], conclusions=[f"Hub file ({verdict}): {path}", f"Its metadata: {metadata.path}"], errors=errors)
 
 
 def forecast_regions(settings: Settings, progress: Progress = silent) -> JobResult:
@@ -102,7 +116,7 @@ def forecast_regions(settings: Settings, progress: Progress = silent) -> JobResu
     For a seasonal disease, the forecast learns from all the source's regions, whichever are chosen.
 
     Args:
-        settings: The job. With `hub`, the file is written as that hub requires.
+        settings: The job. With `hub`, the file is written as that hub requires, beside one of metadata to fill in.
         progress: A function that is called with the name of each stage and the share of it that is done.
 
     Returns:
@@ -115,6 +129,7 @@ def forecast_regions(settings: Settings, progress: Progress = silent) -> JobResu
     """
     tell_unused(settings, "forecast")
     tasks, own = read_tasks(settings.hub) if settings.hub else [], settings.for_fit()
+    schema = read_schema(settings.hub) if settings.hub else None
     catalogue = open_catalogue(settings, progress)
     found = chosen_series(_with_the_hubs_regions(settings, catalogue, tasks), progress, catalogue=catalogue)
     chosen = [series for series in found.values() if isinstance(series, CaseSeries)]
@@ -136,7 +151,7 @@ def forecast_regions(settings: Settings, progress: Progress = silent) -> JobResu
     folder = paths.source_folder(settings).absolute() / "_forecasts"
     for _, summary, files in done:
         summary.report = str(write_files(folder / summary.reference_date / safe_name(summary.region), files))
-    written = _write_for_hub(done, folder, tasks) if settings.hub else _write_hubverse(done, folder)
+    written = _write_for_hub(done, folder, tasks, schema) if settings.hub else _write_hubverse(done, folder)
     summaries: list[Summary] = [
         failure(key, MODEL.name, result.reason) if isinstance(result, Lost) else result[1]
         for key, result in zip(found, results, strict=True)

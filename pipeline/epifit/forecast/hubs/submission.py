@@ -1,24 +1,27 @@
-"""Forecasts as one hub wants them: its dates, horizons, target, locations and quantiles."""
+"""Forecasts as one hub wants them: its dates, horizons, targets, locations and types of output."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from itertools import count
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from epifit.calendar import WEEK
 from epifit.errors import InputError
+from epifit.forecast.hubs import derived
+from epifit.forecast.hubs.metadata import MODEL_ID
+from epifit.forecast.hubs.rounds import Round, round_after
+from epifit.forecast.hubs.targets import CONSULTATIONS, Question, Target, matching_targets
 from epifit.forecast.hubs.tasks import OUTPUT_COLUMNS, WEEK_END, HubTask, misfits
 from epifit.forecast.result import Forecast
 from epifit.ingest.places import US_SOURCES, country_codes, us_state
-from epifit.models.diseases.registry import preset_name
 from epifit.series import CaseSeries
 
-MODEL_ID = "epifit-ensemble"
-_SIGNAL_WORDS = {"admissions": "hosp|admission", "deaths": "death", "cases": "case"}
-_DISEASE_WORDS = {"influenza": "flu", "covid": "covid|sars-cov", "rsv": "rsv"}
+_DECIMALS = {"count": 2, "rate": 3, "share": 6, "chance": 6}
 
 
 def location_of(series: CaseSeries) -> str:
@@ -37,57 +40,102 @@ def hub_location(series: CaseSeries, allowed: Sequence[Any]) -> str | None:
     return next((word for word in words if word in allowed), None)
 
 
-def _is_target(about: dict[str, Any], signal: str, disease: str) -> bool:
-    name = str(about.get("target_id", "")).lower()
-    named = [one for one, words in _DISEASE_WORDS.items() if re.search(words, name)]
-    weekly_count = (
-        about.get("is_step_ahead") and about.get("time_unit") == "week" and not re.search("prop|rate|cum", name)
-    )
-    return bool(
-        weekly_count
-        and re.search(_SIGNAL_WORDS.get(signal, signal), name)
-        and all(preset_name(disease).startswith(one) for one in named)
-    )
+def _summing_to_one(chances: np.ndarray) -> np.ndarray:
+    rounded = chances.round(_DECIMALS["chance"])
+    rounded[rounded.argmax()] += 1 - rounded.sum()
+    return rounded
 
 
-def matching_targets(
-    tasks: Sequence[HubTask], signals: Sequence[str], disease: str
-) -> list[tuple[str, HubTask, dict[str, Any]]]:
-    """Each signal with the tasks and targets that ask for its weekly quantiles."""
-    found = [
-        (signal, task, about)
-        for signal in signals
-        for task in tasks
-        for about in task.targets
-        if task.levels and task.round_column and _is_target(about, signal, disease)
-    ]
-    if not found:
-        theirs = ", ".join(dict.fromkeys(repr(about.get("target_id")) for task in tasks for about in task.targets))
-        raise InputError(
-            f"The hub asks for no quantiles of weekly {' or '.join(signals)} of {preset_name(disease)}. Its "
-            f"targets are {theirs}. Check --source, --disease and --hub."
-        )
-    return found
+@dataclass
+class _Answer:
+    """One forecast's rows for one target. What it cannot give goes in `notes`."""
+
+    forecast: Forecast
+    target: Target
+    round: Round
+    location: str
+    notes: list[str]
+
+    def _rounded(self, values: np.ndarray, output_type: str) -> np.ndarray:
+        integer = self.target.task.value_rules(output_type).get("type") == "integer"
+        whole = integer or self.target.about.get("target_units") == "count"
+        return values.round(0 if whole else _DECIMALS[self.target.kind])
+
+    def _rows(self, end: pd.Timestamp | None, *output: Any) -> Iterator[pd.DataFrame]:
+        """`output` fills the `OUTPUT_COLUMNS`. There are no rows for a week that the hub has no horizon for."""
+        task = self.target.task
+        ids = {name: allowed[0] if len(allowed) == 1 else None for name, allowed in task.allowed.items()}
+        ids |= self.target.about.get("target_keys") or {}
+        ids |= {task.round_column: self.round.name, "location": self.location}
+        if end is not None:
+            ids |= {"horizon": self.round.horizon(end), WEEK_END: f"{end:%Y-%m-%d}"}
+        if end is None or self._is_asked(end):
+            columns = {name: ids[name] for name in task.allowed} | dict(zip(OUTPUT_COLUMNS, output, strict=True))
+            yield pd.DataFrame(columns).astype({"output_type_id": object})
+
+    def _is_asked(self, end: pd.Timestamp) -> bool:
+        horizons = self.target.task.allowed.get("horizon")
+        return self.round.horizon(end) in horizons if horizons else end > self.forecast.reference_date
+
+    def _quantiles(self, end: pd.Timestamp | None, draws: np.ndarray) -> Iterator[pd.DataFrame]:
+        levels = self.target.task.levels
+        return self._rows(end, "quantile", levels, self._rounded(np.quantile(draws, levels), "quantile"))
+
+    def _last_week(self) -> Iterator[pd.DataFrame]:
+        signal, end = self.target.signal, self.forecast.reference_date
+        if self._is_asked(end) and (draws := derived.last_week_draws(self.forecast, signal)) is not None:
+            if np.ptp(draws) == 0:
+                horizon = self.round.horizon(end)
+                self.notes.append(f"With no nowcast of {signal}, horizon {horizon} is the report as it stands.")
+            yield from self._quantiles(end, draws)
+
+    def _samples(self, numbers: Iterator[int]) -> Iterator[pd.DataFrame]:
+        task, rules = self.target.task, self.target.task.sample_rules
+        # A path is of one place and one target, and no hub may take it for more.
+        own = {"location", *(self.target.about.get("target_keys") or ())}
+        apart = {name for name in own if len(task.allowed.get(name, ())) > 1}
+        if not apart <= {*(rules.get("compound_taskid_set") or apart)}:
+            self.notes.append("Samples are left out: the hub wants them joined across places or targets.")
+            return
+        paths = derived.sample_paths(self.forecast, self.target.signal, rules.get("min_samples_per_task", 100))
+        ids = [next(numbers) if rules.get("type") == "integer" else f"s{next(numbers)}" for _ in paths]
+        for end, values in zip(self.forecast.week_ends, self._rounded(paths, "sample").T, strict=True):
+            yield from self._rows(end, "sample", ids, values)
+
+    def weekly(self, sample_numbers: Iterator[int]) -> Iterator[pd.DataFrame]:
+        yield from self._last_week()
+        for end, draws in zip(self.forecast.week_ends, self.forecast.paths[self.target.signal].T, strict=True):
+            yield from self._quantiles(end, draws)
+        if "sample" in self.target.task.output_types:
+            yield from self._samples(sample_numbers)
+
+    def _left_out(self, why: str) -> None:
+        self.notes.append(f"The hub's file has no {self.target.name!r}: {why}.")
+
+    def rate_change(self) -> Iterator[pd.DataFrame]:
+        if (chances := derived.rate_change_chances(self.forecast, self.target.signal)) is None:
+            self._left_out("the last week has no report to measure a change from")
+            return
+        for end, own in zip(self.forecast.week_ends, chances, strict=True):
+            yield from self._rows(end, "pmf", derived.CATEGORIES, _summing_to_one(own))
+
+    def peak(self, weeks: pd.DatetimeIndex) -> Iterator[pd.DataFrame]:
+        """`weeks` are those that the hub lists for the peak. If they are another season's, the size is of all ours."""
+        forecast, signal = self.forecast, self.target.signal
+        listed = derived.peak_sizes(forecast, signal, weeks)
+        if (sizes := derived.peak_sizes(forecast, signal) if listed is None else listed) is None:
+            self._left_out("this forecast does not project the season")
+        elif self.target.question is Question.PEAK_SIZE:
+            yield from self._quantiles(None, sizes)
+        elif (chances := derived.peak_week_chances(forecast, signal, weeks)) is None:
+            self._left_out("the weeks that the hub lists are not those of this season")
+        else:
+            yield from self._rows(None, "pmf", self.target.task.categories, _summing_to_one(chances.to_numpy()))
 
 
-def _round_date(task: HubTask, last_week: pd.Timestamp) -> pd.Timestamp:
-    """Where horizons start at 0, as the CDC's do, a round is dated by the first week that is forecast."""
-    return last_week + WEEK if 0 in task.allowed.get("horizon", [0]) else last_week
-
-
-def _rows(forecast: Forecast, signal: str, task: HubTask, about: dict[str, Any], location: str) -> pd.DataFrame:
-    day = _round_date(task, forecast.reference_date)
-    values = np.quantile(forecast.paths[signal], task.levels, axis=0).T
-    whole = task.value_rules.get("type") == "integer" or about.get("target_units") == "count"
-    only = {name: allowed[0] if len(allowed) == 1 else None for name, allowed in task.allowed.items()}
-    tables = []
-    for end, quantiles in zip(forecast.week_ends, values.round(0 if whole else 2), strict=True):
-        ids = {task.round_column: f"{day:%Y-%m-%d}", "location": location, "horizon": (end - day) // WEEK}
-        ids = only | (about.get("target_keys") or {}) | ids | {WEEK_END: f"{end:%Y-%m-%d}"}
-        if ids["horizon"] in task.allowed.get("horizon", [ids["horizon"]]):
-            output = dict(zip(OUTPUT_COLUMNS, ("quantile", task.levels, quantiles), strict=True))
-            tables.append(pd.DataFrame({name: ids[name] for name in task.allowed} | output))
-    return pd.concat(tables) if tables else pd.DataFrame()
+def _peak_weeks(target: Target, targets: Sequence[Target]) -> pd.DatetimeIndex:
+    dated = (one for one in (target, *targets) if one.question is Question.PEAK_WEEK and one.signal == target.signal)
+    return pd.to_datetime(next((one.task.categories for one in dated), []), format="ISO8601", errors="coerce")
 
 
 @dataclass(frozen=True)
@@ -96,33 +144,57 @@ class HubFile:
     table: pd.DataFrame
     left_out: dict[str, str]  # regions, and why
     misfits: list[str]  # the hub would refuse it for these
+    notes: dict[str, list[str]] = field(default_factory=dict)  # by region: what its rows lack, or rest on
+    deadline: date | None = None
 
 
-def hub_file(forecasts: Sequence[Forecast], tasks: Sequence[HubTask]) -> HubFile:
+def _in_round(targets: list[Target], last_week: pd.Timestamp) -> list[Target]:
+    """A hub may list each season as a round of its own. If none has this date, the last is there to say so."""
+    dated = [one for one in targets if round_after(one.task, last_week).name in one.task.allowed[one.task.round_column]]
+    return dated or list({(one.signal, one.name): one for one in targets}.values())
+
+
+def _answers(forecast: Forecast, target: Target) -> bool:
+    return target.signal in forecast.paths and forecast.signals[target.signal].kind == target.kind
+
+
+def hub_file(forecasts: Sequence[Forecast], tasks: Sequence[HubTask], model_id: str = MODEL_ID) -> HubFile:
     """For the latest week that any forecast starts from."""
-    last_week = max(forecast.reference_date for forecast in forecasts)
     signals = list(dict.fromkeys(name for forecast in forecasts for name in forecast.paths))
     targets = matching_targets(tasks, signals, forecasts[0].plan.premises.preset)
-    # A hub may list each season as a round of its own.
-    dated = [
-        one for one in targets if f"{_round_date(one[1], last_week):%Y-%m-%d}" in one[1].allowed[one[1].round_column]
-    ]
-    tables, left_out, problems = [], {}, []
-    for signal, task, about in dated or targets[-1:]:
-        own = []
-        for forecast in (forecast for forecast in forecasts if signal in forecast.paths):
-            location = hub_location(forecast.series, task.allowed.get("location", [forecast.series.region]))
-            if location is None:
-                left_out[forecast.series.region] = "the hub has no such location"
-            elif forecast.reference_date != last_week:
-                left_out[forecast.series.region] = f"its data end on {forecast.reference_date:%Y-%m-%d}"
-            elif len(rows := _rows(forecast, signal, task, about, location)):
-                own.append(rows)
-        if own:
-            tables.append(pd.concat(own, ignore_index=True))
-            problems += misfits(tables[-1], task)
-    if not tables:
+    useful = [forecast for forecast in forecasts if any(_answers(forecast, target) for target in targets)]
+    last_week = max(forecast.reference_date for forecast in useful or forecasts)
+    targets, numbers = _in_round(targets, last_week), count(1)
+    rows: dict[HubTask, list[pd.DataFrame]] = defaultdict(list)
+    notes: dict[str, list[str]] = defaultdict(list)
+    left_out = {forecast.series.region: "it has no forecast that the hub asks for" for forecast in forecasts}
+    written = set()
+    for target in targets:
+        for forecast in (forecast for forecast in useful if _answers(forecast, target)):
+            series = forecast.series
+            if (location := hub_location(series, target.task.allowed.get("location", [series.region]))) is None:
+                left_out[series.region] = "the hub has no such location"
+                continue
+            if forecast.reference_date != last_week:
+                left_out[series.region] = f"its data end on {forecast.reference_date:%Y-%m-%d}"
+                continue
+            answer = _Answer(forecast, target, round_after(target.task, last_week), location, notes[series.region])
+            if target.question is Question.WEEKLY:
+                own = list(answer.weekly(numbers))
+            elif target.question is Question.RATE_CHANGE:
+                own = list(answer.rate_change())
+            else:
+                own = list(answer.peak(_peak_weeks(target, targets)))
+            if own:
+                rows[target.task] += own
+                written.add(series.region)
+            if own and target.signal == CONSULTATIONS and series.source != "erviss":
+                answer.notes.append(f"Consultations are written as {target.name!r}, because of the disease.")
+    left_out = {region: why for region, why in left_out.items() if region not in written}
+    if not rows:
         why = "; ".join(f"{region}: {reason}" for region, reason in list(left_out.items())[:5])
-        raise InputError(f"None of the forecasts fits the hub ({why or 'it has other horizons'}). Check --hub.")
-    name = f"{_round_date(task, last_week):%Y-%m-%d}-{MODEL_ID}.csv"
-    return HubFile(name, pd.concat(tables, ignore_index=True), left_out, list(dict.fromkeys(problems)))
+        raise InputError(f"None of the forecasts fits the hub ({why}). Check --hub.")
+    tables = {task: pd.concat(own, ignore_index=True) for task, own in rows.items()}
+    problems = list(dict.fromkeys(problem for task, table in tables.items() for problem in misfits(table, task)))
+    table, chosen = pd.concat(tables.values(), ignore_index=True), round_after(next(iter(tables)), last_week)
+    return HubFile(f"{chosen.name}-{model_id}.csv", table, left_out, problems, dict(notes), chosen.deadline)
