@@ -29,6 +29,11 @@ def folded(text: str) -> str:
     return re.sub(r"[\W_]", "", "".join(char for char in letters if not unicodedata.combining(char))) or text
 
 
+def _as_bytes(table: pd.DataFrame) -> bytes:
+    days = table.index.to_numpy("datetime64[D]").astype("<i8")
+    return days.tobytes() + np.nan_to_num(table.to_numpy(float), nan=-0.5).astype("<f8").tobytes()
+
+
 class Gap(NamedTuple):
     """Days, as ISO dates and both included, whose new `subject` are unknown and so in no total."""
 
@@ -45,7 +50,9 @@ class CaseSeries:
         region: The region's code.
         counts: A row for each report date, with `cases`, `deaths`, `recovered`, `active`, and any others that
             were given, such as `admissions`, `occupancy` and `tests`. `active` and `occupancy` count people on
-            the day, and the rest are running totals. NaN means not reported.
+            the day. `visits` (a share from 0 to 1), `consultations` (per 100,000), `wastewater` and any other signal
+            that is not a count hold the value for the period that ends on that date, or for that day's sample. The
+            rest are running totals. NaN means not reported.
         population: The number of people, if it is known.
         notes: What was inferred, repaired or dropped in reading the data.
         truth: The true parameters of a simulated outbreak, and None for real data.
@@ -157,14 +164,16 @@ class CaseSeries:
         return replace(part, reporting_delays={}, publication=earlier)
 
     def fingerprint(self) -> str:
-        """Changes whenever any count, date or the population does."""
+        """Changes whenever any count, count by age, date or the population does."""
         digest = hashlib.sha256(f"{self.population} {[tuple(gap) for gap in self.gaps]}".encode())
         digest.update(",".join(self.further_columns).encode())
         for name, revised in self.publication.revisions.items():
             digest.update(f"{name} {revised.factors} {revised.sds}".encode())
         digest.update("".join(self.publication.stopped).encode())
-        digest.update(self.counts.index.to_numpy("datetime64[D]").astype("<i8").tobytes())
-        digest.update(np.nan_to_num(self.counts.to_numpy(), nan=-0.5).astype("<f8").tobytes())
+        digest.update(_as_bytes(self.counts))
+        for name, table in sorted(self.by_age.items()):
+            digest.update(f"{name} {[tuple(map(int, band)) for band in table.columns]}".encode())
+            digest.update(_as_bytes(table))
         return digest.hexdigest()
 
     def long_columns(self) -> dict[str, object]:
@@ -187,10 +196,12 @@ class CaseSeries:
         last = dict(zip(self.counts.columns.tolist(), newest.tolist(), strict=True))
         latest = {name: last[name] for name in ("cases", "deaths", *self.further_columns)}
         latest |= {"population": self.population}
+        small = {name: value for name, value in latest.items() if name in self.further_columns and value % 1}
         return {
             "region": self.region,
             "first": f"{self.counts.index[0]:%Y-%m-%d}",
             "last": f"{self.last_date:%Y-%m-%d}",
             **{name: None if pd.isna(value) else round(value) for name, value in latest.items()},
+            **{name: float(f"{value:.6g}") for name, value in small.items() if value < 1000},  # readings have fractions
             "notes": list(self.notes),
         }

@@ -107,9 +107,20 @@ def weekly_levels(reported: pd.Series, label: str, weeks: Weeks, opening: pd.Tim
     return Counted(Spans(levels.index - WEEK, levels.index, levels.to_numpy()), repairs)
 
 
-def running_total(reported: pd.Series, signal: Signal) -> pd.Series:
-    """The signal's own; for people present, the arrivals that would keep that many there."""
+def weekly_means(reported: pd.Series, weeks: Weeks) -> pd.Series:
+    """The mean of each week's readings, under the week's last day. Weeks that have none are left out."""
     reported = reported.dropna()
+    return reported.groupby(pd.DatetimeIndex([weeks.end_of(day) for day in reported.index])).mean()
+
+
+def running_total(reported: pd.Series, signal: Signal) -> pd.Series:
+    """The signal's own; for people present, the arrivals that would keep that many there.
+
+    Readings are added up too. That shows when there were any, and means nothing more.
+    """
+    reported = reported.dropna()
+    if not signal.is_count:
+        return reported.cumsum()
     if signal.stay is None or reported.empty:
         return reported
     daily = reported.asfreq("D").interpolate()

@@ -1,10 +1,12 @@
 """A signal: one way in which infections show in reported numbers."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from epifit.observation.noise import NegativeBinomial, NoiseModel
 from epifit.priors import Prior
+
+Kind = Literal["count", "share", "rate", "concentration"]
 
 
 class Delay(NamedTuple):
@@ -21,7 +23,11 @@ class Delay(NamedTuple):
 
 @dataclass(frozen=True)
 class Signal:
-    """A rate of infections is reported after a delay, with noise. A disease lists its signals."""
+    """A rate of infections is reported after a delay, with noise. A disease lists its signals.
+
+    A signal of any other kind than a count is a reading. Its column holds the value for the period that ends on each
+    date, or for that day's sample, and never a running total.
+    """
 
     name: str  # its column in a series
     noun: str  # one of them, as in "case_dispersion"
@@ -42,6 +48,17 @@ class Signal:
     headers: tuple[str, ...] = ()  # what else a file may call it, in lower case and without spaces
     hub_target: str = ""
     delay_doubt: float = 0.0  # the SD of the log of the mean delay; 0 holds it fixed
+    kind: Kind = "count"  # a share is from 0 to 1, and a rate is per 100,000
+    shedding: Delay | None = None  # if set, `delay` ends at onset, and what is shed is spread over the days after it
+
+    @property
+    def is_count(self) -> bool:
+        return self.kind == "count"
+
+    @property
+    def is_total(self) -> bool:
+        """Whether its column is a running total."""
+        return self.is_count and not self.stay
 
     @property
     def delay_name(self) -> str:

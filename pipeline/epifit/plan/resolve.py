@@ -114,7 +114,7 @@ def make_plan(series: CaseSeries, given: FitSettings) -> Plan:
         particular = reasons.for_paper(plan)
     else:
         check_signals(series, premises.disease, settings)
-        signals = choose_signals(series, premises.disease, settings)
+        signals = choose_signals(series, premises.disease, settings).counts_only("it is not a count")
         form, why_alpha = choose_alpha(series, model, signals, premises)
         if why := why_whole(series, form, signals, premises):
             plan, model, why_model = _whole_epidemic(plan, form, signals), MODEL, why
@@ -128,7 +128,7 @@ def make_plan(series: CaseSeries, given: FitSettings) -> Plan:
 def following(plan: Plan, earlier: CaseSeries) -> Plan:
     """With any reporting delays that an `earlier` release of its series shows."""
     signals = plan.premises.disease.signals if plan.windows else ()
-    names = [one.name for one in signals if not (one.stay or one.name in plan.series.publication.revisions)]
+    names = [one.name for one in signals if one.is_total and one.name not in plan.series.publication.revisions]
     series = with_learnt_delays(plan.series, earlier, names) if names else plan.series
     if series.reporting_delays == plan.series.reporting_delays:
         return plan

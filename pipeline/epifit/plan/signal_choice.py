@@ -1,6 +1,6 @@
 """Which of a series' columns a fit uses, and why it leaves the others."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -29,6 +29,12 @@ class SignalChoice:
         """A running total of each signal, on the days that have any."""
         totals = {name: running_total(series.counts[name], signal) for name, signal in self.signals.items()}
         return pd.DataFrame(totals, series.counts.index).dropna(how="all")
+
+    def counts_only(self, why: str) -> "SignalChoice":
+        """Without the readings, which are left for this reason."""
+        left = {name: why for name, signal in self.signals.items() if not signal.is_count}
+        kept = {name: signal for name, signal in self.signals.items() if name not in left}
+        return replace(self, signals=kept, unused=self.unused | left)
 
 
 def _reason_to_leave(name: str, series: CaseSeries, known: list[str], settings: FitSettings) -> str | None:
@@ -70,7 +76,7 @@ def choose_signals(series: CaseSeries, disease: Disease, settings: FitSettings) 
     if IMPORTED in used and "cases" not in signals:
         reasons[IMPORTED] = "they are a part of the cases, and no cases are fitted"
     delays, revised = {}, series.publication.revisions
-    for name in (name for name, signal in signals.items() if not signal.stay):
+    for name in (name for name, signal in signals.items() if signal.is_total):
         if stated := settings.reporting_delay.get(name) or settings.reporting_delay.get(ALL_SIGNALS):
             delays[name] = Delay(stated.mean, stated.sd)
         elif name in series.reporting_delays:

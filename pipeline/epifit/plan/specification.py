@@ -257,6 +257,7 @@ def design_fit(
     left_truncated: bool | None = None,
 ) -> Design:
     """`form` names the form of alpha. `left_truncated` None means: tell from the counts."""
+    choice = choice.counts_only("it is not a count")
     start = settings.start and pd.Timestamp(settings.start)
     if form == "adaptive":
         window = select_free_window(series, choice, start, settings.period)

@@ -33,7 +33,7 @@ class Roles:
         }
         further = {name: signal.headers for name, signal in signals.items() if name not in COUNTS}
         further |= {one.name: () for one in settings.signal if one.name not in signals}
-        present = [name for name, signal in signals.items() if signal.stay]
+        present = [name for name, signal in signals.items() if not signal.is_total]
         present += [one.name for one in settings.signal if one.stay]
         mapping = {plain_key(role): header for role, header in settings.column.items()}
         return cls(mapping, further | {TESTS: _TEST_HEADERS} | _BY_ORIGIN, frozenset({"active", *present}))

@@ -80,6 +80,10 @@ class Disease:
             self, signals=tuple(replace(one, **changes) if one.name == name else one for one in self.signals)
         )
 
+    def with_readings(self, *readings: Signal) -> Self:
+        """These in place of its signals that are not counts."""
+        return replace(self, signals=(*(one for one in self.signals if one.is_count), *readings))
+
     def with_priors(self, **changes: tuple[float, float]) -> Self:
         """Each keyword gives a new median and SD to a parameter, or to a signal's rate or dispersion."""
 

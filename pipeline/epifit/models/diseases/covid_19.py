@@ -2,6 +2,7 @@
 
 from epifit.models.diseases.base import Disease, FirstWave, Forecasting, Timing
 from epifit.models.diseases.immunity import OF_COVID_19
+from epifit.models.diseases.readings import readings
 from epifit.observation.signals import Delay, Signal
 from epifit.priors import Prior
 
@@ -59,6 +60,7 @@ _SIGNALS = (
             "hospitalizedcurrently",
         ),
     ),
+    *readings(onset=Delay(5.5, 2.5), visit=Delay(9.0, 4.0)),
 )
 
 

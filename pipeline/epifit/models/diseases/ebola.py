@@ -28,6 +28,7 @@ EBOLA = replace(
         occupancy_rate=(0.5, 0.4),
         admission_dispersion=(0.3, 0.6),
     )
+    .with_readings()
     .with_signal("cases", delay=Delay(15.0, 8.0))
     .with_signal("deaths", delay=Delay(19.0, 9.0), later_rate_sd=0.2)
     .with_signal("admissions", delay=Delay(15.0, 8.0))

@@ -5,6 +5,7 @@ from dataclasses import replace
 from epifit.models.diseases.base import Disease
 from epifit.models.diseases.covid_19 import COVID_19
 from epifit.models.diseases.immunity import OF_INFLUENZA, OF_OMICRON, OF_OTHERS, Immunity
+from epifit.models.diseases.readings import readings
 from epifit.observation.signals import Delay
 
 Pair = tuple[float, float]
@@ -14,6 +15,7 @@ def _preset(generation: Pair, case: Pair, admission: Pair, death: Pair, stay: Pa
     """Durations are a mean and SD in days; `priors` are a median and SD. The rest is as for COVID-19."""
     disease = (
         COVID_19.with_priors(occupancy_rate=priors["admission_rate"], **priors)
+        .with_readings()
         .with_signal("cases", delay=Delay(*case), first_wave_drift=None)
         .with_signal("deaths", delay=Delay(*death), later_rate_sd=None)
         .with_signal("admissions", delay=Delay(*admission))
@@ -59,7 +61,7 @@ INFLUENZA = _endemic(
     ),
     knots=7,
     immunity=OF_INFLUENZA,
-)  # fmt: skip
+).with_readings(*readings(onset=Delay(1.6, 0.8), visit=Delay(4.0, 2.0), shedding=Delay(2.5, 2.0)))  # fmt: skip
 RSV = _endemic(
     _preset(
         generation=(7.5, 2.5), case=(7.0, 3.0), admission=(8.5, 3.0), death=(16.0, 8.0), stay=(4.0, 4.0),
@@ -67,7 +69,7 @@ RSV = _endemic(
     ),
     knots=14,
     immunity=OF_INFLUENZA.with_priors(vaccine_against_infection=(0.6, 0.6), vaccine_against_severe=(0.75, 0.5)),
-)  # fmt: skip
+).with_readings(*readings(onset=Delay(4.5, 1.2), visit=Delay(7.0, 3.0), shedding=Delay(4.0, 3.0)))  # fmt: skip
 OMICRON = _endemic(
     _preset(
         generation=(3.0, 1.8), case=(6.0, 3.0), admission=(8.0, 4.0), death=(18.0, 8.0), stay=(6.0, 6.0),
@@ -75,7 +77,7 @@ OMICRON = _endemic(
     ),
     knots=7,
     immunity=OF_OMICRON,
-)  # fmt: skip
+).with_readings(*readings(onset=Delay(3.5, 2.0), visit=Delay(6.0, 3.0)))  # fmt: skip
 MEASLES = _sporadic(
     _preset(
         generation=(11.7, 3.0), case=(14.0, 3.0), admission=(16.0, 4.0), death=(24.0, 8.0), stay=(5.0, 4.0),

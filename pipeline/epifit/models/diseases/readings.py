@@ -1,0 +1,33 @@
+"""The presets' signals that are not counts. docs/signals.md gives each value's source."""
+
+from epifit.observation.signals import Delay, Kind, Signal
+from epifit.priors import Prior
+
+# From onset, for SARS-CoV-2: the gamma of EpiSewer (Lison et al.), with shape 0.93 and scale 7.24 days.
+SHEDDING = Delay(6.73, 6.98)
+# Nothing says how high a reading an infection gives. The plan centres this prior on the data.
+_SCALE_SD = 3.0
+_USUAL_SCATTER = {"share": 0.08, "rate": 0.12, "concentration": 0.3}
+
+
+def reading(name: str, kind: Kind, delay: Delay, shedding: Delay | None = None, hub_target: str = "") -> Signal:
+    return Signal(
+        name,
+        name,
+        delay,
+        f"{name}_scale",
+        Prior(1.0, _SCALE_SD, f"{name} when 1 in 100,000 people are infected each day"),
+        Prior(_USUAL_SCATTER[kind], 0.6, f"relative scatter of {name} beyond chance"),
+        hub_target=hub_target or f"wk {name}",
+        kind=kind,
+        shedding=shedding,
+    )
+
+
+def readings(onset: Delay, visit: Delay, shedding: Delay = SHEDDING) -> tuple[Signal, ...]:
+    """`onset` and `visit` are from infection, and `shedding` is from onset."""
+    return (
+        reading("visits", "share", visit, hub_target="wk inc prop ed visits"),
+        reading("consultations", "rate", visit),
+        reading("wastewater", "concentration", onset, shedding),
+    )
