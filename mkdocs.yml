@@ -37,6 +37,7 @@ nav:
       - docs/diseases.md
       - docs/interventions.md
       - docs/forecasts.md
+      - docs/hubs.md
       - docs/scheduling.md
       - docs/studies.md
   - Methods: [docs/models.md, docs/reproduction-number.md, docs/lives-saved.md, docs/whole-epidemic.md]

@@ -11,6 +11,7 @@ import pytest
 import epifit
 from epifit.forecast.hubs.submission import hub_file, location_of
 from epifit.forecast.hubs.tasks import misfits, read_tasks
+from forecast.hub_checker import check_submission
 
 LEVELS = [0.05, 0.5, 0.95]
 
@@ -96,14 +97,16 @@ def test_hubdata_reads_the_file_for_each_hub(mirror, hubs, cli, tmp_path, monkey
     ran = cli("forecast", "--source", hub, *words, "--hub", hubs / hub / "tasks.json", "--json")
     path = Path(ran.json[0]["hubverse"])
     assert (ran.status, path.name) == (0, f"{date}-epifit-ensemble.csv")
+    check_submission(path, hubs / hub / "tasks.json")
     assert "Alabama" in next(path.parents[2].glob("*/index.html")).read_text()
 
     (config := path.parents[2] / "hub-config").mkdir()
     shutil.copy(hubs / hub / "tasks.json", config)
     (config / "admin.json").write_text('{"file_format": ["csv"]}')
     table = hubdata.connect_hub(str(config.parent)).get_dataset().to_table().to_pandas()
+    table = table[table["target"].str.fullmatch("wk inc .* hosp") & (table["output_type"] == "quantile")]
     assert table.groupby(["location", "horizon"]).size().to_dict() == {
-        (n, h): 23 for n in ("01", "US") for h in range(4)
+        (n, h): 23 for n in ("01", "US") for h in range(-1, 4)
     }
     assert set(
         (table["target_end_date"] - table["reference_date"]).map(lambda gap: gap.days) - 7 * table["horizon"]

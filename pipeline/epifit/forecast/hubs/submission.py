@@ -148,10 +148,18 @@ class HubFile:
     deadline: date | None = None
 
 
-def _in_round(targets: list[Target], last_week: pd.Timestamp) -> list[Target]:
+def _in_round(targets: list[Target], last_week: pd.Timestamp) -> tuple[Round, list[Target]]:
     """A hub may list each season as a round of its own. If none has this date, the last is there to say so."""
-    dated = [one for one in targets if round_after(one.task, last_week).name in one.task.allowed[one.task.round_column]]
-    return dated or list({(one.signal, one.name): one for one in targets}.values())
+
+    def is_listed(found: Round, target: Target) -> bool:
+        return found.name in target.task.allowed[target.task.round_column]
+
+    # A peak has no horizons to tell a round's date by.
+    weekly = [target for target in targets if target.task.allowed.get("horizon")] or targets
+    rounds = [(round_after(target.task, last_week), target) for target in weekly]
+    chosen = next((found for found, target in rounds if is_listed(found, target)), rounds[-1][0])
+    dated = [target for target in targets if is_listed(chosen, target)]
+    return chosen, dated or list({(target.signal, target.name): target for target in targets}.values())
 
 
 def _answers(forecast: Forecast, target: Target) -> bool:
@@ -164,7 +172,7 @@ def hub_file(forecasts: Sequence[Forecast], tasks: Sequence[HubTask], model_id: 
     targets = matching_targets(tasks, signals, forecasts[0].plan.premises.preset)
     useful = [forecast for forecast in forecasts if any(_answers(forecast, target) for target in targets)]
     last_week = max(forecast.reference_date for forecast in useful or forecasts)
-    targets, numbers = _in_round(targets, last_week), count(1)
+    (chosen, targets), numbers = _in_round(targets, last_week), count(1)
     rows: dict[HubTask, list[pd.DataFrame]] = defaultdict(list)
     notes: dict[str, list[str]] = defaultdict(list)
     left_out = {forecast.series.region: "it has no forecast that the hub asks for" for forecast in forecasts}
@@ -178,7 +186,7 @@ def hub_file(forecasts: Sequence[Forecast], tasks: Sequence[HubTask], model_id: 
             if forecast.reference_date != last_week:
                 left_out[series.region] = f"its data end on {forecast.reference_date:%Y-%m-%d}"
                 continue
-            answer = _Answer(forecast, target, round_after(target.task, last_week), location, notes[series.region])
+            answer = _Answer(forecast, target, chosen, location, notes[series.region])
             if target.question is Question.WEEKLY:
                 own = list(answer.weekly(numbers))
             elif target.question is Question.RATE_CHANGE:
@@ -196,5 +204,5 @@ def hub_file(forecasts: Sequence[Forecast], tasks: Sequence[HubTask], model_id: 
         raise InputError(f"None of the forecasts fits the hub ({why}). Check --hub.")
     tables = {task: pd.concat(own, ignore_index=True) for task, own in rows.items()}
     problems = list(dict.fromkeys(problem for task, table in tables.items() for problem in misfits(table, task)))
-    table, chosen = pd.concat(tables.values(), ignore_index=True), round_after(next(iter(tables)), last_week)
+    table = pd.concat(tables.values(), ignore_index=True)
     return HubFile(f"{chosen.name}-{model_id}.csv", table, left_out, problems, dict(notes), chosen.deadline)
