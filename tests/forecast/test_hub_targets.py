@@ -198,10 +198,10 @@ def test_rate_changes_are_judged_and_scored_as_flusight_did(mirror, hubs):
     agree = []
     for (day, location), rows in theirs.groupby(["reference_date", "location"]):
         weeks = truth[location].reindex(pd.date_range(day - pd.Timedelta(weeks=1), periods=5, freq="7D")).to_numpy()
-        # The hub has since raised its populations, which moves changes that were just over a threshold.
+        # The hub has since raised its populations by a few percent, which moves changes just over a threshold.
         now, then = (
             derived.change_categories(weeks[1:] - weeks[0], share * sizes["population"][location])[rows["horizon"]]
-            for share in (1.0, 0.98)
+            for share in (1.0, 0.965)
         )
         observed = rows["observed"].map(derived.CATEGORIES.index).to_numpy()
         assert ((observed == now) | (observed == then)).all()

@@ -5,8 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from epifit.calendar import Weeks
 from epifit.fit.seeds import region_seed
 from epifit.forecast.result import Forecast
+from epifit.observation.aggregation import weekly_means
 from epifit.observation.truncation import final_quantiles
 
 CATEGORIES = "large_decrease", "decrease", "stable", "increase", "large_increase"
@@ -24,14 +26,16 @@ def last_week_draws(forecast: Forecast, signal: str) -> np.ndarray | None:
     """Over (path,): what the last week of data will settle at. None if that week has no report."""
     if signal in forecast.last_week:
         return forecast.last_week[signal]
-    paths, reported = len(forecast.paths[signal]), forecast.reported(signal).get(forecast.reference_date, np.nan)
-    if np.isnan(reported):
+    paths, last = len(forecast.paths[signal]), forecast.reference_date
+    counted = forecast.signals[signal].is_count
+    weeks = forecast.reported(signal) if counted else weekly_means(forecast.series.counts[signal], Weeks.ending(last))
+    if np.isnan(reported := weeks.get(last, np.nan)):
         return None
     if signal in forecast.nowcast_signals and forecast.signals[signal].is_total:
         levels, series = (np.arange(paths) + 0.5) / paths, forecast.series
         nowcast = final_quantiles(series.counts[signal], series.publication.revisions[signal], levels.tolist())
-        if forecast.reference_date in nowcast.index:
-            return _rng(forecast).permutation(nowcast.loc[forecast.reference_date].to_numpy()[1:])
+        if last in nowcast.index:
+            return _rng(forecast).permutation(nowcast.loc[last].to_numpy()[1:])
     return np.full(paths, max(reported, 0.0))
 
 
