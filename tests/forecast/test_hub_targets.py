@@ -211,7 +211,7 @@ def test_rate_changes_are_judged_and_scored_as_flusight_did(mirror, hubs):
         found = pmf_scores(np.full(5, 0.2), derived.CATEGORIES.index(observed))
         assert found == pytest.approx({name: row[f"{name}_FluSight-equal_cat"] for name in found}, abs=1e-4)
     ours = rate_change_scores(simulated(last="2025-01-04", population=sizes["population"]["01"]), truth["01"])
-    expected = theirs.query("reference_date == '2025-01-11' and location == '01'")
+    expected = theirs[(theirs["reference_date"] == "2025-01-11") & (theirs["location"] == "01")]
     assert (
         ours[["reference_date", "horizon", "observed"]].to_numpy().tolist()
         == expected.iloc[:, [0, 2, 3]].to_numpy().tolist()

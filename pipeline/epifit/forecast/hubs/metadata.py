@@ -77,7 +77,7 @@ def _template(schema: dict[str, Any] | None, known: dict[str, Any]) -> str:
     parts = [_HEADING]
     for name in dict.fromkeys(wanted):
         rules = properties[name] if isinstance(properties.get(name), dict) else {}
-        choices = f" One of: {', '.join(map(str, rules['enum']))}." if "enum" in rules else ""
+        choices = f" (one of {', '.join(map(str, rules['enum']))})" if "enum" in rules else ""
         comment = " ".join(f"{rules.get('description', '')}{choices}".split())
         value = known.get(name, _BLANK)
         value = value if value in rules.get("enum", [value]) else _BLANK
