@@ -64,6 +64,25 @@ ISO, MMWR = Weeks(6), Weeks(5)
 WEEK_SYSTEMS = {"iso": ISO, "mmwr": MMWR}
 
 
+@dataclass(frozen=True)
+class SeasonCalendar:
+    """Seasons run from one summer to the next. Each is known by the year in which it begins."""
+
+    northern: bool
+
+    def start(self, year: int) -> pd.Timestamp:
+        return pd.Timestamp(year, 8 if self.northern else 2, 1)
+
+    def midwinter(self, year: int) -> pd.Timestamp:
+        return pd.Timestamp(year, 12 if self.northern else 6, 25)
+
+    def year_of(self, day: pd.Timestamp) -> int:
+        return day.year - (day < self.start(day.year))
+
+    def name(self, year: int) -> str:
+        return f"{year}-{(year + 1) % 100:02}" if self.northern else str(year)
+
+
 def iso_week_ends(weeks: pd.Series) -> pd.Series:
     """The Sundays of weeks written as 2020-W53."""
     return pd.to_datetime(weeks + "-7", format="%G-W%V-%u")

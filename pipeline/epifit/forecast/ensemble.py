@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from epifit.calendar import WEEK
 from epifit.fit.seeds import region_seed
-from epifit.forecast.combination import Combined, forecast_panel, paths_from
+from epifit.forecast.combination import PATHS
 from epifit.forecast.members.panel import illness_panel, own_panel
 from epifit.forecast.members.single_series import within_population
 from epifit.forecast.result import Forecast, Member

@@ -1,4 +1,4 @@
-"""Many regions' weekly counts on one scale, on which 1 is about a season's peak. Both pooled members learn from it."""
+"""Many regions' weekly counts on one scale, on which 1 is about a season's peak. Both members learn from it."""
 
 from dataclasses import dataclass
 
@@ -13,6 +13,7 @@ _PEAK_QUANTILE, _YEAR = 0.95, 52
 _HALF_LIFE_WEEKS = 52.0  # reporting and the virus both change, so old seasons count for less
 _OWN_WEIGHT = 4.0  # of the series' own newest week, against a week of ILINet
 _QUIET_LEVEL = 0.03
+_SHARPENING = 1.4  # illness of all causes rises and falls more gently than that of one virus, and this power undoes it
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,10 @@ class Panel:
 
     weeks: pd.DatetimeIndex
     levels: np.ndarray  # each count over its region's usual peak
+    rates: np.ndarray  # each count over its region's `exposures`
+    exposures: np.ndarray
+    usual_peak: float  # the rate that a season is expected to reach, before any is seen
+    weights: np.ndarray  # of the regions in their mean
     counts: np.ndarray  # what their chance scatter goes by
     shared: np.ndarray  # over (week, 1): the regions' weighted mean level
     recent_peak: np.ndarray  # over (week, 1): the peak of `shared` in the year up to each week
@@ -46,17 +51,32 @@ def _training_weights(levels: np.ndarray) -> np.ndarray:
     return np.nan_to_num(np.sqrt(levels + _QUIET_LEVEL))
 
 
-def own_panel(counts: pd.DataFrame, populations: np.ndarray, principal: np.ndarray) -> Panel:
-    """A region's usual peak is drawn halfway toward that of the others, since it has had few seasons."""
-    rates = np.maximum(counts.quantile(_PEAK_QUANTILE).to_numpy(), 1.0) / populations
-    sizes = np.sqrt(rates * np.median(rates[principal])) * populations
-    levels = counts.to_numpy(float) / sizes
-    shared = _shared(levels, np.sqrt(populations) * principal)
+def own_panel(counts: pd.DataFrame, populations: np.ndarray, principal: np.ndarray, usual_peak: float | None) -> Panel:
+    """A region's usual peak is drawn halfway toward that of the others, since it has had few seasons.
+
+    With no `usual_peak` for each person, the regions' values are not comparable, and each goes by its own.
+    """
+    highs, values = np.maximum(counts.quantile(_PEAK_QUANTILE).to_numpy(), 1.0), counts.to_numpy(float)
+    exposures, weights = populations if usual_peak else highs, np.sqrt(populations) * principal
+    sizes = np.sqrt(highs / exposures * np.median((highs / exposures)[principal])) * exposures
+    levels = values / sizes
+    shared = _shared(levels, weights)
     peak = pd.DataFrame(shared).rolling(_YEAR, min_periods=_YEAR // 4).quantile(_PEAK_QUANTILE).bfill().ffill()
     peak = np.maximum(peak.fillna(1.0).to_numpy(), _QUIET_LEVEL)
     age = np.arange(len(counts))[::-1, None]
-    importance = _OWN_WEIGHT * 0.5 ** (age / _HALF_LIFE_WEEKS) * _training_weights(levels / peak) * principal
-    return Panel(counts.index, levels, counts.to_numpy(float), shared, peak, sizes, importance)
+    return Panel(
+        weeks=counts.index,
+        levels=levels,
+        rates=values / exposures,
+        exposures=exposures,
+        usual_peak=usual_peak or 1.0,
+        weights=weights,
+        counts=values,
+        shared=shared,
+        recent_peak=peak,
+        sizes=sizes,
+        importance=_OWN_WEIGHT * 0.5 ** (age / _HALF_LIFE_WEEKS) * _training_weights(levels / peak) * principal,
+    )
 
 
 def illness_panel(history: History) -> Panel | None:
@@ -64,10 +84,19 @@ def illness_panel(history: History) -> Panel | None:
         return None
     share = history.illness.dropna(axis=1, how="all")
     sizes, visits = share.quantile(_PEAK_QUANTILE).to_numpy(), history.illness_visits[share.columns]
-    levels = share.to_numpy(float) / sizes
-    shared = _shared(levels, np.sqrt(visits.mean().to_numpy()))
+    levels, weights = share.to_numpy(float) / sizes, np.sqrt(visits.mean().to_numpy())
     return Panel(
-        share.index, levels, visits.to_numpy(float), shared, np.ones_like(shared), sizes, _training_weights(levels)
+        weeks=share.index,
+        levels=levels,
+        rates=levels**_SHARPENING,
+        exposures=np.ones(len(sizes)),
+        usual_peak=1.0,
+        weights=weights,
+        counts=visits.to_numpy(float),
+        shared=_shared(levels, weights),
+        recent_peak=np.ones((len(levels), 1)),
+        sizes=sizes,
+        importance=_training_weights(levels),
     )
 
 
@@ -87,7 +116,7 @@ def training_rows(panels: list[Panel], known: list[np.ndarray], count: int) -> l
     ]
 
 
-def ahead(values: np.ndarray, last: int | None = None) -> np.ndarray:
-    """Over (horizon, week, region): the value that many weeks later, or NaN if that is after week `last`."""
-    padded = np.vstack([values[:last], np.full((len(values) + HORIZONS, values.shape[1]), np.nan)])
+def ahead(values: np.ndarray) -> np.ndarray:
+    """Over (horizon, week, region): the value that many weeks later, or NaN."""
+    padded = np.vstack([values, np.full((HORIZONS, values.shape[1]), np.nan)])
     return np.stack([padded[horizon : horizon + len(values)] for horizon in range(1, HORIZONS + 1)])

@@ -4,7 +4,6 @@ The approach is that of Flusion (Ray et al., arXiv 2407.19054): the trees forete
 scaled count, from recent changes in the region and in all regions, and from the time of year.
 """
 
-import logging
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
@@ -16,8 +15,6 @@ from scipy.special import ndtri
 
 from epifit.forecast.members.panel import Panel, ahead, training_rows
 from epifit.forecast.scoring import HORIZONS, QUANTILES
-
-log = logging.getLogger(__name__)
 
 _LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)  # the other quantiles lie on straight lines through these, in normal scores
 _FLOOR = 0.01
@@ -59,22 +56,19 @@ def _by_horizon(rows: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class LearnedModel:
+class Trees:
     boosters: list[Any]
 
     @classmethod
-    def learn(cls, panels: list[Panel], last: int, threads: int) -> "LearnedModel | None":
-        """Only the first panel's weeks before `last` are learnt from. None if there is too little to learn from."""
+    def learn(cls, panels: list[Panel], threads: int) -> "Trees | None":
+        """None if there is too little to learn from. Raises `ImportError` or `OSError` if LightGBM cannot be loaded."""
         rooted = [_rooted(panel, panel.levels) for panel in panels]
-        changes = [ahead(own, None if place else last) - own for place, own in enumerate(rooted)]
+        changes = [ahead(own) - own for own in rooted]
         rows = training_rows(panels, [~np.isnan(change.sum(axis=0)) for change in changes], _TRAINING_ROWS)
         if sum(len(weeks) for weeks, _ in rows) < _FEWEST_TRAINING_ROWS:
             return None
-        try:
-            import lightgbm
-        except (ImportError, OSError) as error:
-            log.warning("The learned member is left out: LightGBM needs OpenMP (on a Mac, libomp). %s", error)
-            return None
+        import lightgbm
+
         inputs = _by_horizon(np.vstack([features(panel)[own] for panel, own in zip(panels, rows, strict=True)]))
         outputs = np.hstack([change[:, *own] for change, own in zip(changes, rows, strict=True)]) / _GROWING
 
@@ -85,12 +79,11 @@ class LearnedModel:
         with ThreadPoolExecutor(threads) as pool:
             return cls(list(pool.map(trained, _LEVELS)))
 
-    def quantiles(self, panel: Panel, weeks: np.ndarray) -> np.ndarray:
-        """Counts over (horizon, origin in `weeks`, region, quantile); NaN from a week that has no count."""
-        origins = features(panel)[weeks]
-        rows = _by_horizon(origins.reshape(-1, origins.shape[-1]))
+    def quantiles(self, panel: Panel) -> np.ndarray:
+        """Counts over (horizon, region, quantile), from the last week; NaN for a region that has no count in it."""
+        rows = _by_horizon(features(panel)[-1])
         fitted = np.sort([booster.predict(rows, num_threads=1) for booster in self.boosters], axis=0)
         changes = make_interp_spline(ndtri(_LEVELS), fitted, k=1)(ndtri(QUANTILES)).T
-        changes = changes.reshape(HORIZONS, *origins.shape[:2], -1) * _GROWING[..., None, None]
-        levels = (np.maximum(_rooted(panel, panel.levels)[weeks, :, None] + changes, 0.0) / 4) ** 4 - _FLOOR
-        return np.maximum(levels, 0.0) * (panel.sizes * panel.recent_peak[weeks])[..., None]
+        changes = changes.reshape(HORIZONS, len(panel.sizes), -1) * _GROWING[..., None]
+        levels = (np.maximum(_rooted(panel, panel.levels)[-1, :, None] + changes, 0.0) / 4) ** 4 - _FLOOR
+        return np.maximum(levels, 0.0) * (panel.sizes * panel.recent_peak[-1])[:, None]

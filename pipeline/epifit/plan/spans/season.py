@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from epifit.calendar import DAY, WEEK
+from epifit.calendar import DAY, WEEK, SeasonCalendar
 from epifit.plan.given.premises import Premises
 from epifit.plan.signal_choice import choose_signals
 from epifit.series import CaseSeries
@@ -14,7 +14,6 @@ from epifit.series import CaseSeries
 _SEVERAL_SEASONS = 450 * DAY
 _SHORTEST = 12 * WEEK  # until then, the new season is fitted as the end of the last one
 _SHORTEST_MANDATORY = 6 * WEEK
-_NORTH, _SOUTH = 8, 2  # the months in which seasons begin
 _ADVICE = "--since chooses another start."
 
 
@@ -45,9 +44,8 @@ def current_season(series: CaseSeries, premises: Premises) -> tuple[CaseSeries, 
     if totals.empty or totals.index[-1] - totals.index[0] < _SEVERAL_SEASONS:
         return whole
     northern = is_northern(series, totals[totals.count().idxmax()].dropna(), premises)
-    last, month = totals.index[-1], _NORTH if northern else _SOUTH
-    starts = (pd.Timestamp(year, month, 1) for year in range(last.year - 2, last.year + 1))
-    start, why = max(day for day in starts if day <= last - _SHORTEST), "the current season"
+    last, calendar = totals.index[-1], SeasonCalendar(northern)
+    start, why = calendar.start(calendar.year_of(last - _SHORTEST)), "the current season"
     for voluntary in series.publication.voluntary_between(date.min, last.date()):
         mandatory = min(pd.Timestamp(voluntary[1]) - WEEK, last - _SHORTEST_MANDATORY - WEEK)
         if start < mandatory and last > pd.Timestamp(voluntary[1]):
