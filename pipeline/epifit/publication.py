@@ -34,6 +34,7 @@ class Publication:
     northern: bool = False  # its seasons are known to peak in the northern winter
     follows_ilinet: bool = False  # its regions rise and fall as ILINet's past seasons did
     by_week: bool = False  # it gives each week's count, so that even the first total is one week's
+    single_samples: bool = False  # a concentration is that of its own day, even if there is one a week
     cautions: dict[str, str] = field(default_factory=dict)  # by signal: a warning for any answer that rests on it
     nowcast_lost: tuple[str, ...] = ()  # signals whose earlier releases are published, but could not be had
     voluntary_before: tuple[date, date] | None = None  # an earlier such span

@@ -58,7 +58,7 @@ class CaseSeries:
         truth: The true parameters of a simulated outbreak, and None for real data.
         by_age: Running totals of `deaths` or `admissions` by date, where a table gave them by age. Each column is a
             band, as `(first_age, last_age)`, with 100 for an open end. Bands never overlap, but may leave out some
-            ages, and those of unknown age. A stored fit does not keep them.
+            ages, and those of unknown age.
 
     Examples:
         >>> series.between(until="2020-04-27").counts["deaths"].is_monotonic_increasing

@@ -24,6 +24,13 @@ def percent(share: float) -> str:
     return f"{number(100 * share, 2)}%"
 
 
+def amount(value: float, kind: str) -> str:
+    """Of a signal of this kind."""
+    if kind == "count":
+        return people(value)
+    return percent(value) if kind == "share" else number(value, 3 if kind == "rate" else 2)
+
+
 def listing(words: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 

@@ -13,6 +13,7 @@ from epifit.analysis.stitching import by_week, weekly_fit
 from epifit.fit.record import FitRecord
 from epifit.fit.window_fit import WindowFit
 from epifit.models.generation import MEAN
+from epifit.observation.likelihood import SignalLikelihood
 from epifit.priors import Prior
 from epifit.wording import day
 
@@ -69,6 +70,20 @@ def _survey_checks(window: WindowFit, surprising: float) -> list[tuple[object, .
     ]
 
 
+def _figures(signal: SignalLikelihood, reports: np.ndarray) -> dict[str, np.ndarray]:
+    """Those that are checked. `reports` has a row for each."""
+    recent = f"last {_RECENT_WEEKS} weeks"
+    if signal.design.reading:
+        last = reports[signal.ends > signal.ends[-1] - 7 * _RECENT_WEEKS]
+        return {
+            "mean": reports.mean(axis=0),
+            f"mean of the {recent}": last.mean(axis=0),
+            "highest": reports.max(axis=0),
+        }
+    weeks = by_week(signal, reports)
+    return {"total": reports.sum(axis=0), recent: weeks[-_RECENT_WEEKS:].sum(axis=0), "busiest week": weeks.max(axis=0)}
+
+
 def window_checks(window: WindowFit, surprising: float = _SURPRISING) -> pd.DataFrame:
     posterior, (values, means) = window.density, window.expected
     means = posterior.with_shared_errors(values, means, rng := np.random.default_rng(0))
@@ -85,17 +100,10 @@ def window_checks(window: WindowFit, surprising: float = _SURPRISING) -> pd.Data
         scatter, usual = float(np.median(dispersion)), posterior.design.priors[signal.dispersion_name].median
         # Past the first weeks of a wave, a wrong shape shows as residuals that keep their sign.
         runs = _persistence((counts[:, None] - mean) / spread), _persistence((replicated - mean) / spread)
-        weeks, weeks_replicated = by_week(signal, counts), by_week(signal, replicated)
-        unit = "days" if signal.design.daily else "weeks"
-        tails = {
-            "total": (counts.sum(), replicated.sum(axis=0)),
-            f"last {_RECENT_WEEKS} weeks": (
-                weeks[-_RECENT_WEEKS:].sum(),
-                weeks_replicated[-_RECENT_WEEKS:].sum(axis=0),
-            ),
-            "busiest week": (weeks.max(), weeks_replicated.max(axis=0)),
-            f"runs of {unit} above or below the curve": runs,
-        }
+        unit = f"{signal.design.period}s"
+        own, replicas = _figures(signal, counts), _figures(signal, replicated)
+        tails = {check: (own[check], replicas[check]) for check in own}
+        tails[f"runs of {unit} above or below the curve"] = runs
         for check, (observed, others) in tails.items():
             tail = _tail(observed, others)
             surprise = tail if observed is runs[0] else min(tail, 1 - tail)

@@ -11,6 +11,7 @@ from epifit.fit.window_fit import WindowFit
 from epifit.models.base import Course
 from epifit.models.schedule import Schedule
 from epifit.priors import Values
+from epifit.wording import listing
 
 LONGEST_PROJECTION_DAYS = 1100
 
@@ -84,6 +85,14 @@ class Replay:
     def fitted_course(self) -> Course:
         return self.course(self.fitted_schedule(), self.context.days)
 
+    def check_sized(self) -> None:
+        if not self.window.sized:
+            raise InputError(
+                f"This needs the number of infections, which {listing(list(self.window.density.signals))} alone cannot "
+                "give. Fit them beside counts."
+            )
+
     def outcomes(self, schedule: Schedule | None, days: int) -> dict[str, np.ndarray]:
         """Cumulative `infections`, and `deaths` where they can be told, over (set, day)."""
+        self.check_sized()
         return self.problem.outcomes(self.values, schedule, days)

@@ -59,6 +59,7 @@ def intervention_effects(
 
 def dose_response(replay: Replay, doses: Sequence[float] | None = None) -> pd.DataFrame:
     """The risk of infection at a share `dose` of the largest virus pool so far, over the risk at that pool."""
+    replay.check_sized()
     replay = replay.with_best()
     pool = replay.fitted_course().pool
     if pool is None or not isinstance(replay.model, PoolModel):

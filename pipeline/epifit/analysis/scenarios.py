@@ -141,7 +141,7 @@ def continued(
             days = (dates[own] - replay.start).days.to_numpy()
             rows = rng.permutation(np.resize(np.arange(replay.sets), sets))
             rows = lined_up(window, replay.values, rows, shared, rng)
-            outcomes = replay.outcomes(replay.fitted_schedule(), days[-1] + 1)
+            outcomes = replay.outcomes(replay.fitted_schedule(), days[-1] + 1) if window.sized else {}
             values = {name: draws[rows] for name, draws in replay.values.items()}
             for kind, rise in rises.items():
                 rise[:, own] = np.diff(outcomes[kind][rows], axis=1)[:, days - 1] if kind in outcomes else np.nan
@@ -204,7 +204,7 @@ def averted(
     if against in AGAINST_NO_DOSES:
         return averted_by_doses(record.latest, kind, by, against)
     chosen = record.opening if against == "no-change" else record.opening.early_saturation()
-    if chosen is None or not chosen.has_spread or past_first_window(record, by):
+    if chosen is None or not (chosen.has_spread and chosen.sized) or past_first_window(record, by):
         return None
     if by is None and chosen.sampled and name in chosen.posterior:
         return Interval.of(chosen.posterior[name].to_numpy())

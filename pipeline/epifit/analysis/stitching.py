@@ -107,7 +107,7 @@ def fitted_counts(record: FitRecord, weekly: bool = False) -> pd.DataFrame:
         for name, weeks in _rows(window, weekly).items():
             if (earlier := tables.get(name)) is None:
                 tables[name] = weeks
-            elif window.density.signals[name].design.stay:
+            elif not window.density.signals[name].design.is_total:
                 tables[name] = pd.concat([earlier[earlier["week_ending"] <= join], weeks[weeks["week_ending"] > join]])
             else:
                 tables[name] = _joined(earlier, weeks, join, record.series.counts[name].dropna())

@@ -24,6 +24,12 @@ class Lineage:
     changes: tuple[str, ...]
 
 
+def _in_words(value: float | None) -> str:
+    if value is None or np.isnan(value):
+        return "blank"
+    return f"{value:.4g}" if value % 1 and abs(value) < 1000 else f"{value:,.0f}"
+
+
 def data_changes(old: CaseSeries, new: CaseSeries) -> list[str]:
     changes = []
     for label, days in (
@@ -41,12 +47,10 @@ def data_changes(old: CaseSeries, new: CaseSeries) -> list[str]:
         revised = (before[name] != after[name]) & (before[name].notna() | after[name].notna())
         if revised.any():
             day = (after[name] - before[name])[revised].abs().fillna(0).idxmax()
-            was, now = (
-                "blank" if np.isnan(value) else f"{value:,.0f}" for value in (before[name][day], after[name][day])
-            )
+            was, now = _in_words(before[name][day]), _in_words(after[name][day])
             changes.append(
                 f"{REVISED}{name} on {revised.sum()} day(s), most of all on {day:%Y-%m-%d}, from {was} to {now}."
             )
     if old.population != new.population:
-        changes.append(f"The population changed from {old.population:,.0f} to {new.population:,.0f}.")
+        changes.append(f"The population changed from {_in_words(old.population)} to {_in_words(new.population)}.")
     return changes

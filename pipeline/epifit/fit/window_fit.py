@@ -75,6 +75,11 @@ class WindowFit:
         return self.sampled or self.design is None
 
     @property
+    def sized(self) -> bool:
+        """Whether it knows how many were infected. Shares, rates and concentrations alone do not say."""
+        return self.design is None or self.design.sized
+
+    @property
     def status(self) -> str:
         return "unconverged" if self.diagnosis and not self.diagnosis.converged else "ok"
 

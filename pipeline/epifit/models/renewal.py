@@ -10,6 +10,7 @@ from epifit.models.base import Accuracy, Context, Course, Model
 from epifit.models.forcing import seasonal_factor, waning_rate
 from epifit.models.generation import MEAN, SD, steady_growth, weights_in
 from epifit.models.schedule import Schedule
+from epifit.models.seeding import seed_in
 from epifit.priors import Prior, Values
 from epifit.solve.renewal import renew
 
@@ -46,7 +47,7 @@ class Renewal(Model):
 
     def _first_infections(self, values: Values, context: Context, weights: np.ndarray) -> np.ndarray:
         """Over (day, set), up to day 0."""
-        seed = np.minimum(values["seed_size"], 0.5 * (context.population - context.immune))
+        seed = np.minimum(seed_in(values), 0.5 * (context.population - context.immune))
         growth = steady_growth(values["R_ref"], weights) * np.arange(1.0 - len(weights), 1)[:, None]
         return np.exp(growth) * (seed / values[MEAN])
 

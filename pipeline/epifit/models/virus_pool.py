@@ -15,6 +15,7 @@ from epifit.models.base import REPORTING, Accuracy, Context, Course, Model
 from epifit.models.forcing import AMPLITUDE, seasonal_factor, waning_rate
 from epifit.models.renewal import as_renewal
 from epifit.models.schedule import Schedule
+from epifit.models.seeding import seed_in
 from epifit.priors import Prior, Values
 from epifit.solve import explicit
 from epifit.solve import virus_pool as solver
@@ -141,7 +142,7 @@ class PoolModel(Model):
     def _solve_sampled(
         self, values: Values, context: Context, schedule: Schedule | None, accuracy: Accuracy, curves: int
     ) -> np.ndarray:
-        seed = np.minimum(values["seed_size"], 0.5 * (context.population - context.immune))
+        seed = np.minimum(seed_in(values), 0.5 * (context.population - context.immune))
         # The outbreak is already under way at the model's start, so the pool starts in balance with it.
         params = self.derived(values, context) | {"waning": waning_rate(values)}
         if context.season_peak is not None:

@@ -3,11 +3,15 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from epifit.observation.noise import NegativeBinomial, NoiseModel
+from epifit.observation.noise import NegativeBinomial
+from epifit.observation.readings.noise import ConcentrationNoise, RateNoise, ShareNoise
 from epifit.observation.reporting.errors import ReportingDesign
+from epifit.observation.signals import Delay
 from epifit.priors import Prior
 
 DRIFT_DAYS = 28.0
+# Every noise model that a stored fit may name.
+NoiseModel = NegativeBinomial | ShareNoise | RateNoise | ConcentrationNoise
 
 
 @dataclass(frozen=True)
@@ -29,8 +33,22 @@ class RateDesign:
 
 
 @dataclass(frozen=True)
+class ReadingDesign:
+    """What a share, a rate or a concentration needs beyond its noise."""
+
+    unit: float  # the infections a day at which the disease's own part of it equals its scale
+    basis: str  # what its noise rests on, in words
+    background_name: str | None = None  # of the parameter that is the part from other causes
+    shedding: tuple[float, float] | None = None  # mean and SD, in days from onset
+    dilutions: tuple[float, ...] = ()  # the usual flow over each sample's
+
+
+@dataclass(frozen=True)
 class SignalDesign:
-    """`counts[i]` were reported after model day `starts[i]`, up to `ends[i]`; with a `stay`, were present then."""
+    """`counts[i]` were reported after model day `starts[i]`, up to `ends[i]`; with a `stay`, were present then.
+
+    For a `reading`, they are its value over those days.
+    """
 
     rate: RateDesign
     delay: tuple[float, float]  # mean and SD, in days
@@ -55,3 +73,21 @@ class SignalDesign:
     delay_name: str | None = None  # of the parameter that is its mean, if that is uncertain
     log_tests: tuple[float, ...] = ()  # in each span, less their mean
     reporting: ReportingDesign | None = None  # if set, reports may stray from the curve together
+    reading: ReadingDesign | None = None  # None for a count
+
+    @property
+    def is_total(self) -> bool:
+        """Whether the reports of successive spans add up."""
+        return not (self.stay or self.reading)
+
+    @property
+    def period(self) -> str:
+        """What one report is of."""
+        if self.reading and self.ends[0] - self.starts[0] == 1:
+            return "sample"
+        return "day" if self.daily else "week"
+
+    @property
+    def lag(self) -> Delay:
+        """From infection, with any shedding."""
+        return Delay(*self.delay).followed_by(self.reading.shedding if self.reading else None)

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
 from scipy.special import gammaln
@@ -38,6 +38,10 @@ class Noise(ABC):
     def with_shared_errors(self, means: np.ndarray, dispersion: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """The means about which reports scatter independently, as `draw` takes them to."""
         return means
+
+    def ahead(self) -> Self:
+        """For reports that are still to come, in arrays of any shape."""
+        return self
 
     @abstractmethod
     def log_regression(self, reports: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -84,7 +88,3 @@ class NegativeBinomial(Noise):
 
     def log_regression(self, reports: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return columns * reports / (1.0 + reports * _TYPICAL_DISPERSION**2), np.log(np.maximum(reports, 1.0))
-
-
-# Every noise model that a stored fit may name.
-NoiseModel = NegativeBinomial

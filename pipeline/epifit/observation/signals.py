@@ -1,12 +1,18 @@
 """A signal: one way in which infections show in reported numbers."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from epifit.observation.noise import NegativeBinomial, NoiseModel
+import numpy as np
+
+from epifit.observation.noise import NegativeBinomial
 from epifit.priors import Prior
 
 Kind = Literal["count", "share", "rate", "concentration"]
+PER = {"share": 1.0, "rate": 100_000.0}  # what each is of, in a series
+# The further columns that a kind may have, each named as in `wastewater_flow`.
+COMPANIONS = {"count": (), "share": ("denominator",), "rate": ("denominator",), "concentration": ("flow", "limit")}
 
 
 class Delay(NamedTuple):
@@ -19,6 +25,9 @@ class Delay(NamedTuple):
     def reach(self) -> float:
         """Nearly all of it is over by then."""
         return self.mean + 3 * self.sd
+
+    def followed_by(self, other: tuple[float, float] | None) -> "Delay":
+        return Delay(self.mean + other[0], math.hypot(self.sd, other[1])) if other else self
 
 
 @dataclass(frozen=True)
@@ -36,7 +45,8 @@ class Signal:
     rate: Prior
     dispersion: Prior
     # Without the floor, very smooth counts would decide between explanations by details of the assumed delays.
-    noise: NoiseModel = field(default=NegativeBinomial(least_dispersion=0.05))
+    # A reading's noise goes by its kind and its data instead.
+    noise: NegativeBinomial = field(default=NegativeBinomial(least_dispersion=0.05))
     drift: float = 0.2  # the SD of the log rate's change in four weeks
     first_wave_drift: float | None = None  # where the rate changes faster at first
     later_rate_sd: float | None = None  # replaces the prior's SD in later waves
@@ -50,6 +60,28 @@ class Signal:
     delay_doubt: float = 0.0  # the SD of the log of the mean delay; 0 holds it fixed
     kind: Kind = "count"  # a share is from 0 to 1, and a rate is per 100,000
     shedding: Delay | None = None  # if set, `delay` ends at onset, and what is shed is spread over the days after it
+    denominator: float = 0.0  # the patients or people behind each share or rate, if no column gives them
+    limit: float = 0.0  # of detection, likewise
+    days: int = 0  # that each reading covers; 0 means: tell from the dates
+
+    @property
+    def lag(self) -> Delay:
+        """From infection, with any shedding."""
+        return self.delay.followed_by(self.shedding)
+
+    @property
+    def companions(self) -> dict[str, str]:
+        """The columns that may go with it, by what they hold."""
+        return {part: f"{self.name}_{part}" for part in COMPANIONS[self.kind]}
+
+    @property
+    def background_name(self) -> str | None:
+        return f"{self.name}_background" if self.kind in PER else None
+
+    @property
+    def background_prior(self) -> Prior:
+        """The plan centres it on the data."""
+        return Prior(1e-3, 1.2, f"{self.name} that are not of this disease")
 
     @property
     def is_count(self) -> bool:
@@ -80,3 +112,16 @@ class Signal:
     def target(self) -> str:
         """Its name in a hubverse file."""
         return self.hub_target or f"wk {self.name if self.stay else f'inc {self.noun}'}"
+
+
+def has_fractions(values: np.ndarray) -> bool:
+    """Whether many of the numbers that are not 0 are not whole."""
+    values = values[np.isfinite(values) & (values != 0)]
+    return bool((~np.isclose(values, values.round(), rtol=1e-12, atol=1e-9)).sum() > 0.3 * len(values))
+
+
+def needs_a_kind(name: str) -> str:
+    return (
+        f'Only head counts may go without a kind. In the [[signal]] named {name!r}, give kind = "share", "rate" or '
+        '"concentration", and leave out rate and stay. If they are averaged counts, give kind = "count".'
+    )

@@ -77,6 +77,8 @@ def _why_adaptive(series: CaseSeries, signals: SignalChoice, premises: Premises)
     begun = totals.index[(totals > 0).any(axis=1)]
     if begun.empty:
         return None
+    if not (signals.has_counts(series) or settings.intervention):
+        return "with no counts and no dates, the question is where R stands"
     if settings.period == "day":
         return "only this form is fitted day by day"
     if begun[-1] - begun[0] < (FEWEST_WEEKS - 1) * WEEK + DAY:
@@ -121,14 +123,20 @@ def choose_alpha(series: CaseSeries, model: Model, signals: SignalChoice, premis
 def design_adaptive(window: Window, disease: Disease, context: Context, local_share: LocalShare | None) -> Adaptive:
     """With loose steps, for `choose_smoothness` to tighten. Knots begin with the first infections that are seen."""
     signal, last = disease.signal(window.leading), window.length - 1.0
-    first = max(window.days(window.weeks[window.leading].starts)[0] - signal.delay.mean - signal.delay.sd, 0.0)
+    # Readings may begin before the leading count does, and go on after it.
+    showing = [one for one in map(disease.signal, window.weeks) if one is signal or not one.is_count]
+    first = max(min(window.days(window.weeks[one.name].starts)[0] - one.lag.mean - one.lag.sd for one in showing), 0.0)
     spacing = np.clip((last - first) / _MOST_STEPS, *_DAILY_KNOT_DAYS) if window.daily else 7.0
     knots = tuple(np.linspace(first, last, 1 + max(round((last - first) / spacing), 2)).tolist())
     moves_with = (signal.delay_name, signal.delay.mean) if signal.delay_doubt else None
     generation = disease.generation_time.mean, disease.generation_time.sd
     steps = (_LOOSE_STEP,) * (len(knots) - 1)
-    ages = window.days(window.weeks[window.leading].ends)[-1] - np.linspace(knots[:-1], knots[1:], 7)
-    unseen = tuple((1.0 - completeness(signal.delay, np.maximum(ages, -0.5)).mean(axis=0)).tolist())
+    days = np.linspace(knots[:-1], knots[1:], 7)
+    seen = [
+        completeness(one.lag, np.maximum(window.days(window.weeks[one.name].ends)[-1] - days, -0.5)).mean(axis=0)
+        for one in showing
+    ]
+    unseen = tuple((1.0 - np.max(seen, axis=0)).tolist())
     return Adaptive(
         knots,
         steps,

@@ -23,7 +23,12 @@ def _follows_leading_signal(
     """Deaths that climb as cases did some weeks before are no surprise, however flat they were until then."""
     leading = choice.signals[window.leading]
     lag = round(choice.signals[name].delay.mean - leading.delay.mean) * DAY
-    if leading.stay or lag < WEEK or ending.reported < ending.expected or ending.last - ending.first < WEEK - DAY:
+    if (
+        not leading.is_total
+        or lag < WEEK
+        or ending.reported < ending.expected
+        or ending.last - ending.first < WEEK - DAY
+    ):
         return False
     own, earlier = (series.counts[one].dropna() for one in (name, leading.name))
     shifts = (lag + weeks * WEEK for weeks in range(3))
@@ -76,7 +81,8 @@ def source_warnings(series: CaseSeries, window: Window, choice: SignalChoice) ->
         for name, day in stopped.items()
         if name in choice.signals and not ended_reports(series, window)
     ]
-    first = min(spans.ends[0] for spans in window.weeks.values())
+    counts = [spans for name, spans in window.weeks.items() if name not in choice.readings]
+    first = min((spans.ends[0] for spans in counts), default=pd.Timestamp.max)
     found += [
         f"Reporting was voluntary from {start} to {end}. Those weeks' counts are too low, and the rise after them is "
         "partly in reporting."
@@ -85,8 +91,10 @@ def source_warnings(series: CaseSeries, window: Window, choice: SignalChoice) ->
     return found + series.publication.warnings(choice.signals)
 
 
-def population_warnings(series: CaseSeries, window: Window) -> list[str]:
-    totals = series.counts[list(window.counted)].max()
+def population_warnings(series: CaseSeries, window: Window, choice: SignalChoice) -> list[str]:
+    if not window.sized:
+        return []
+    totals = series.counts[[name for name in window.counted if name not in choice.readings]].max()
     if not (share := float(np.max(totals)) / series.known_population()) > _LARGEST_SHARE_REPORTED:
         return []
     return [

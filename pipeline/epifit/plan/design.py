@@ -41,9 +41,14 @@ class Design:
         return pd.Timestamp(self.start) + pd.Timedelta(days=self.context.days - 1)
 
     @property
+    def sized(self) -> bool:
+        """Whether it has counts. Without them its infections are only an index, and must never be shown."""
+        return any(signal.reading is None for signal in self.signals.values())
+
+    @property
     def last_informed(self) -> pd.Timestamp:
         """The last day of whose infections about half have had time to show in some signal."""
-        last = max(signal.ends[-1] - signal.delay[0] for signal in self.signals.values() if signal.ends)
+        last = max(signal.ends[-1] - signal.lag.mean for signal in self.signals.values() if signal.ends)
         return pd.Timestamp(self.start) + pd.Timedelta(days=max(round(last), 0))
 
     def day(self, when: date | pd.Timestamp) -> int:

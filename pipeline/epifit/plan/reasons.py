@@ -3,12 +3,15 @@
 from epifit.models.base import Model
 from epifit.models.epidemic.course import NAME, Epidemic
 from epifit.models.imports import LOCAL_SHARE_ERROR
+from epifit.observation.design import SignalDesign
 from epifit.plan.given.premises import Premises
 from epifit.plan.given.preset import median_age_for
 from epifit.plan.plan import Plan
 from epifit.series import IMPORTED, TESTS, CaseSeries
 from epifit.summary import Decision
 from epifit.wording import listing
+
+_UNSIZED = Decision("infections", "their number is not estimated", "that needs counts, so nobody is taken as immune")
 
 
 def for_any(series: CaseSeries, span: str, model: Model, why_model: str) -> list[Decision]:
@@ -43,15 +46,25 @@ def for_ages(series: CaseSeries, premises: Premises) -> Decision:
     return Decision("ages", "not known", "none were given as [ages], and none could be looked up for this region")
 
 
+def _of_reading(signal: SignalDesign) -> tuple[str, str]:
+    assert signal.reading is not None
+    return (
+        f"a {signal.noise.kind}, with {signal.reading.basis}",
+        "it shows how infections change, not how many there are",
+    )
+
+
 def _signals(plan: Plan) -> list[Decision]:
     designs = [window.design for window in plan.windows]
     signals = {name: signal for design in designs for name, signal in design.signals.items() if signal.ends}
-    used = [f"{name} by the {'day' if signal.daily else 'week'}" for name, signal in signals.items()]
+    used = [f"{name} by the {signal.period}" for name, signal in signals.items()]
     tested = any(signal.log_tests for design in designs for signal in design.signals.values())
     why = "they were asked for" if plan.premises.settings.signals else "the preset has a delay and a rate for each"
     left = {name: why for design in designs for name, why in design.unused.items() if name not in signals}
     return [
         Decision("signals", listing([*used, TESTS] if tested else used), why),
+        *(Decision(name, *_of_reading(signal)) for name, signal in signals.items() if signal.reading),
+        *([] if all(design.sized for design in designs) else [_UNSIZED]),
         *(Decision("left out", name, why) for name, why in left.items() if not (name == TESTS and tested)),
     ]
 
@@ -62,6 +75,7 @@ def _reporting(plan: Plan) -> list[Decision]:
     if not known:
         return []
     why = "the counts choose among spells, backlogs, a changing weekly rhythm and redefinitions"
+    why = why if design.sized else "the data choose among spells and redefinitions"
     found = [Decision("reporting errors", "they may last for days", why)]
     if (
         holidays := design.dates(tuple(sorted({day for one in known for day in one.holidays})))
@@ -79,6 +93,8 @@ def _alpha(plan: Plan, form: str | None, why: str) -> Decision:
     used = design.context.alpha.form if design.context.alpha else None
     if used == plan.model:
         why = "it follows from the fitted infections, and from who was immune"
+    elif used == "walk" and not design.sized:
+        why = "with no counts, there is no first response to fit"
     elif used == "walk":
         why = "the counts never grew" if design.never_grew else "the data begin in mid-outbreak"
         why += ", so there is no first response to fit"

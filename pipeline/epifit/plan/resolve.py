@@ -24,6 +24,7 @@ from epifit.priors import Prior
 from epifit.series import CaseSeries
 from epifit.settings.fit import FitSettings
 from epifit.settings.sections import Annealing
+from epifit.wording import listing
 
 _FEWEST_WALKERS = 8
 _WEEKLY_GROWTH_CHANGE = Prior(0.024, 0.85)  # the SD of the change in the daily growth rate over a week
@@ -76,6 +77,8 @@ def _windows(
         try:
             part = series.between(since, until)
             choice = signals if part is series else choose_signals(part, disease, own)
+            for name in {*choice.readings} & signals.unused.keys():
+                choice = choice.without([name], signals.unused[name])
             design = design_fit(part, model, form, own, disease, choice, None if since is None else True)
         except InputError as error:
             errors.append((since or series.counts.index[0], error))
@@ -95,6 +98,12 @@ def _windows(
 def _whole_epidemic(plan: Plan, form: str | None, signals: SignalChoice) -> Plan:
     """The first wave keeps a fit of its own, if it has a response to judge."""
     series, premises = plan.series, plan.premises
+    if signals.readings and not signals.has_counts(series):
+        raise InputError(
+            f"{MODEL.name} needs the number of infections, which {listing(signals.readings)} alone cannot give. "
+            "Leave out --model, --vaccinations and [[variant]], or add counts."
+        )
+    signals = signals.without(signals.readings, f"{MODEL.name} fits only counts; --alpha adaptive fits it too")
     first: tuple[WindowPlan, ...] = ()
     if form != "adaptive":
         with suppress(InputError):  # too few counts in its weeks; any other fault is the whole's too
@@ -114,7 +123,7 @@ def make_plan(series: CaseSeries, given: FitSettings) -> Plan:
         particular = reasons.for_paper(plan)
     else:
         check_signals(series, premises.disease, settings)
-        signals = choose_signals(series, premises.disease, settings).counts_only("it is not a count")
+        signals = choose_signals(series, premises.disease, settings)
         form, why_alpha = choose_alpha(series, model, signals, premises)
         if why := why_whole(series, form, signals, premises):
             plan, model, why_model = _whole_epidemic(plan, form, signals), MODEL, why

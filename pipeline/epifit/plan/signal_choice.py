@@ -1,13 +1,15 @@
 """Which of a series' columns a fit uses, and why it leaves the others."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import pandas as pd
 
 from epifit.errors import InputError, suggestion
 from epifit.models.diseases.base import Disease
+from epifit.models.diseases.registry import get_disease
 from epifit.observation.aggregation import running_total
-from epifit.observation.signals import Delay, Signal
+from epifit.observation.signals import Delay, Signal, has_fractions, needs_a_kind
 from epifit.observation.truncation import delay_shown_by
 from epifit.publication import Revisions
 from epifit.series import COUNTS, IMPORTED, TESTS, CaseSeries
@@ -30,30 +32,59 @@ class SignalChoice:
         totals = {name: running_total(series.counts[name], signal) for name, signal in self.signals.items()}
         return pd.DataFrame(totals, series.counts.index).dropna(how="all")
 
-    def counts_only(self, why: str) -> "SignalChoice":
-        """Without the readings, which are left for this reason."""
-        left = {name: why for name, signal in self.signals.items() if not signal.is_count}
-        kept = {name: signal for name, signal in self.signals.items() if name not in left}
-        return replace(self, signals=kept, unused=self.unused | left)
+    @property
+    def readings(self) -> list[str]:
+        """The signals that are not counts."""
+        return [name for name, signal in self.signals.items() if not signal.is_count]
+
+    def has_counts(self, series: CaseSeries) -> bool:
+        return any((series.counts[name] > 0).any() for name, signal in self.signals.items() if signal.is_count)
+
+    def without(self, names: Collection[str], why: str) -> "SignalChoice":
+        kept = {name: signal for name, signal in self.signals.items() if name not in names}
+        return replace(self, signals=kept, unused=self.unused | dict.fromkeys(names, why))
 
 
-def _reason_to_leave(name: str, series: CaseSeries, known: list[str], settings: FitSettings) -> str | None:
-    if name not in known:
+def _out_of_range(signal: Signal, values: pd.Series) -> str | None:
+    if signal.kind == "share" and values.max() > 1:
+        return f"it goes up to {values.max():g}, and a share is from 0 to 1; write 4.2% as 0.042"
+    return f"it goes down to {values.min():g}, and a {signal.kind} is never negative" if values.min() < 0 else None
+
+
+def _reason_to_leave(name: str, series: CaseSeries, disease: Disease, settings: FitSettings) -> str | None:
+    signal = next((one for one in disease.signals if one.name == name), None)
+    if signal and not signal.is_count and (why := _out_of_range(signal, series.counts[name])):
+        return why
+    if not (signal or name in (TESTS, IMPORTED)):
         return (
             "only the paper objective uses it" if name in COUNTS else "no signal has this name; [[signal]] declares one"
         )
-    if settings.signals:
-        return None if name in settings.signals else "it is not among the signals asked for"
-    if name in series.doubtful:
+    if settings.signals and name not in settings.signals:
+        return "it is not among the signals asked for"
+    if settings.signals and not (signal and not signal.is_count and series.counts[name].max() == 0):
+        return None
+    if name in series.doubtful and not settings.signals:
         return f"{series.doubtful[name]}; --signals brings it in"
     if name not in COUNTS and not (series.counts[name] > 0).any():
         return "it is 0 throughout, which may mean not reported"
     return None
 
 
+def _check_whole(series: CaseSeries, disease: Disease, settings: FitSettings) -> None:
+    """A signal of the user's own is a head count unless it has a kind, and a percentage must not pass for one."""
+    usual = {one.name for one in get_disease(settings.disease).signals if one.is_count}
+    for name in (one.name for one in settings.signal if one.kind is None and one.name not in usual):
+        fitted = name in series.reported and (not settings.signals or name in settings.signals)
+        if fitted and disease.signal(name).is_count and has_fractions(series.counts[name].to_numpy()):
+            raise InputError(f"The {name} of {series.name} are not whole numbers. {needs_a_kind(name)}")
+
+
 def check_signals(series: CaseSeries, disease: Disease, settings: FitSettings) -> None:
     """Refuse signals that were asked for and cannot be had."""
     known = [*(signal.name for signal in disease.signals), TESTS, IMPORTED]
+    _check_whole(series, disease, settings)
+    for name in settings.reporting_delay.keys() & {one.name for one in disease.signals if not one.is_count}:
+        raise InputError(f"reporting_delay: {name} is not a count, and so cannot be partly in. Leave it out.")
     for name in settings.reporting_delay.keys() - {ALL_SIGNALS, *known}:
         raise InputError(f"reporting_delay: there is no signal {name!r}.{suggestion(name, known)}")
     for name in settings.signals:
@@ -64,11 +95,14 @@ def check_signals(series: CaseSeries, disease: Disease, settings: FitSettings) -
                 f"{series.name} has no {name} in these dates; it has {', '.join(series.reported)}. "
                 f"Change --signals, or name the column with --column {name}=HEADER."
             )
+        if why := _reason_to_leave(name, series, disease, settings):
+            raise InputError(f"The column {name} of {series.name} cannot be fitted: {why}.")
 
 
 def choose_signals(series: CaseSeries, disease: Disease, settings: FitSettings) -> SignalChoice:
-    known = [*(signal.name for signal in disease.signals), TESTS, IMPORTED]
-    reasons = {name: _reason_to_leave(name, series, known, settings) for name in series.reported}
+    companions = {column for signal in disease.signals for column in signal.companions.values()}
+    columns = [name for name in series.reported if name not in companions]
+    reasons = {name: _reason_to_leave(name, series, disease, settings) for name in columns}
     used = [name for name, reason in reasons.items() if reason is None]
     signals = {signal.name: signal for signal in disease.signals if signal.name in used}
     if TESTS in used and not any(signal.drift_given_tests for signal in signals.values()):

@@ -15,6 +15,7 @@ from epifit.observation.signals import Delay, Signal
 from epifit.observation.surveys import SurveyDesign
 from epifit.observation.testing import weekly_log_tests
 from epifit.observation.truncation import COMPLETE, completeness
+from epifit.plan.reading_design import as_reading
 from epifit.plan.reporting import design_reporting, without_redefined_tests
 from epifit.plan.window import FEWEST_WEEKS, Window
 from epifit.publication import Revisions
@@ -50,7 +51,7 @@ def _with_first_cases(cases: SignalDesign, window: Window) -> SignalDesign:
 
 
 def _drift(signal: Signal, window: Window, context: Context) -> float:
-    if not context.alpha_is_behaviour and len(window.weeks) == 1:
+    if len(window.weeks) == 1 and not (context.alpha_is_behaviour and window.sized):
         return 0.0  # with nothing to compare it with, its drift cannot be told from R's
     if not context.follows_waves and signal.steady_in_one_wave:
         return 0.0
@@ -93,6 +94,8 @@ def design_signal(
         stay=signal.stay and (signal.stay.mean, signal.stay.sd),
         reporting=None if context.alpha_is_behaviour else design_reporting(signal, series, window),
     )
+    if not signal.is_count:
+        return as_reading(replace(design, coverage=()), signal, series, window, disease)
     if window.daily and signal.name == window.leading:
         effects = weekday_effects(np.array(ends), weekly.lengths, weekly.counts)
         noise = replace(signal.noise, least_dispersion=_LEAST_DAILY_DISPERSION)
@@ -143,6 +146,8 @@ def with_tests(
 
 def design_surveys(settings: FitSettings, window: Window, disease: Disease) -> tuple[SurveyDesign, ...]:
     """Those whose antibodies come from infections that the window's counts show."""
+    if not window.sized:
+        return ()
     first_data, found = min(weekly.starts[0] for weekly in window.weeks.values()), []
     for survey in settings.survey:
         first, last = dates = pd.DatetimeIndex([survey.start, survey.end])

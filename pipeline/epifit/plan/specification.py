@@ -14,6 +14,7 @@ from epifit.models.diseases.base import Disease
 from epifit.models.forcing import AMPLITUDE, IMMUNITY
 from epifit.models.generation import MEAN, SD
 from epifit.models.imports import LOCAL_SHARE_ERROR
+from epifit.models.seeding import INDEX_POPULATION, SEED
 from epifit.observation.design import RateDesign, SignalDesign
 from epifit.observation.surveys import INFECTED_BEFORE
 from epifit.observation.testing import ELASTICITY
@@ -22,12 +23,14 @@ from epifit.plan.data_warnings import ended_reports, late_repairs, odd_endings, 
 from epifit.plan.design import Design
 from epifit.plan.first_wave import with_first_wave_doubts
 from epifit.plan.local_share import design_local_share
+from epifit.plan.reading_design import reading_priors
 from epifit.plan.signal_choice import SignalChoice
 from epifit.plan.signal_design import design_signal, design_surveys, with_revisions, with_tests
 from epifit.plan.window import FEWEST_WEEKS, Window, select_free_window, select_window
 from epifit.priors import Prior
 from epifit.series import IMPORTED, TESTS, CaseSeries
 from epifit.settings.fit import FitSettings
+from epifit.wording import listing
 
 # Each of these is the prior of a whole series of parameters, numbered from 1.
 _SERIES_PRIORS = ("alpha_step", "alpha_change")
@@ -41,7 +44,7 @@ def changed_priors(priors: dict[str, Prior], settings: FitSettings, model: Model
         for name in names:
             if name not in priors:
                 raise InputError(f"{section}: {model.name} has no parameter {name!r}.{suggestion(name, priors)}")
-    rates = [signal.rate_name for signal in disease.signals]
+    rates = [signal.rate_name for signal in disease.signals if signal.is_count]
     for name, value in (
         {name: change.median or 0.0 for name, change in settings.priors.items()} | settings.fixed
     ).items():
@@ -60,7 +63,7 @@ def before_the_data(
     """Rough numbers for data that begin in mid-outbreak: people infected before the model's start, and a day since."""
     found = {}
     for name, weekly in window.weeks.items():
-        if weekly.starts[0] > window.start:
+        if weekly.starts[0] > window.start and disease.signal(name).is_count:
             signal = disease.signal(name)
             rate = settings.fixed.get(signal.rate_name, priors[signal.rate_name].median)
             first = 7 if window.daily and name == window.leading else 2
@@ -92,7 +95,8 @@ def _preset(
 ) -> dict[str, Prior]:
     """The disease's priors, as they apply to this window."""
     preset = disease.all_priors
-    preset["imported_cases"] = _import_prior(series, window, preset["imported_cases"])
+    if window.sized:
+        preset["imported_cases"] = _import_prior(series, window, preset["imported_cases"])
     # A setting for either stage was written for the preset's other one.
     own_stages = disease.two_stages.keys() & {*settings.priors, *settings.fixed}
     if context.follows_waves and disease.two_stages.keys() <= model.priors(preset, context).keys() and not own_stages:
@@ -103,7 +107,7 @@ def _preset(
         signal = disease.signal(window.leading)
         meaning = f"relative scatter of daily {signal.name} beyond chance"
         preset[signal.dispersion_name] = replace(signal.dispersion, sd=_DAILY_DISPERSION_SD, meaning=meaning)
-    return preset
+    return preset | reading_priors(series, window, disease)
 
 
 def _scarce_signals(
@@ -117,7 +121,8 @@ def _scarce_signals(
     priors, cautions = {}, []
     for name, spans in window.weeks.items():
         signal = disease.signal(name)
-        if signal is leading or signal.stay or leading.stay or signal.rate_name in {*settings.priors, *settings.fixed}:
+        is_set = signal.rate_name in {*settings.priors, *settings.fixed}
+        if signal is leading or is_set or not (signal.is_total and leading.is_total):
             continue
         lag = round(signal.delay.mean - leading.delay.mean) * DAY
         due = (seen.starts >= spans.starts[0] - lag) & (seen.ends <= spans.ends[-1] - lag)
@@ -167,7 +172,8 @@ def _parameters_of(design: SignalDesign) -> list[str]:
         "detection_lead": design.first_report is not None,
         ELASTICITY: bool(design.log_tests),
     }
-    return [name for name in applies if applies[name]] + ([design.delay_name] if design.delay_name else [])
+    named = design.delay_name, design.reading.background_name if design.reading else None
+    return [*(name for name in applies if applies[name]), *filter(None, named)]
 
 
 def _context(
@@ -184,6 +190,11 @@ def _context(
             f"{model.name} has a generation time of its own, from its equations. Set its parameters, and leave out "
             "generation_time."
         )
+    if not (window.sized or "adaptive" in model.alpha_forms):
+        raise InputError(
+            f"{model.name} needs the number of infections, which {listing(list(window.weeks))} alone cannot give. "
+            "Leave out --model and --alpha, or add counts."
+        )
     if settings.period == "day" and form != "adaptive":
         raise InputError("Only an adaptive α is fitted day by day. Leave out --period, or give --alpha adaptive.")
     lags, (mean, sd) = 0, disease.generation_time
@@ -191,7 +202,7 @@ def _context(
         lags = math.ceil(mean * (1 + 3 * disease.generation_doubt[0]) + 5 * sd * (1 + disease.generation_doubt[1]))
     peak = settings.season.peak_day - window.start.day_of_year if settings.season else None
     context = Context(
-        series.known_population(),
+        series.known_population() if window.sized else INDEX_POPULATION,
         window.length,
         disease.reference_prevalence,
         0.0,
@@ -235,13 +246,13 @@ def design_signals(
             design = design_signal(
                 signal, rate, series, window, context, disease, choice.reporting_delays.get(signal.name)
             )
-            if signal.name in choice.revisions:
+            if signal.name in choice.revisions and signal.is_count:
                 design = with_revisions(design, signal, series, window, choice.revisions[signal.name])
             follows_tests = choice.tests and signal.drift_given_tests
             signals[signal.name] = (
                 with_tests(design, signal, series, window, disease.timing, repairs) if follows_tests else design
             )
-        elif signal.name == "deaths" and signal.rate_name in {*settings.priors, *settings.fixed}:
+        elif window.sized and signal.name == "deaths" and signal.rate_name in {*settings.priors, *settings.fixed}:
             # A fatality ratio alone gives lives saved.
             signals[signal.name] = SignalDesign(rate, (signal.delay.mean, signal.delay.sd), signal.dispersion_name)
     return signals, repairs
@@ -257,7 +268,6 @@ def design_fit(
     left_truncated: bool | None = None,
 ) -> Design:
     """`form` names the form of alpha. `left_truncated` None means: tell from the counts."""
-    choice = choice.counts_only("it is not a count")
     start = settings.start and pd.Timestamp(settings.start)
     if form == "adaptive":
         window = select_free_window(series, choice, start, settings.period)
@@ -269,6 +279,7 @@ def design_fit(
     preset = _preset(series, window, context, disease, model, settings)
     scarce, cautions = _scarce_signals(window, disease, preset, settings)
     priors, observing = _chosen_priors(model, preset | scarce, context, disease, settings)
+    priors = {name: prior for name, prior in priors.items() if window.sized or name != SEED}
     held = _held(model, priors, context, disease, settings)
     used = [name for signal in map(disease.signal, window.weeks) for name in (signal.rate_name, signal.dispersion_name)]
     _check_free(priors.keys() & used, model)
@@ -313,7 +324,7 @@ def design_fit(
         cautions=(
             *late_repairs(series, window, choice),
             *cautions,
-            *population_warnings(series, window),
+            *population_warnings(series, window, choice),
             *source_warnings(series, window, choice),
         ),
         unused=unused,

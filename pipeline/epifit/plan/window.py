@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from epifit.calendar import DAY, Weeks
+from epifit.calendar import DAY, Weeks, weekly_rhythm
 from epifit.errors import InputError
 from epifit.models.diseases.base import Timing
 from epifit.observation.aggregation import Counted, Spans, weekly_counts, weekly_levels, with_silent_days_joined
+from epifit.observation.readings.values import as_reported, by_whole_weeks, usual_gap
+from epifit.observation.repairs import Repair
 from epifit.observation.signals import Signal
 from epifit.observation.truncation import complete_enough, with_expected_revisions
 from epifit.plan.signal_choice import SignalChoice
@@ -30,6 +32,7 @@ class Window:
     never_grew: bool
     import_dates: tuple[pd.Timestamp, pd.Timestamp] | None  # the first and last on which cases may be imports
     daily: bool = False  # the leading signal is fitted report by report
+    sized: bool = True  # it has counts, without which the number of infections cannot be told
 
     @property
     def weeks(self) -> dict[str, Spans]:
@@ -61,8 +64,10 @@ def _checked_totals(series: CaseSeries, choice: SignalChoice) -> pd.DataFrame:
     totals = choice.totals(series)
     if not (totals > 0).any(axis=None):
         names = " or ".join(dict.fromkeys(["cases", "deaths", *choice.signals]))
-        raise InputError(f"{series.name} has no {names} above zero, so there is nothing to fit.")
-    if (most := series.counts[list(choice.signals)].max().max()) > series.known_population():
+        left = "".join(f" {name} is left out: {why}." for name, why in choice.unused.items() if name not in COUNTS)
+        raise InputError(f"{series.name} has no {names} above zero, so there is nothing to fit.{left}")
+    counts = series.counts[[name for name in choice.signals if name not in choice.readings]]
+    if choice.has_counts(series) and (most := counts.max().max()) > series.known_population():
         raise InputError(
             f"{series.name} reports a total of {most:,.0f}, more than its population of "
             f"{series.population:,.0f}. Check --population, and whether the counts are cumulative."
@@ -71,12 +76,43 @@ def _checked_totals(series: CaseSeries, choice: SignalChoice) -> pd.DataFrame:
 
 
 def _leading(totals: pd.DataFrame, choice: SignalChoice) -> Signal:
-    """The signal that shows the earliest infections. Cases come first, unless they were counted only much later."""
+    """The count that shows the earliest infections. Cases come first, unless they were counted only much later."""
+    totals = totals.drop(columns=choice.readings)
     begun = {name: totals.index[totals[name] > 0][0] for name in totals if (totals[name] > 0).any()}
     signals = [choice.signals[name] for name in begun]
     earliest = min(signals, key=lambda signal: begun[signal.name] - signal.delay.mean * DAY)
     in_time = begun[signals[0].name] <= begun[earliest.name] + earliest.delay.reach * DAY
     return signals[0] if signals[0].imported and in_time else earliest
+
+
+def _days_covered(series: CaseSeries, signal: Signal, dates: pd.DatetimeIndex) -> int:
+    """By each reading."""
+    gap = usual_gap(dates)
+    if signal.kind == "concentration":
+        weekly = gap == 7 and weekly_rhythm(dates) and not series.publication.single_samples
+        return signal.days or (7 if weekly else 1)
+    return signal.days or (1 if gap < 7 else gap if gap >= 28 else 7)
+
+
+def _readings(series: CaseSeries, signal: Signal, start: pd.Timestamp, from_outset: bool) -> Counted:
+    """Those that the model's own infections account for: all after its `start`, if the outbreak began then."""
+    reported = series.counts[signal.name].dropna()
+    days = _days_covered(series, signal, reported.index)
+    kept = reported[start + (days + (0 if from_outset else int(signal.lag.reach) - 1)) * DAY :]
+    if not kept.any():
+        return Counted(as_reported(kept[:0], days), [])
+    spans = by_whole_weeks(kept) if days == 1 and signal.kind != "concentration" else as_reported(kept, days)
+    text = f"The {signal.name} before {kept.index[0]:%Y-%m-%d} are too near the model's start, and were left out."
+    return Counted(spans, [Repair(kept.index[0], 0.0, text)] if reported[: kept.index[0] - DAY].any() else [])
+
+
+def _first_reading(series: CaseSeries, choice: SignalChoice) -> pd.Timestamp:
+    """The model's latest start that leaves room for every reading."""
+    starts = [pd.Timestamp.max]
+    for signal in map(choice.signals.__getitem__, choice.readings):
+        if len(dates := series.counts[signal.name].dropna().index):
+            starts.append(dates[0] - (max(_days_covered(series, signal, dates), 7) + int(signal.lag.reach)) * DAY)
+    return min(starts)
 
 
 def counted_weeks(
@@ -90,6 +126,8 @@ def counted_weeks(
 ) -> Counted:
     """`began` is the outbreak's first local report, or None if the data do not go back that far."""
     signal, reported, delay = choice.signals[name], series.counts[name].dropna(), choice.reporting_delays.get(name)
+    if not signal.is_count:
+        return _readings(series, signal, start, from_outset=began is not None)
     if delay and len(kept := complete_enough(reported, delay, end)):
         reported, end = kept, kept.index[-1]
     if name in choice.revisions and len(reported):
@@ -114,17 +152,42 @@ def _all_counted(
         # Then it is partial for the others too, though their counts may be too few to show it.
         earlier = series.between(until=end - DAY)
         whole = [name for name, one in found.items() if not one.partial_week and name in earlier.reported]
+        whole = [name for name in whole if name not in choice.readings]
         found |= {name: counted_weeks(earlier, choice, name, start, began, end) for name in whole}
     return {
         name: one
         for name, one in found.items()
         if len(one.spans) >= (1 if name in COUNTS or len(found) == 1 else FEWEST_WEEKS)
+        and (name not in choice.readings or one.spans.counts.any())
     }
+
+
+def _weeks_in(spans: Spans, since: pd.Timestamp) -> int:
+    """Several samples in one week count once."""
+    ends = spans.ends[spans.ends >= since]
+    if len(ends) and (spans.lengths == 1).all():
+        return ((ends[-1] - ends).days // 7).nunique()
+    return len(ends)
+
+
+def _readings_window(series: CaseSeries, choice: SignalChoice, start: pd.Timestamp | None) -> Window:
+    """With no counts. It never shows an outbreak's beginning, since nothing says how few were infected then."""
+    choice = choice.without([name for name in choice.signals if name not in choice.readings], "")
+    start, end = start or _first_reading(series, choice), choice.totals(series).index[-1]
+    counted = _all_counted(series, choice, start, None, end)
+    weeks = {name: _weeks_in(one.spans, start) for name, one in counted.items()}
+    if (most := max(weeks.values(), default=0)) < FEWEST_WEEKS:
+        raise InputError(
+            f"{series.name} has {most} week(s) of {' or '.join(choice.readings)}, and a fit needs {FEWEST_WEEKS}. "
+            "Widen --since or --until, or wait for more data."
+        )
+    leading = max(weeks, key=weeks.__getitem__)
+    return Window(start, end, leading, counted, (), True, None, False, None, sized=False)
 
 
 def _check_enough(name: str, counted: dict[str, Counted], first_seen: pd.Timestamp) -> None:
     weeks = {signal: one.spans for signal, one in counted.items()}
-    informative = max((int((weekly.ends >= first_seen).sum()) for weekly in weeks.values()), default=0)
+    informative = max((_weeks_in(weekly, first_seen) for weekly in weeks.values()), default=0)
     if informative < FEWEST_WEEKS:
         raise InputError(
             f"{name} has {informative} week(s) of counts since its first case, and a fit needs "
@@ -139,8 +202,10 @@ def select_window(
     series: CaseSeries, choice: SignalChoice, timing: Timing, start: pd.Timestamp | None, left_truncated: bool | None
 ) -> Window:
     """`start` None means: choose it. `left_truncated` None means: tell from the counts."""
-    totals = _checked_totals(series, choice)
-    first_seen, end = totals.index[(totals > 0).any(axis=1)][0], totals.index[-1]
+    totals, given = _checked_totals(series, choice), start
+    if not choice.has_counts(series):
+        return _readings_window(series, choice, start)
+    first_seen, end = totals.index[(totals.drop(columns=choice.readings) > 0).any(axis=1)][0], totals.index[-1]
     signal = _leading(totals, choice)
     leading = totals[signal.name].dropna()
     left_truncated = _is_left_truncated(leading) if left_truncated is None else left_truncated
@@ -156,9 +221,13 @@ def select_window(
     first_local = max(first_seen, took_off - timing.local_spread * DAY) if took_off else first_seen
     if start is None:
         # In mid-outbreak the first reports come from infections further back than the usual lead.
-        reach = max(one.delay.reach + (one.stay.mean if one.stay else 0.0) for one in choice.signals.values())
+        counts = [one for one in choice.signals.values() if one.is_count]
+        reach = max(one.delay.reach + (one.stay.mean if one.stay else 0.0) for one in counts)
         start = first_local - (round(reach) if left_truncated else timing.lead) * DAY
+        start = min(start, _first_reading(series, choice)) if left_truncated else start
     weeks, repairs = _all_counted(series, choice, start, None if left_truncated else first_local, end), []
+    if weeks and weeks.keys() <= {*choice.readings}:
+        return _readings_window(series, choice, given)
     _check_enough(series.name, weeks, first_seen)
     if import_dates and (earlier := leading[:start].max()) > 0:
         repairs.append(
@@ -172,12 +241,17 @@ def select_window(
 
 def select_free_window(series: CaseSeries, choice: SignalChoice, start: pd.Timestamp | None, period: str) -> Window:
     """For an adaptive alpha, which needs no anchor. Zeros before the first report above zero are left out."""
-    totals = _checked_totals(series, choice)
+    totals, given = _checked_totals(series, choice), start
+    if not choice.has_counts(series):
+        if period == "day":
+            raise InputError("Only counts are fitted day by day. Leave out --period.")
+        return _readings_window(series, choice, start)
     signal, end = _leading(totals, choice), totals.index[-1]
     first_seen = totals.index[(totals > 0).any(axis=1)][0]
     series = series.between(totals.index[max(totals.index.get_loc(first_seen) - 1, 0)])
-    reach = max(one.delay.reach + (one.stay.mean + 7 if one.stay else 0.0) for one in choice.signals.values())
-    start = start or series.counts.index[0] - (round(reach) + 2) * DAY
+    counts = [one for one in choice.signals.values() if one.is_count]
+    reach = max(one.delay.reach + (one.stay.mean + 7 if one.stay else 0.0) for one in counts)
+    start = start or min(series.counts.index[0] - (round(reach) + 2) * DAY, _first_reading(series, choice))
     weeks = _all_counted(series, choice, start, None, end)
     by_day = counted_weeks(series, choice, signal.name, start, None, end, daily=True)
     days = by_day.spans
@@ -186,6 +260,8 @@ def select_free_window(series: CaseSeries, choice: SignalChoice, start: pd.Times
         raise InputError(f"{series.name} has under {FEWEST_DAYS} daily counts of {signal.name}. Leave out --period.")
     if daily and days.counts.any():
         weeks[signal.name] = by_day._replace(spans=with_silent_days_joined(days, choice.final_zeros == "data"))
+    elif weeks and weeks.keys() <= {*choice.readings}:
+        return _readings_window(series, choice, given)
     else:
         _check_enough(series.name, weeks, first_seen)
     name = signal.name if signal.name in weeks else next(iter(weeks))

@@ -71,6 +71,14 @@ def _window_table(record: FitRecord, checks: pd.DataFrame) -> pd.DataFrame:
 
 def _fit_section(record: FitRecord) -> Section:
     caption = "The counts against the fit. A report that covers more or fewer days than usual is scaled to the usual."
+    if readings := [design for design in fitted_signals(record.windows).values() if design.reading]:
+        caption = (
+            f"{caption} Other signals are in their own units." if record.latest.sized else "The data against the fit."
+        )
+    if any(design.noise.kind == "concentration" and 0 in design.counts for design in readings):
+        caption += " A sample below its limit of detection is shown at 0."
+    if any(design.reading and design.reading.dilutions for design in readings):
+        caption += " The fit goes up and down with each sample's flow."
     if any(signal.design.revision_name for signal in record.latest.density.observed):
         caption += " Provisional weeks are shown with the revision that is expected."
     blocks: list[Block] = [Picture("fit", fit_figure(record), caption), Table("fit", weekly_fit(record), shown=False)]
@@ -91,11 +99,26 @@ def _mean_delay(signal: SignalDesign) -> str:
     return signal.delay_name or f"{signal.delay[0]:g}"
 
 
+def _use(signal: SignalDesign) -> str:
+    if not signal.reading:
+        return f"fitted: a share of infections ({signal.rate.name}), {_mean_delay(signal)} days later on average"
+    return (
+        f"fitted: a {signal.noise.kind} that follows infections {signal.lag.mean:.2g} days later on average, with "
+        f"{signal.reading.basis}"
+    )
+
+
+def _delay_fact(name: str, signal: SignalDesign) -> str:
+    shedding = signal.reading.shedding if signal.reading else None
+    until = "onset" if shedding else name
+    fact = f"From infection to {until}: gamma, mean {_mean_delay(signal)} days, SD {signal.delay[1]:g}."
+    if shedding:
+        return f"{fact} From onset to shedding into {name}: gamma, mean {shedding[0]:g} days, SD {shedding[1]:g}."
+    return fact + (f" Each stays a mean of {signal.stay[0]:g} days, SD {signal.stay[1]:g}." if signal.stay else "")
+
+
 def _signals_section(record: FitRecord) -> Section:
-    uses = {
-        name: f"fitted: a share of infections ({design.rate.name}), {_mean_delay(design)} days later on average"
-        for name, design in fitted_signals(record.windows).items()
-    }
+    uses = {name: _use(design) for name, design in fitted_signals(record.windows).items()}
     uses[TESTS] = f"used: ascertainment goes as the number of tests to the power {ELASTICITY}"
     uses[IMPORTED] = "used: these cases infect others, and are not counted as local spread in R"
     uses[SURVEYS] = "fitted: the share infected, a few weeks later; see the predictive checks"
@@ -192,11 +215,9 @@ def _assumption_section(record: FitRecord) -> Section:
             design.priors | {rate.name: rate.prior for rate in rates if rate.name not in design.priors}
         ).items()
     ]
-    facts = [
-        f"From infection to {name}: gamma, mean {_mean_delay(signal)} days, SD {signal.delay[1]:g}."
-        + (f" Each stays a mean of {signal.stay[0]:g} days, SD {signal.stay[1]:g}." if signal.stay else "")
-        for name, signal in design.signals.items()
-    ]
+    facts = [_delay_fact(name, signal) for name, signal in design.signals.items()]
+    if any(signal.reading for signal in design.signals.values()):
+        facts.append("Unless they are set, the priors of scales and backgrounds are wide, and centred on the data.")
     facts += [
         f"The prior on {rate.name} is for its average. Its log drifts by an SD of {rate.drift:g} in four weeks."
         + (f" Where tests are known, it is {min(rate.step_drifts):.2g}." if rate.step_drifts else "")
@@ -206,7 +227,8 @@ def _assumption_section(record: FitRecord) -> Section:
     if design.context.generation_lags:
         facts.append("The model runs as a renewal equation, in steps of a day, with a gamma generation time.")
     facts += [*(design.context.alpha.assumptions() if design.context.alpha else ()), *record.premises.assumptions()]
-    facts.append(f"The reference prevalence is {design.context.reference_prevalence:.3%}.")
+    if design.sized:
+        facts.append(f"The reference prevalence is {design.context.reference_prevalence:.3%}.")
     if design.context.immune:
         facts.append(
             f"The data begin in mid-outbreak, so {design.context.immune:,.0f} people are taken as already immune."

@@ -12,11 +12,11 @@ from epifit.forecast.summarising import ForecastSummary
 from epifit.ingest.inputs import history
 from epifit.observation.truncation import final_quantiles
 from epifit.report.figures.curves import mark_provisional
-from epifit.report.figures.style import BLUE, INK, VERMILION, date_axis, legend, panels
+from epifit.report.figures.style import BLUE, INK, VERMILION, date_axis, legend, panels, signal_axis
 from epifit.report.index import listing
 from epifit.report.page import Block, Page, Picture, Section, Table
 from epifit.summary import Summary
-from epifit.wording import day, people, span
+from epifit.wording import day, number, people
 
 
 def fan_chart(forecast: Forecast) -> Figure:
@@ -43,7 +43,8 @@ def fan_chart(forecast: Forecast) -> Figure:
             final = final_quantiles(series.counts[subject], series.publication.revisions[subject], (0.025, 0.5, 0.975))
             ax.vlines(final.index, final[0.025], final[0.975], color=BLUE)
             ax.plot(final[0.5], "D", color=BLUE, markersize=4, label="nowcast, 95%")
-        ax.set(ylabel=subject + " a week" * (not forecast.signals[subject].stay), ylim=(0, None))
+        signal = forecast.signals[subject]
+        signal_axis(ax, subject, signal.kind, " a week" if signal.is_total else "")
         if forecast.fit:
             mark_provisional(ax, forecast.fit, subject)
         date_axis(ax)
@@ -54,7 +55,7 @@ def fan_chart(forecast: Forecast) -> Figure:
 def forecast_page(forecast: Forecast, summary: ForecastSummary) -> Page:
     series = forecast.series
     blocks: list[Block] = [
-        Picture("fan", fan_chart(forecast), "Weekly counts as reported, and the forecast."),
+        Picture("fan", fan_chart(forecast), "The weeks as reported, and the forecast."),
         Table("summary", pd.DataFrame(summary.weeks)),
     ]
     sections = [Section("Forecast", blocks)]
@@ -77,12 +78,17 @@ def forecast_page(forecast: Forecast, summary: ForecastSummary) -> Page:
     )
 
 
+def _figure(value: float) -> str:
+    """Only a head count is whole."""
+    return number(value) if value % 1 else people(value)
+
+
 def _index_row(summary: Summary) -> dict[str, object]:
     row: dict[str, object] = {"region": summary.title, "status": summary.status}
     weeks = summary.weeks if isinstance(summary, ForecastSummary) else []
     for week in (week for week in weeks if week.series == weeks[0].series):
         heading = f"{week.series}, week to {day(pd.Timestamp(week.week_ending))}"
-        row[heading] = f"{people(week.median)} ({span(week.lower_95, week.upper_95)})"
+        row[heading] = "{} ({} to {})".format(*map(_figure, (week.median, week.lower_95, week.upper_95)))
     return row
 
 

@@ -110,7 +110,9 @@ def scenario_section(record: FitRecord) -> Section | None:
 
 def experiments_section(record: FitRecord) -> Section | None:
     replay = Replay(record.latest, 300)
-    if not isinstance(replay.model, PoolModel) or replay.model.direct or not record.has_spread or record.is_long:
+    if not isinstance(replay.model, PoolModel) or replay.model.direct or not record.has_spread:
+        return None
+    if record.is_long or not record.latest.sized:
         return None
     effects, response = intervention_effects(replay), dose_response(replay)
     caption = (
@@ -150,9 +152,10 @@ def data_quality_section(record: FitRecord) -> Section:
         *dict.fromkeys(one.text for part in record.windows if part.design for one in sorted(findings(part))),
     ]
     present = ", ".join(f"{name} on {days}" for name, days in counts.count().items() if days)
+    size = f"The population is {record.series.population:,.0f}. " if record.series.population else ""
     text = (
-        f"From {day(counts.index[0])} to {day(counts.index[-1])}, days with a report: {present}. The population is "
-        f"{record.series.population:,.0f}. A missing report is not a zero, and the stored series stays as reported. "
+        f"From {day(counts.index[0])} to {day(counts.index[-1])}, days with a report: {present}. "
+        f"{size}A missing report is not a zero, and the stored series stays as reported. "
     )
     blocks: list[Block] = [text + ("Noted, repaired or left out:" if notes else "Nothing needed repair.")]
     return Section(

@@ -30,6 +30,13 @@ ALL_SIGNALS = "all"
 VACCINATION = "vaccination"
 OLDEST = 100  # this age stands for all above it
 _NO_SIGNALS = ("date", "region", "population", "recovered", "active", "tests", "surveys", "all", "counts", "infections")
+_KINDS_BY_KEY = {
+    **dict.fromkeys(("rate", "stay"), ("count",)),
+    **dict.fromkeys(("per", "denominator"), ("share", "rate")),
+    **dict.fromkeys(("flow", "limit", "shedding"), ("concentration",)),
+    "days": ("share", "rate", "concentration"),
+}
+_ALWAYS_COUNTS = ("cases", "deaths", "admissions", "occupancy", "imported")
 
 
 def _number_or_word(value: Any) -> Any:
@@ -134,13 +141,34 @@ class Season(Section):
 
 
 class SignalSettings(Section):
-    """A signal of your own, or changes to one of the preset's. With a `stay`, it counts people present on a day."""
+    """A signal of your own, or changes to one of the preset's. With a `stay`, it counts people present on a day.
+
+    `denominator`, `flow` and `limit` are headers in your table. The first and last may be numbers instead.
+    """
 
     name: Annotated[str, Field(max_length=40)]
     delay: Gamma | None = None
     rate: PriorChange | None = None
     drift: Annotated[float, Field(ge=0, le=5)] | None = None
     stay: Gamma | None = None
+    kind: Literal["count", "share", "rate", "concentration"] | None = None
+    per: Positive | None = None  # what a table's share or rate is of: 100 for a percentage
+    denominator: Annotated[float, Field(ge=1, allow_inf_nan=False)] | str | None = None
+    flow: str | None = None
+    limit: Positive | str | None = None
+    shedding: Gamma | None = None
+    days: Annotated[int, Field(ge=1, le=31)] | None = None  # that each value covers
+
+    def kind_or(self, usual: str | None) -> str:
+        """`usual` is that of a preset's signal of this name. Only a count has a rate or a stay."""
+        return self.kind or (usual if usual and not (self.rate or self.stay) else "count")
+
+    def check_suits(self, kind: str) -> None:
+        for key in (key for key, kinds in _KINDS_BY_KEY.items() if getattr(self, key) and kind not in kinds):
+            raise InputError(
+                f"The signal {self.name!r} is a {kind}, and {key} is only for a {' or '.join(_KINDS_BY_KEY[key])}. "
+                "Leave it out, or give the right kind."
+            )
 
     @model_validator(mode="after")
     def _check_usable(self) -> Self:
@@ -149,6 +177,8 @@ class SignalSettings(Section):
                 f"{self.name!r} cannot name a signal. Use lower-case letters, digits and _, with no new_ in front, "
                 f"and none of: {', '.join(_NO_SIGNALS)}."
             )
+        if self.name in _ALWAYS_COUNTS and self.kind not in (None, "count"):
+            raise ValueError(f"{self.name} are always counts. Give the {self.kind} a name of its own.")
         if self.rate and (self.rate.median or 0.0) > 1:
             raise ValueError("a rate is a share of infections, between 0 and 1. Write 0.5% as 0.005.")
         return self

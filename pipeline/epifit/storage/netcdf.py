@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from pydantic import TypeAdapter
 
@@ -72,10 +73,25 @@ def _variable_names(columns: list[str]) -> list[str]:
     ]
 
 
+def _by_age(table: pd.DataFrame) -> dict[str, Any]:
+    bands = [[int(age) for age in band] for band in table.columns]
+    return {"dates": table.index.strftime("%Y-%m-%d").tolist(), "bands": bands, "totals": table.to_numpy().tolist()}
+
+
+def _age_table(stored: dict[str, Any]) -> pd.DataFrame:
+    bands = pd.Index(list(map(tuple, stored["bands"])), tupleize_cols=False)
+    return pd.DataFrame(stored["totals"], pd.DatetimeIndex(stored["dates"], name="date"), bands, dtype=float)
+
+
 def _series_attributes(series: CaseSeries) -> str:
     weeks = series.stated_weeks and series.stated_weeks.last_day
-    further = {"columns": list(series.counts), "weeks_end_on": weeks, "start_chosen": series.start_chosen}
+    further: dict[str, Any] = {
+        "columns": list(series.counts),
+        "weeks_end_on": weeks,
+        "start_chosen": series.start_chosen,
+    }
     further |= {"publication": _PUBLICATION.dump_python(series.publication, mode="json")}
+    further |= {"by_age": {name: _by_age(table) for name, table in series.by_age.items()}} if series.by_age else {}
     return json.dumps({name: getattr(series, name) for name in _SERIES_FIELDS} | further)
 
 
@@ -128,6 +144,7 @@ def _series(tree: xr.DataTree) -> CaseSeries:
     described |= {name: tuple(described.get(name, ())) for name in ("notes", "aliases", "unread")}
     described |= {"gaps": tuple(Gap(*gap) for gap in described["gaps"])}
     described |= {"publication": _PUBLICATION.validate_python(current_publication(described))}
+    described |= {"by_age": {name: _age_table(one) for name, one in described.get("by_age", {}).items()}}
     weeks = None if last_day is None else Weeks(last_day)
     return CaseSeries(
         counts=counts[_variable_names(columns)].set_axis(columns, axis=1), stated_weeks=weeks, **described

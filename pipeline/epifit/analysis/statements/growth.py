@@ -48,9 +48,10 @@ def state_growth(window: WindowFit, summary: Summary) -> list[str]:
         f"{chance(summary.chance_growing)}."
     ]
     if design.last_informed < window.end:
+        data = "counts" if design.sized else "data"
         found.append(
             f"That is a projection, since most infections after {day(design.last_informed)} are not yet reported. "
-            f"On that day, the last that the counts inform, R was {_with_interval(informed)}."
+            f"On that day, the last that the {data} inform, R was {_with_interval(informed)}."
         )
     if IMPORTED in design.unused and "cases" in design.signals and window.series.counts[IMPORTED].nunique() > 1:
         summary.cautions.append("Imported cases were fitted as local spread, so R is too high if they are many.")

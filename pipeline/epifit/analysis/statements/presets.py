@@ -18,7 +18,7 @@ def _generation_days(design: Design) -> float | None:
 def state_preset(premises: Premises, design: Design, summary: Summary) -> None:
     summary.disease, summary.disease_assumed = premises.preset, premises.preset_assumed
     name, signal = next(iter(design.signals.items()))
-    durations = [f"{number(signal.delay[0], 2)} days from infection to {name}"]
+    durations = [f"{number(signal.lag.mean, 2)} days from infection to {name}"]
     if generation := _generation_days(design):
         durations.insert(0, f"a generation time of {number(generation, 2)} days")
     summary.disease_note = f"The preset is {summary.disease}, and the fit takes {' and '.join(durations)} on average."

@@ -6,6 +6,7 @@ from epifit.fit.record import FitRecord
 from epifit.fit.window_fit import WindowFit
 from epifit.models.imports import LOCAL_SHARE_ERROR
 from epifit.observation.design import SignalDesign
+from epifit.observation.signals import COMPANIONS
 from epifit.plan.given.unused import unused_surveys
 from epifit.series import IMPORTED, TESTS, CaseSeries
 from epifit.summary import Summary
@@ -29,12 +30,30 @@ def used_names(windows: Sequence[WindowFit]) -> list[str]:
 def unused_columns(series: CaseSeries, windows: Sequence[WindowFit]) -> dict[str, str]:
     """The series' columns that no window used, each with the reason."""
     reasons = {name: why for window in windows for name, why in window.density.design.unused.items()}
-    return {name: reasons.get(name, "no signal uses it") for name in series.reported if name not in used_names(windows)}
+    used = {*used_names(windows)}
+    used |= {f"{name}_{part}" for name, one in fitted_signals(windows).items() for part in COMPANIONS[one.noise.kind]}
+    return {name: reasons.get(name, "no signal uses it") for name in series.reported if name not in used}
+
+
+def _of_readings(record: FitRecord, summary: Summary) -> list[str]:
+    """Their limits, and any that a long series' model has no place for."""
+    found, unsized = [], [window for window in record.windows if not window.sized]
+    if unsized:
+        names, part = listing(list(fitted_signals(unsized))), len(unsized) < len(record.windows)
+        found.append(
+            f"{'In some windows there' if part else 'There'} are no counts, and {names} alone cannot say how many were "
+            "infected. So the number of infections, the share infected and lives saved are not given."
+        )
+    readings = {one.name for one in record.premises.disease.signals if not one.is_count}
+    left = {name: why for name, why in (summary.unused_columns or {}).items() if name in readings}
+    asked = record.premises.settings.signals
+    return found + [f"The fit does not use {name}: {why}." for name, why in left.items() if name in asked or not asked]
 
 
 def state_signals(record: FitRecord, summary: Summary) -> None:
     summary.signals, summary.unused_columns = used_names(record.windows), unused_columns(record.series, record.windows)
-    fitted = fitted_signals(record.windows)
+    summary.cautions += _of_readings(record, summary)
+    fitted = {name: design for name, design in fitted_signals(record.windows).items() if not design.reading}
     context = record.opening.density.context
     counts_people = context.has_counterfactual or not context.left_truncated
     if counts_people and "deaths" not in fitted and SURVEYS not in summary.signals:
@@ -46,8 +65,8 @@ def state_signals(record: FitRecord, summary: Summary) -> None:
             + " Set a fatality prior in config.toml to get lives saved."
             * wanted
         )
+    why = "its middle lies before the counts, or over a week after them" if fitted else "there are no counts"
     summary.cautions += [
-        f"The survey from {day(survey.start)} was not used: its middle lies before the counts, or over a week "
-        "after them."
+        f"The survey from {day(survey.start)} was not used: {why}."
         for survey in unused_surveys(record.premises, [window.density.design for window in record.windows])
     ]

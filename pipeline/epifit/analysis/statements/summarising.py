@@ -104,7 +104,7 @@ def _limits(record: FitRecord) -> list[str]:
     if record.opening.epidemic:
         return limits
     left_truncated = first.context.left_truncated and not first.design.never_grew
-    if not first.context.alpha_is_behaviour:
+    if not (first.context.alpha_is_behaviour and record.opening.sized):
         return [
             f"The series was fitted in {len(record.windows)} windows. The parameters shown are those of the last."
         ] * record.is_long
@@ -174,8 +174,11 @@ def _summarise_counts(record: FitRecord, summary: Summary) -> None:
     summary.answer[place:place] = state_growth(record.latest, summary) + state_last_week(record.latest, summary)
     summary.answer[:0] = state_doses(record, summary)
     _judge_posterior(record, summary, answer)
-    if not record.latest.density.context.alpha_is_behaviour and len(used := summary.signals or []) == 1:
-        summary.quality += f" With {used[0]} alone, a gradual change in reporting is read as a change in R."
+    steady = not (record.latest.density.context.alpha_is_behaviour and record.latest.sized)
+    if steady and len(used := summary.signals or []) == 1:
+        sampled = record.latest.density.observed[0].design.noise.kind == "concentration"
+        cause = "shedding or in the laboratory's method" if sampled else "reporting"
+        summary.quality += f" With {used[0]} alone, a gradual change in {cause} is read as a change in R."
     state_reporting(record.latest, summary)
 
 

@@ -110,7 +110,7 @@ def perform(task: Task, progress: Progress = silent) -> Outcome:
     try:
         record = _fitted(task, progress, outcome)
         outcome.summary = task.known or summarise(record)
-        if task.total_until and record.has_spread:
+        if task.total_until and record.has_spread and record.opening.sized:
             outcome.runs = runs_for_total(record, task.total_until)
         if task.report:
             from epifit.report.page import render

@@ -8,7 +8,7 @@ import pandas as pd
 
 from epifit.models.base import COMPARING, REPORTING, SAMPLING, Accuracy, Course, Model
 from epifit.models.schedule import Schedule
-from epifit.observation.likelihood import SignalLikelihood
+from epifit.observation.readings.likelihood import likelihood_of
 from epifit.observation.surveys import SurveyLikelihood
 from epifit.plan.design import Design
 from epifit.priors import Values
@@ -37,7 +37,7 @@ class Posterior:
         self.model, self.design, self.context = model.in_context(design.context), design, design.context
         self.start, self.end = pd.Timestamp(design.start), design.end
         self.signals = {
-            name: SignalLikelihood(name, signal, design.context.days) for name, signal in design.signals.items()
+            name: likelihood_of(name, signal, design.context.days) for name, signal in design.signals.items()
         }
         self.observed = [signal for signal in self.signals.values() if signal.observed]
         self.free_rates = list(self.signals.values())  # those whose rates have priors of their own

@@ -54,12 +54,13 @@ def _curve(
     return -gain @ rest @ residuals, gain @ slopes, slopes[rows].T / [posterior.priors[name].sd for name in steps]
 
 
-def _candidates(reports: int, daily: bool) -> dict[Event, float]:
+def _candidates(reports: int, daily: bool, backlogs: bool) -> dict[Event, float]:
     """With their odds. A redefinition near either end could not be told from a spell."""
     found = {
         Event(first, first + length, catch_up): odds
         for (length, catch_up), odds in (_DAILY_ODDS if daily else _WEEKLY_ODDS).items()
         for first in range(reports - length + 1 - bool(catch_up))
+        if backlogs or not catch_up
     }
     margin = 8 if daily else 2
     return found | {Event(0, stop, lasts=True): _REDEFINITION_ODDS for stop in range(margin, reports - margin + 1)}
@@ -100,7 +101,8 @@ def choose_reporting(
     at, name, counts = posterior.evaluate(point[None]), signal.dispersion_name, signal.reports
     start, measured = at.means[signal.name][:, 0], design.factors(len(counts))
     centre, curve, by_step = _curve(posterior, signal, point, steps)
-    patterns, candidates = signal.patterns(start / measured), _candidates(len(counts), signal.design.daily)
+    patterns = signal.patterns(start / measured)
+    candidates = _candidates(len(counts), signal.design.daily, backlogs=not signal.design.reading)
     columns = np.hstack([shapes(candidates, start), _JUMP_SD * by_step])
     odds = np.array([*candidates.values()] + [_JUMP_ODDS] * len(steps))
 

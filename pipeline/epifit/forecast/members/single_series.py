@@ -22,6 +22,7 @@ from epifit.models.diseases.base import Disease, Forecasting
 from epifit.models.schedule import Schedule
 from epifit.observation.design import DRIFT_DAYS
 from epifit.observation.likelihood import SignalLikelihood
+from epifit.observation.readings.likelihood import ReadingLikelihood
 from epifit.observation.signals import Signal
 from epifit.plan.forecasts.methods import ForecastPlan
 from epifit.plan.forecasts.trailing import MODEL
@@ -62,10 +63,13 @@ def _future_counts(
 ) -> np.ndarray:
     daily = signal.daily(infections, values)
     expected = daily[:, ends[1:]] if signal.design.stay else np.diff(daily.cumsum(axis=1)[:, ends], axis=1)
+    expected = expected / 7 if signal.design.reading else expected
     if len(signal.rate.names) > 1:
         ahead = np.diff(np.maximum(ends[1:] - 3.5 - signal.rate.knots[-1], 0.0), prepend=0.0)
         steps = drift_ahead * signal.rate.drift * np.sqrt(ahead / DRIFT_DAYS) * rng.standard_normal(expected.shape)
         expected *= np.exp(steps.cumsum(axis=1))
+    if isinstance(signal, ReadingLikelihood):
+        return signal.draw_weeks(expected, values, rng)
     return signal.noise.draw(expected + 0.07, values[signal.dispersion_name][:, None], rng)
 
 
@@ -88,6 +92,8 @@ def _paths(
 
 def within_population(series: CaseSeries, signal: Signal, paths: np.ndarray) -> np.ndarray:
     """Noise and drifting rates must not report more people than are left."""
+    if not signal.is_count:
+        return paths
     if signal.stay:
         return np.minimum(paths, series.known_population())
     left = np.floor(series.known_population() - series.counts[signal.name].max())

@@ -25,7 +25,7 @@ from epifit.settings.data import DataOptions
 _STOPS_EARLY = 3  # reports
 
 
-def _wanted(found: Observations, settings: DataOptions, notes: list[str]) -> pd.DataFrame:
+def wanted_rows(found: Observations, settings: DataOptions, notes: list[str]) -> pd.DataFrame:
     """The rows of the regions asked for, within the limit on years."""
     long = found.long
     if settings.region:
@@ -157,7 +157,7 @@ def _with_all_cases(totals: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
 
 def assemble(found: Observations, settings: DataOptions, roles: Roles, source: str, notes: list[str]) -> Catalogue:
     try:
-        long = _wanted(found, settings, notes)
+        long = wanted_rows(found, settings, notes)
     except UnknownRegionError:  # whoever asks for that region is told
         return Catalogue(found.long[:0], list(found.regions.values()), found.skipped, source)
     blank, long = long[long["value"].isna()], long.dropna(subset="value")

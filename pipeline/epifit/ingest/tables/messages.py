@@ -7,6 +7,11 @@ import pandas as pd
 
 from epifit.errors import InputError
 
+AS_READINGS = (
+    "To fit one as it is, give --column visits=HEADER for a share, consultations=HEADER for a rate or "
+    "wastewater=HEADER for a concentration, or declare a [[signal]] with a kind."
+)
+
 
 class Doubt(str):
     """A note that the totals may be wrong. It is logged as a warning of its own."""

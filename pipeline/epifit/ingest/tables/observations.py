@@ -14,6 +14,7 @@ from epifit.ingest.tables.columns.dates import DateColumns, holds_dates, week_co
 from epifit.ingest.tables.columns.layout import Layout, plan
 from epifit.ingest.tables.columns.rivals import without_rivals
 from epifit.ingest.tables.messages import listed
+from epifit.ingest.tables.readings.cells import parse_readings
 from epifit.ingest.tables.regions import RowRegions, row_regions
 from epifit.ingest.tables.roles import Roles
 from epifit.ingest.tables.rows.rates import check_fractions, without_rates
@@ -78,11 +79,20 @@ def _dated_rows(layout: Layout, table: Table, settings: DataOptions, notes: list
     return table.only(dated), dates[dated]
 
 
-def _numbers(layout: Layout, table: Table, sheet: Sheet, settings: DataOptions, notes: list[str]) -> dict[int, Numbers]:
+def _numbers(
+    layout: Layout, table: Table, sheet: Sheet, settings: DataOptions, roles: Roles, notes: list[str]
+) -> dict[int, Numbers]:
     columns = [measure.column for measure in layout.measures] + [layout.population or 0] * (
         layout.population is not None
     )
-    parsed = parse_numbers([table.cells[column] for column in columns], settings.decimal, sheet.decimal, notes)
+    cells, marks = [table.cells[column] for column in columns], (settings.decimal, sheet.decimal)
+    if roles.reading:
+        parsed = [
+            parse_readings(one, roles.readings[roles.reading], *marks, notes) for one in cells[: len(layout.measures)]
+        ]
+        parsed += parse_numbers(cells[len(parsed) :], *marks, notes)
+    else:
+        parsed = parse_numbers(cells, *marks, notes)
 
     def example(marks: list[np.ndarray]) -> str:
         row, column = min(
@@ -98,7 +108,7 @@ def _numbers(layout: Layout, table: Table, sheet: Sheet, settings: DataOptions, 
         if worst > 0.5 and layout.dates is not None:
             raise InputError(f"{problem}. Correct them, or choose other columns with --column.")
         notes.append(f"{problem}. They were taken as missing.")
-    if count := sum(int(one.suppressed.sum()) for one in parsed):
+    if (count := sum(int(one.suppressed.sum()) for one in parsed)) and not roles.reading:
         notes.append(
             f"{count} small count(s) were suppressed, such as {example([one.suppressed for one in parsed])}. A new "
             "count is taken as the middle of its range (2 for under 5), and a running total as missing."
@@ -176,7 +186,7 @@ def _regions(
 
 def observations(table: Table, sheet: Sheet, settings: DataOptions, roles: Roles, notes: list[str]) -> Observations:
     layout, column_dates = plan(table, roles, settings), None
-    table = without_rates(layout, table, sheet.name, settings, roles, notes)
+    table = table if roles.reading else without_rates(layout, table, sheet.name, settings, roles, notes)
     if layout.dates is None:
         dates = np.zeros(len(table), "datetime64[D]")
         column_dates = last_days([measure.date or "" for measure in layout.measures], "", settings, notes)
@@ -187,8 +197,9 @@ def observations(table: Table, sheet: Sheet, settings: DataOptions, roles: Roles
     found = _regions(layout, table, [dates, kinds.codes], settings, roles, notes)
     found = found or RowRegions(pd.Series(only_name(sheet, settings), table.cells.index, dtype="category"), {}, [])
     layout.measures = [without_rivals(measure, table, dates, found.names, notes) for measure in layout.measures]
-    check_fractions(layout, table, sheet.name, kinds, settings, roles, notes)
-    numbers = _numbers(layout, table, sheet, settings, notes)
+    if not roles.reading:
+        check_fractions(layout, table, sheet.name, kinds, settings, roles, notes)
+    numbers = _numbers(layout, table, sheet, settings, roles, notes)
     filled = _filled(layout, table, numbers)
     spare = [column for column in layout.others if column != layout.kind or not kinds.counts]
     if (blank := (found.names == "").to_numpy() & filled).any():

@@ -10,15 +10,18 @@ import pandas as pd
 
 from epifit.errors import InputError, suggestion
 from epifit.ingest.catalogue import Catalogue
+from epifit.ingest.tables import headers
 from epifit.ingest.tables.assembly import assemble
 from epifit.ingest.tables.filters import filtered, released_by, without_discarded
 from epifit.ingest.tables.line_lists.counting import counted_rows
 from epifit.ingest.tables.line_lists.recognition import is_line_list
 from epifit.ingest.tables.messages import Doubt, no_effect
 from epifit.ingest.tables.observations import observations
+from epifit.ingest.tables.readings.assembly import beside_counts, check_flags, read_readings
+from epifit.ingest.tables.readings.columns import ReadingColumn, asked_for, reading_columns
 from epifit.ingest.tables.revised.triangles import as_releases
 from epifit.ingest.tables.roles import Roles
-from epifit.ingest.tables.sheets.cells import read_table
+from epifit.ingest.tables.sheets.cells import Table, read_table
 from epifit.ingest.tables.sheets.containers import Sheet, opened
 from epifit.ingest.tables.sheets.header_row import NoTable, find_header
 from epifit.series import folded
@@ -52,6 +55,35 @@ def _log(found: Catalogue, settings: DataOptions) -> None:
         log.info("There are %d more such notes. --region shows those of one region.", len(own) - _MOST_NOTES)
 
 
+def _has_counts(table: Table, readings: list[ReadingColumn], roles: Roles, settings: DataOptions) -> bool:
+    """Beside a share or a rate, a column headed only as a count holds its patients. Beside samples, it counts those."""
+    subjects = {count.subject for header in table.header if (count := roles.count_in(header))}
+    if roles.names_counts or settings.values or subjects.intersection(roles.fittable):
+        return True
+    of_patients = not any(one.asked_for or one.kind == "concentration" for one in readings)
+    return of_patients and any(map(headers.is_value, table.header))
+
+
+def _counts_and_readings(
+    table: Table, sheet: Sheet, settings: DataOptions, roles: Roles, source: str, notes: list[str]
+) -> Catalogue:
+    of_counts, given = roles.for_counts(), asked_for(table, roles, settings)
+    if not given and is_line_list(table, roles, settings):
+        return assemble(counted_rows(table, sheet, settings, roles, notes), settings, roles, source, notes)
+    readings = reading_columns(table, sheet.name, roles, settings, notes)
+    rest = table.without({column for one in readings for column in (one.column, *one.companions.values())})
+    counts = None
+    if not readings or (readings[0].column is not None and _has_counts(rest, readings, of_counts, settings)):
+        counts = assemble(observations(rest, sheet, settings, of_counts, notes), settings, of_counts, source, notes)
+        if not readings:
+            return counts
+    else:
+        check_flags(settings)
+    found = read_readings(readings, table, sheet, settings, roles, source, notes)
+    notes[:] = dict.fromkeys(notes)  # the dates and regions were found more than once
+    return beside_counts(counts, found, readings) if counts else found
+
+
 def _catalogue(sheet: Sheet, settings: DataOptions, roles: Roles, source: str, notes: list[str]) -> Catalogue:
     if settings.encoding and not sheet.is_text:
         raise no_effect("--encoding", "this is not a text file")
@@ -65,8 +97,7 @@ def _catalogue(sheet: Sheet, settings: DataOptions, roles: Roles, source: str, n
         table, settings = releases, settings.model_copy(update={"counts": settings.counts or "new"})
     table = released_by(table, settings.as_of, notes) if settings.as_of else table
     table = without_discarded(table, settings.where, notes)
-    read = counted_rows if is_line_list(table, roles, settings) else observations
-    found = assemble(read(table, sheet, settings, roles, notes), settings, roles, source, notes)
+    found = _counts_and_readings(table, sheet, settings, roles, source, notes)
     _log(found, settings)
     return replace(
         found,

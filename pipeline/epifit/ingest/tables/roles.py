@@ -1,11 +1,13 @@
 """The roles that a table's columns can have, given the presets' signals and the user's own."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from epifit.errors import InputError, suggestion
 from epifit.ingest.tables import headers
 from epifit.ingest.tables.headers import Count
+from epifit.models.diseases.readings import KINDS
 from epifit.models.diseases.registry import DISEASES, get_disease
+from epifit.observation.signals import COMPANIONS
 from epifit.series import COUNTS, IMPORTED, TESTS, folded
 from epifit.settings.data import DataOptions
 from epifit.settings.file import plain_key
@@ -25,18 +27,41 @@ class Roles:
     levels: frozenset[str]  # subjects that count people present, and so are never summed
     recognises_further: bool = True
     recognised: set[str] = field(default_factory=set)  # the further subjects that a header has named so far
+    readings: dict[str, str] = field(default_factory=dict)  # the kinds of the signals that are not counts
+    reading: str | None = None  # if set, nothing but that one is read
 
     @classmethod
     def of(cls, settings: DataOptions) -> "Roles":
         signals = {
             one.name: one for disease in (*DISEASES.values(), get_disease(settings.disease)) for one in disease.signals
         }
-        further = {name: signal.headers for name, signal in signals.items() if name not in COUNTS}
-        further |= {one.name: () for one in settings.signal if one.name not in signals}
-        present = [name for name, signal in signals.items() if not signal.is_total]
+        kinds = KINDS | {one.name: one.kind_or(KINDS.get(one.name)) for one in settings.signal}
+        for one in settings.signal:
+            one.check_suits(kinds[one.name])
+        readings = {name: kind for name, kind in kinds.items() if kind != "count"}
+        further = {name: signal.headers for name, signal in signals.items() if signal.is_count and name not in COUNTS}
+        further |= {name: () for name in kinds if name not in {*readings, *further, *COUNTS}}
+        present = [name for name, signal in signals.items() if signal.stay]
         present += [one.name for one in settings.signal if one.stay]
         mapping = {plain_key(role): header for role, header in settings.column.items()}
-        return cls(mapping, further | {TESTS: _TEST_HEADERS} | _BY_ORIGIN, frozenset({"active", *present}))
+        further |= {TESTS: _TEST_HEADERS} | _BY_ORIGIN
+        return cls(mapping, further, frozenset({"active", *present}), readings=readings)
+
+    @property
+    def of_readings(self) -> list[str]:
+        return [
+            role
+            for name, kind in self.readings.items()
+            for role in (name, *(f"{name}_{part}" for part in COMPANIONS[kind]))
+        ]
+
+    def for_counts(self) -> "Roles":
+        return replace(self, mapping={role: one for role, one in self.mapping.items() if role not in self.of_readings})
+
+    def for_reading(self, name: str, header: str | None) -> "Roles":
+        mapping = {role: one for role, one in self.mapping.items() if role not in {*self.counts, *self.of_readings}}
+        mapping |= {} if header is None else {name: header}
+        return replace(self, mapping=mapping, further={name: ()}, levels=self.levels | {name}, reading=name)
 
     @property
     def counts(self) -> list[str]:
@@ -45,7 +70,7 @@ class Roles:
 
     @property
     def all(self) -> list[str]:
-        return ["date", "year", "week", "region", "population", *self.counts]
+        return ["date", "year", "week", "region", "population", *self.counts, *self.of_readings]
 
     @property
     def names_counts(self) -> bool:
@@ -58,10 +83,12 @@ class Roles:
     def given(self, role: str) -> Count:
         """The role of --values. Without new_, it leaves open whether they are totals."""
         if role not in self.counts:
-            raise InputError(f"--values has no role {role!r}.{suggestion(role, self.counts)}")
+            raise InputError(f"--values has no role {role!r}.{suggestion(role, [*self.counts, *self.readings])}")
         return Count.of_role(role) if role.startswith("new_") else Count(role, None)
 
     def count_in(self, header: str) -> Count | None:
+        if self.reading:
+            return None
         rest, new = headers.without_qualifiers(header)
         forms = {rest, folded(header)}
         for name, others in self.further.items() if self.recognises_further else ():

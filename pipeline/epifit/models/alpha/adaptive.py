@@ -18,6 +18,7 @@ from epifit.models.forcing import seasonal_factor, waning_rate
 from epifit.models.generation import generation_weights, weights_in
 from epifit.models.imports import LocalShare
 from epifit.models.schedule import Schedule
+from epifit.models.seeding import seed_in
 from epifit.priors import Prior, Values
 from epifit.solve.renewal import implied_transmission
 
@@ -97,7 +98,7 @@ class Adaptive(Alpha):
 
     def new_infections(self, values: Values) -> np.ndarray:
         """Over (day, set), from day 1 - `lags` to the last."""
-        logs = self._responses @ self.logs(values) + np.log(values["seed_size"] / self.generation[0])
+        logs = self._responses @ self.logs(values) + np.log(seed_in(values) / self.generation[0])
         if self.moves_with is None:
             return np.exp(np.clip(logs[_MARGIN_DAYS:-_MARGIN_DAYS], -300.0, 60.0))
         shift = np.clip(values[self.moves_with[0]] - self.moves_with[1], -_MARGIN_DAYS, _MARGIN_DAYS - 1)

@@ -104,7 +104,8 @@ class Disease:
     def signal_priors(self) -> dict[str, Prior]:
         rates = {signal.rate_name: signal.rate for signal in self.signals}
         delays = {signal.delay_name: signal.delay_prior for signal in self.signals}
-        return rates | delays | {signal.dispersion_name: signal.dispersion for signal in self.signals}
+        backgrounds = {one.background_name: one.background_prior for one in self.signals if one.background_name}
+        return rates | delays | backgrounds | {signal.dispersion_name: signal.dispersion for signal in self.signals}
 
     @property
     def all_priors(self) -> dict[str, Prior]:

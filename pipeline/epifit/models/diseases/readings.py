@@ -1,5 +1,7 @@
 """The presets' signals that are not counts. docs/signals.md gives each value's source."""
 
+from dataclasses import replace
+
 from epifit.observation.signals import Delay, Kind, Signal
 from epifit.priors import Prior
 
@@ -10,7 +12,7 @@ _SCALE_SD = 3.0
 _USUAL_SCATTER = {"share": 0.08, "rate": 0.12, "concentration": 0.3}
 
 
-def reading(name: str, kind: Kind, delay: Delay, shedding: Delay | None = None, hub_target: str = "") -> Signal:
+def reading(name: str, kind: Kind, delay: Delay, shedding: Delay | None = None) -> Signal:
     return Signal(
         name,
         name,
@@ -18,16 +20,20 @@ def reading(name: str, kind: Kind, delay: Delay, shedding: Delay | None = None, 
         f"{name}_scale",
         Prior(1.0, _SCALE_SD, f"{name} when 1 in 100,000 people are infected each day"),
         Prior(_USUAL_SCATTER[kind], 0.6, f"relative scatter of {name} beyond chance"),
-        hub_target=hub_target or f"wk {name}",
+        hub_target=f"wk {name}",
         kind=kind,
         shedding=shedding,
     )
 
 
+# The usual signal of each kind.
+KINDS: dict[str, Kind] = {"visits": "share", "consultations": "rate", "wastewater": "concentration"}
+
+
 def readings(onset: Delay, visit: Delay, shedding: Delay = SHEDDING) -> tuple[Signal, ...]:
     """`onset` and `visit` are from infection, and `shedding` is from onset."""
     return (
-        reading("visits", "share", visit, hub_target="wk inc prop ed visits"),
+        replace(reading("visits", "share", visit), hub_target="wk inc prop ed visits"),
         reading("consultations", "rate", visit),
         reading("wastewater", "concentration", onset, shedding),
     )

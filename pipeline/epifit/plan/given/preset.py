@@ -2,22 +2,39 @@
 
 import math
 from dataclasses import replace
+from typing import cast
 
 from epifit.errors import InputError
 from epifit.ingest.inputs.ages import median_age
 from epifit.models.diseases.base import Disease
+from epifit.models.diseases.readings import KINDS, reading
 from epifit.models.diseases.registry import get_disease
-from epifit.observation.signals import Delay, Signal
+from epifit.observation.signals import Delay, Kind, Signal
 from epifit.priors import Prior
 from epifit.settings.fit import FitSettings
 from epifit.settings.sections import SignalSettings
 
 
-def _new_signal(given: SignalSettings) -> Signal:
+def _new_reading(disease: Disease, given: SignalSettings, kind: Kind) -> Signal:
+    """It has the delays of the preset's own signal of that kind, unless it is given others."""
+    usual = next((one for one in disease.signals if one.kind == kind), None)
+    if usual:
+        return reading(given.name, kind, usual.delay, usual.shedding)
+    if given.delay is None or (kind == "concentration" and given.shedding is None):
+        shedding = ", to onset, and shedding = { mean = 7, sd = 7 } from onset" if kind == "concentration" else ""
+        raise InputError(
+            f"The preset has no {kind}, so the signal {given.name!r} needs its days from infection, as in "
+            f"delay = {{ mean = 6, sd = 3 }}{shedding}."
+        )
+    return reading(given.name, kind, Delay(given.delay.mean, given.delay.sd))
+
+
+def _new_count(given: SignalSettings) -> Signal:
     if given.delay is None or given.rate is None or given.rate.median is None:
         raise InputError(
             f"The signal {given.name!r} is not in the preset, so it needs a delay and a rate, as in "
-            "delay = { mean = 14, sd = 6 } and rate = { median = 0.005 }."
+            "delay = { mean = 14, sd = 6 } and rate = { median = 0.005 }. If it is not a count of people, give "
+            'kind = "share", "rate" or "concentration" instead.'
         )
     return Signal(
         given.name,
@@ -30,18 +47,24 @@ def _new_signal(given: SignalSettings) -> Signal:
 
 
 def _with_declared(disease: Disease, given: SignalSettings) -> Disease:
-    if given.name not in (signal.name for signal in disease.signals):
-        disease = replace(disease, signals=(*disease.signals, _new_signal(given)))
+    kind = cast(Kind, given.kind_or(KINDS.get(given.name)))
+    given.check_suits(kind)
+    if (given.name, kind) not in ((signal.name, signal.kind) for signal in disease.signals):
+        new = _new_count(given) if kind == "count" else _new_reading(disease, given, kind)
+        disease = replace(disease, signals=(*(one for one in disease.signals if one.name != given.name), new))
     known = disease.signal(given.name)
     drifts = dict.fromkeys(("drift", "first_wave_drift"), given.drift) if given.drift is not None else {}
-    delays = {name: Delay(one.mean, one.sd) for name, one in (("delay", given.delay), ("stay", given.stay)) if one}
+    delays = {name: Delay(one.mean, one.sd) for name in ("delay", "stay", "shedding") if (one := getattr(given, name))}
+    numbers = {
+        name: one for name in ("denominator", "limit", "days") if isinstance(one := getattr(given, name), int | float)
+    }
     rate = replace(known.rate, **given.rate.model_dump(exclude_none=True)) if given.rate else known.rate
     doubt = (
         {"delay_doubt": given.delay.mean_uncertainty / given.delay.mean}
         if given.delay and given.delay.mean_uncertainty
         else {}
     )
-    return disease.with_signal(given.name, rate=rate, **drifts, **delays, **doubt)
+    return disease.with_signal(given.name, rate=rate, **drifts, **delays, **numbers, **doubt)
 
 
 def median_age_for(settings: FitSettings) -> float | None:

@@ -50,7 +50,7 @@ def _counts_fit(record: FitRecord) -> Figure:
     for ax, (name, weeks) in zip(axes, by_series.items(), strict=True):
         when, per_week = (
             weeks["week_ending"],
-            1.0 if signals[name].stay else (1.0 if signals[name].daily else 7.0) / weeks["days"],
+            (1.0 if signals[name].daily else 7.0) / weeks["days"] if signals[name].is_total else 1.0,
         )
         for kind, label, opacity in (
             ("predicted", "90% of reports", 0.15),
@@ -68,9 +68,8 @@ def _counts_fit(record: FitRecord) -> Figure:
             markersize=4 if len(weeks) < 60 else 2.5,
             label="reported",
         )
-        ax.set(
-            ylabel=name + (" a day" if signals[name].daily else " a week") * (not signals[name].stay), ylim=(0, None)
-        )
+        per = f" a {signals[name].period}" if signals[name].is_total else ""
+        style.signal_axis(ax, name, signals[name].noise.kind, per)
         mark_provisional(ax, record.latest, name)
         date_axis(ax)
     _mark_dates(axes, record.premises.interventions)
@@ -119,8 +118,9 @@ def transmission_figure(record: FitRecord, table: pd.DataFrame | None = None) ->
     hidden = "growth_rate" if record.latest.problem.context.alpha_is_behaviour else "alpha"
     names = [name for name in table if f"{name}_lower" in table and name != hidden]
     if hidden == "alpha":  # before the first reports' infections, the curve is only carried backward
-        signal = record.opening.density.observed[0]
-        table = table[int(max(signal.starts[0] - signal.design.delay[0], 0)) :]
+        first, *others = record.opening.density.observed
+        showing = [first, *(one for one in others if one.design.reading)]
+        table = table[int(max(min(one.starts[0] - one.design.lag.mean for one in showing), 0)) :]
     figure, axes = panels(
         f"{record.series.title}: transmission", len(names), height=1.9, margins=Margins(1.12), sharex=True
     )

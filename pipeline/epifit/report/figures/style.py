@@ -93,6 +93,14 @@ def date_axis(ax: Axes, most: int = 9) -> None:
     ax.margins(x=0.01)
 
 
+def signal_axis(ax: Axes, name: str, kind: str, per: str) -> None:
+    """`per` is what a count is for, such as " a week"."""
+    units = {"count": per, "share": ", share of all", "rate": " per 100,000", "concentration": ", as measured"}
+    ax.set(ylabel=name + units[kind], ylim=(0, None))
+    if kind == "share":
+        ax.yaxis.set_major_formatter(lambda share, _: f"{100 * share:.4g}%")
+
+
 def log_axis(ax: Axes, which: str = "y") -> None:
     getattr(ax, f"set_{which}scale")("log")
     axis = getattr(ax, f"{which}axis")

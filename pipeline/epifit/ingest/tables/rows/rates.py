@@ -8,14 +8,15 @@ from epifit.ingest.tables import headers, labels
 from epifit.ingest.tables.columns.layout import Layout
 from epifit.ingest.tables.columns.offers import count_offers
 from epifit.ingest.tables.filters import choices
-from epifit.ingest.tables.messages import Doubt, flag, quoted
+from epifit.ingest.tables.messages import AS_READINGS, Doubt, flag, quoted
 from epifit.ingest.tables.roles import Roles
 from epifit.ingest.tables.rows.subjects import RowSubjects
 from epifit.ingest.tables.sheets.cells import Table
 from epifit.ingest.tables.sheets.numbers import lenient_numbers
+from epifit.observation.signals import needs_a_kind
 from epifit.settings.data import DataOptions
 
-_NEEDS_COUNTS = "Only counts of people can be fitted."
+_NEEDS_COUNTS = f"They cannot be fitted as counts of people. {AS_READINGS}"
 
 
 def _are_fractions(table: Table, columns: list[int]) -> bool:
@@ -44,7 +45,7 @@ def _other_counts(layout: Layout, table: Table, settings: DataOptions) -> str:
     chosen = [column for name in settings.where if (column := table.column(name, "--where")) in layout.labels]
     if chosen and 0 < (rates := _rate_rows(whole, layout.labels)[0]).mean() < 1:
         return f"For rows of counts, choose {choices(whole.only(~rates), chosen[0])}."
-    return count_offers(table, layout.others) or "Use the publisher's table of counts, or work them out first."
+    return count_offers(table, layout.others) or "Or use the publisher's table of counts."
 
 
 def _as_counts(layout: Layout, table: Table) -> str:
@@ -55,11 +56,24 @@ def _as_counts(layout: Layout, table: Table) -> str:
     return flag("column", role, table.header[first.column])
 
 
+def _check_kinds(layout: Layout, table: Table, undeclared: list[str], settings: DataOptions) -> None:
+    """A signal of the user's own that has no kind is a head count."""
+    for name in (name for name in undeclared if name != "occupancy"):
+        unnamed = (settings.values or "").removeprefix("new_") == name
+        columns = [one.column for one in layout.measures if (one.count.subject == name if one.count else unnamed)]
+        if not columns:
+            continue
+        labelled = unnamed and _rate_rows(table, layout.labels)[0].all()
+        if labelled or labels.is_rate(table.header[columns[0]]) or _are_fractions(table, columns):
+            raise InputError(f"The {name} look like rates or percentages. {needs_a_kind(name)}")
+
+
 def without_rates(
     layout: Layout, table: Table, name: str, settings: DataOptions, roles: Roles, notes: list[str]
 ) -> Table:
     """Rows of rates are left out. If only rates are left it is refused, unless they are whole and the user insists."""
-    own = {signal.name for signal in settings.signal} - {"cases", "deaths", "admissions"}  # these may be anything
+    own = {signal.name for signal in settings.signal} - {"cases", "deaths", "admissions"}
+    _check_kinds(layout, table, [one.name for one in settings.signal if one.name in own and not one.kind], settings)
     measures = [one for one in layout.measures if not (one.count and one.count.subject in own)]
     if not measures or (settings.values or "").removeprefix("new_") in own:
         return table

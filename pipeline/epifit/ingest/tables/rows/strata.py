@@ -73,7 +73,7 @@ def _strata(long: pd.DataFrame) -> list[int]:
     return [name for name in long if isinstance(name, int)]
 
 
-def _latest_release(long: pd.DataFrame, table: Table, column: int, notes: list[str]) -> pd.DataFrame:
+def latest_release(long: pd.DataFrame, table: Table, column: int, notes: list[str]) -> pd.DataFrame:
     texts = table.texts(column)[1]
     days, numbers = parse_dates(texts, None, []), pd.to_numeric(pd.Series(texts).str.lstrip("vV"), errors="coerce")
     ranks = pd.Series(numbers if np.isnat(days).all() else days).rank().to_numpy()[long[column]]
@@ -135,7 +135,7 @@ def one_kind_of_row(long: pd.DataFrame, table: Table, settings: DataOptions, not
         header = table.header[column]
         things = headers.names_things(header) or any(map(labels.is_all_causes, table.texts(column)[1]))
         if headers.names_releases(header):
-            long = _latest_release(long, table, column, notes)
+            long = latest_release(long, table, column, notes)
         elif things and folded(header) not in map(folded, settings.where):
             if _are_parts(long, table, column) or _could_be_parts(long, table, column):
                 continue

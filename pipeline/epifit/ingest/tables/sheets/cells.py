@@ -1,6 +1,6 @@
 """From a sheet to its header and cells."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain, islice
@@ -35,6 +35,16 @@ class Table:
 
     def only(self, rows: np.ndarray) -> "Table":
         return self if rows.all() else replace(self, cells=self.cells[rows], overflows=self.overflows[rows])
+
+    def without(self, columns: Collection[int | None]) -> "Table":
+        """They are left blank, so that the others keep their places."""
+        if not columns:
+            return self
+        header = ["" if place in columns else name for place, name in enumerate(self.header)]
+        cells = pd.DataFrame(
+            {place: "" if place in columns else self.cells[place] for place in self.cells}, self.cells.index
+        )
+        return replace(self, header=header, cells=cells)
 
     def texts(self, column: int) -> tuple[np.ndarray, list[str]]:
         """Each row's index into the column's distinct texts. Those that differ only in case or spacing are one."""

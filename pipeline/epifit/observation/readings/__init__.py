@@ -1,0 +1,1 @@
+"""Signals that are not counts: shares, rates and concentrations."""
