@@ -16,6 +16,7 @@ class Revisions:
     spreads: tuple[float, ...] = ()  # the scale of each final count's error, in people; older fits have none
     skew: float = 0.0  # that scale is larger by this share above, and smaller by it below
     days: int = 7  # that each count covers
+    step: float = 1.0  # a share or a rate is counted in these, the steps to which it is rounded; so are `spreads`
 
     # Most revisions are small and a few are large, so errors follow Student's t.
     ERROR_DEGREES: ClassVar[float] = 3.0
@@ -37,6 +38,8 @@ class Publication:
     cautions: dict[str, str] = field(default_factory=dict)  # by signal: a warning for any answer that rests on it
     nowcast_lost: tuple[str, ...] = ()  # signals whose earlier releases are published, but could not be had
     voluntary_before: tuple[date, date] | None = None  # an earlier such span
+    # Those of shares and rates. They are apart from `revisions`, whose signals are running totals.
+    reading_revisions: dict[str, Revisions] = field(default_factory=dict)
 
     def warnings(self, signals: Collection[str]) -> list[str]:
         """For a fit or a forecast that uses these signals."""

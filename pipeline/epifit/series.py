@@ -160,7 +160,9 @@ class CaseSeries:
         if kept.index[-1] == self.last_date:
             return replace(part, publication=replace(self.publication, stopped=stopped))
         # What is known of the newest reports does not apply to earlier ones.
-        earlier = replace(self.publication, live=False, revisions={}, nowcast_lost=(), stopped=stopped)
+        earlier = replace(
+            self.publication, live=False, revisions={}, reading_revisions={}, nowcast_lost=(), stopped=stopped
+        )
         return replace(part, reporting_delays={}, publication=earlier)
 
     def fingerprint(self) -> str:

@@ -167,6 +167,16 @@ def test_the_last_week_is_the_forecasts_own_or_else_the_nowcast():
     assert derived.rate_change_chances(level, "admissions")[:, 2] == pytest.approx(1 - 4 * derived.LEAST_CHANCE)
 
 
+def test_the_last_week_of_visits_is_nowcast_from_the_hubs_releases(mirror):
+    series = epifit.load("covidhub", "NC", as_of="2025-07-16")
+    forecast = simulated("NC", "2025-07-12", "covid-19-omicron", ("visits",))
+    draws = derived.last_week_draws(replace(forecast, plan=replace(forecast.plan, series=series)), "visits")
+    low, median, high = np.quantile(draws, [0.05, 0.5, 0.95])
+    assert series.counts["visits"].iloc[-1] == 0.0039
+    assert (median > 0.0039, low < 0.0042 < high < 0.005) == (True, True)  # 0.0042 is its report two weeks later
+    assert not series.between(until="2025-07-05").publication.reading_revisions
+
+
 def test_the_chances_of_a_rate_change_are_those_of_the_walk():
     chances = derived.rate_change_chances(simulated(), "admissions")
     for horizon, (stable, large) in enumerate([(15, 85), (25, 150), (35, 200), (50, 250)]):

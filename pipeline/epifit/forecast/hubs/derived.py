@@ -26,16 +26,20 @@ def last_week_draws(forecast: Forecast, signal: str) -> np.ndarray | None:
     """Over (path,): what the last week of data will settle at. None if that week has no report."""
     if signal in forecast.last_week:
         return forecast.last_week[signal]
-    paths, last = len(forecast.paths[signal]), forecast.reference_date
-    counted = forecast.signals[signal].is_count
-    weeks = forecast.reported(signal) if counted else weekly_means(forecast.series.counts[signal], Weeks.ending(last))
+    paths, last, series = len(forecast.paths[signal]), forecast.reference_date, forecast.series
+    values = series.counts[signal]
+    if forecast.signals[signal].is_count:
+        weeks, totals = forecast.reported(signal), values
+        revisions = series.publication.revisions[signal] if signal in forecast.nowcast_signals else None
+    else:
+        weeks, revisions = weekly_means(values, Weeks.ending(last)), series.publication.reading_revisions.get(signal)
+        totals = values.cumsum() / (revisions.step if revisions else 1.0)
     if np.isnan(reported := weeks.get(last, np.nan)):
         return None
-    if signal in forecast.nowcast_signals and forecast.signals[signal].is_total:
-        levels, series = (np.arange(paths) + 0.5) / paths, forecast.series
-        nowcast = final_quantiles(series.counts[signal], series.publication.revisions[signal], levels.tolist())
+    if revisions:
+        nowcast = final_quantiles(totals, revisions, ((np.arange(paths) + 0.5) / paths).tolist())
         if last in nowcast.index:
-            return _rng(forecast).permutation(nowcast.loc[last].to_numpy()[1:])
+            return _rng(forecast).permutation(nowcast.loc[last].to_numpy()[1:]) * revisions.step
     return np.full(paths, max(reported, 0.0))
 
 
