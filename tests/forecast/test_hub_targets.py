@@ -172,7 +172,7 @@ def test_the_last_week_of_visits_is_nowcast_from_the_hubs_releases(mirror):
     forecast = simulated("NC", "2025-07-12", "covid-19-omicron", ("visits",))
     draws = derived.last_week_draws(replace(forecast, plan=replace(forecast.plan, series=series)), "visits")
     low, median, high = np.quantile(draws, [0.05, 0.5, 0.95])
-    assert series.counts["visits"].iloc[-1] == 0.0039
+    assert series.counts["visits"].iloc[-1] == pytest.approx(0.0039)
     assert (median > 0.0039, low < 0.0042 < high < 0.005) == (True, True)  # 0.0042 is its report two weeks later
     assert not series.between(until="2025-07-05").publication.reading_revisions
 
