@@ -113,6 +113,10 @@ class Model(ABC):
         """Parameters that stay fixed unless the user gives them a prior."""
         return {}
 
+    def generation_time(self, values: Values) -> tuple[np.ndarray, np.ndarray] | None:
+        """Its mean and SD, for a model that grows from `seed_size` at the pace that they and `R_ref` set."""
+        return None
+
     def incidence_cap(self, values: Values, context: Context) -> np.ndarray | None:
         """The largest share of the population that can be infected in a day, whatever alpha is; None if any can."""
         return None

@@ -41,6 +41,9 @@ class Renewal(Model):
         held = self.original.held_by_default({"d": Prior(1.0, 1.0), **priors}, context)
         return {name: value for name, value in held.items() if name in priors}
 
+    def generation_time(self, values: Values) -> tuple[np.ndarray, np.ndarray]:
+        return values[MEAN], values[SD]
+
     def _reference_r(self, values: Values, context: Context) -> np.ndarray:
         return values["R_ref"]
 

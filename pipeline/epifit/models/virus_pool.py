@@ -138,6 +138,10 @@ class PoolModel(Model):
             priors["R_ref"] = preset["R_later"]
         return priors
 
+    def generation_time(self, values: Values) -> tuple[np.ndarray, np.ndarray]:
+        shedding, in_pool = values["infectious_days"], 0.0 if self.direct else 1.0 / values["d"]
+        return shedding + in_pool, np.hypot(shedding, in_pool)
+
     def _solve_sampled(
         self, values: Values, context: Context, schedule: Schedule | None, accuracy: Accuracy, curves: int
     ) -> np.ndarray:

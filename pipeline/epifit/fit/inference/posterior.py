@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from epifit.fit.inference.pivot import pivot_for
 from epifit.models.base import COMPARING, REPORTING, SAMPLING, Accuracy, Course, Model
 from epifit.models.schedule import Schedule
 from epifit.observation.likelihood import SignalLikelihood
@@ -29,7 +30,10 @@ class Evaluation:
 
 
 class Posterior:
-    """Coordinates are (set, dimension): prior SDs from the centre, then each signal's offsets."""
+    """Coordinates are (set, dimension): prior SDs from the centre, then each signal's offsets.
+
+    In a first wave, those of the seed and R_ref are the `Pivot`'s.
+    """
 
     draw_group = "posterior"
 
@@ -51,6 +55,7 @@ class Posterior:
         self._logit_rows = [row for row, prior in enumerate(self.priors.values()) if prior.scale == "logit"]
         self.lower = np.full(len(self.names), -_SEARCH_WIDTH)
         self.upper = -self.lower
+        self.pivot = pivot_for(self.model, design, self.observed)
 
     def _model_values(self, standard: np.ndarray) -> dict[str, np.ndarray]:
         natural = np.exp(self._centres + self._sds * standard)
@@ -61,6 +66,14 @@ class Posterior:
 
     def _infections(self, values: Values, accuracy: Accuracy) -> np.ndarray:
         return self.model.fitted_infections(values, self.context, accuracy)
+
+    def _solved(self, rows: np.ndarray, accuracy: Accuracy) -> tuple[np.ndarray, dict[str, np.ndarray], np.ndarray]:
+        """From the priors' rows of the coordinates: their SDs from the centre, their values, and the infections."""
+        values = self._model_values(rows)
+        if self.pivot is None or (schedule := self.context.schedule(values)) is None:
+            return rows, values, self._infections(values, accuracy)
+        standard = self.pivot.to_priors(rows, values, schedule)
+        return standard, values, self.model.infections(values, self.context, schedule, accuracy)
 
     def _cap_residuals(self, infections: np.ndarray, values: Values) -> list[np.ndarray]:
         excess = self.model.excess(infections, self.context)
@@ -74,10 +87,9 @@ class Posterior:
     def evaluate(self, coordinates: np.ndarray, accuracy: Accuracy = SAMPLING) -> Evaluation:
         row = len(self.priors)
         columns = np.ascontiguousarray(coordinates.T)
-        values = self._model_values(columns[:row])
-        infections = self._infections(values, accuracy)
+        standard, values, infections = self._solved(columns[:row], accuracy)
         residuals, means = (
-            [columns[:row], *self._cap_residuals(infections, values), *self._survey_residuals(infections, values)],
+            [standard, *self._cap_residuals(infections, values), *self._survey_residuals(infections, values)],
             {},
         )
         for signal in self.signals.values():
@@ -93,7 +105,10 @@ class Posterior:
         """The reverse of `evaluate`."""
         scaled = np.array([prior.to_scale(values[name]) for name, prior in self.priors.items()])
         standard = (scaled.reshape(len(self.priors), -1) - self._centres) / self._sds
-        infections = self._infections(self._model_values(standard), SAMPLING)
+        named = self._model_values(standard)
+        infections = self._infections(named, SAMPLING)
+        if self.pivot and (schedule := self.context.schedule(named)):
+            standard = self.pivot.from_priors(standard, named, schedule)
         offsets = [
             signal.offsets(signal.log_rates_in(values), signal.due(infections, values))
             for signal in self.signals.values()
@@ -139,9 +154,8 @@ class Posterior:
         """Up to a constant; -inf where the solve fails."""
         row, columns = len(self.priors), np.ascontiguousarray(coordinates.T)
         with np.errstate(all="ignore"):
-            values = self._model_values(columns[:row])
-            infections = self._infections(values, accuracy)
-            total = -0.5 * np.einsum("ij,ij->j", columns[:row], columns[:row])
+            standard, values, infections = self._solved(columns[:row], accuracy)
+            total = -0.5 * np.einsum("ij,ij->j", standard, standard)
             for residuals in (*self._cap_residuals(infections, values), *self._survey_residuals(infections, values)):
                 total -= 0.5 * (residuals**2).sum(axis=0)
             for signal in self.signals.values():
