@@ -1,6 +1,6 @@
 """Fit simulated outbreaks from other equations, with default settings, and compare lives saved with the truth.
 
-    python benchmarks/known_truth.py [--outbreaks 100] [--seed 2026] [--saturating]
+    python benchmarks/known_truth.py [--outbreaks 100] [--seed 2026] [--saturating] [--jobs N]
 
 With --saturating, people grow cautious as infections rise, and the second answer is judged beside the headline.
 """
@@ -41,10 +41,11 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=2026)
     parser.add_argument("--saturating", action="store_true")
     parser.add_argument("--alpha")
+    parser.add_argument("--jobs", type=int)
     parser.add_argument("--table")
     arguments = parser.parse_args()
     work = partial(measured, arguments.saturating, arguments.seed, arguments.alpha)
-    results = dict(run_all(work, range(arguments.outbreaks), None))
+    results = dict(run_all(work, range(arguments.outbreaks), arguments.jobs))
     if lost := {number: result.reason for number, result in results.items() if isinstance(result, Lost)}:
         raise SystemExit(f"Fits failed: {lost}")
     tables = {name: pd.DataFrame(result[name] for result in results.values()) for name in results[0]}

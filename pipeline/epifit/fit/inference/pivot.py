@@ -8,9 +8,11 @@ shear, with a constant Jacobian: it leaves the posterior as it is, however rough
 
 import math
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
+from epifit.models.alpha.ramps import Ramped
 from epifit.models.base import Model
 from epifit.models.schedule import Schedule
 from epifit.observation.likelihood import SignalLikelihood
@@ -21,71 +23,79 @@ from epifit.solve.kernels import kernel
 # A prior that is tighter than this says as much as the counts do, and the shear would only bend it.
 _LEAST_SDS = {"seed_size": 0.7, "R_ref": 0.15}
 _LEAST_HALF_SATURATION = 0.1  # below this, it is saturation that slows the first rise
+_FEWEST_STEPS_OF_ALPHA = 3  # before the pivot. With fewer the ridge hardly turns, and the shear only costs time
 # The days up to the pivot are cut into equal steps. Growth is the mean over the last few, and a little beyond.
 _STEPS, _STEPS_BEFORE, _STEPS_AFTER = 8, 3, 2
+_LONGEST_STEP_AFTER = 4.0  # days; from the peak on, immunity and alpha can stand in for each other
+_SLOWED_TO = 0.7  # at the pivot, growth falls to this share of its mean from the first count to the highest
+
+
+class Sheared(NamedTuple):
+    rows: np.ndarray
+    values: dict[str, np.ndarray]  # of the seed and R_ref
 
 
 @kernel
-def _shifts(
+def _shear(
+    rows: np.ndarray,
     log_alphas: np.ndarray,
-    log_r: np.ndarray,
     means: np.ndarray,
     sds: np.ndarray,
-    growth: float,
-    day: float,
-    plain: bool,
+    seed: tuple[int, float, float],
+    r_ref: tuple[int, float, float],
+    pivot: tuple[float, float, float],
+    power: int,
+    back: bool,
 ) -> np.ndarray:
-    """What takes the coordinates to the logs of the seed and R_ref, over (2, set). `log_r` has its own if `plain`.
+    """Turn `rows` into the priors' SDs from their centres, or `back`, in place. Returns the seed and R_ref.
 
+    `seed` and `r_ref` are a row, a centre and an SD; `pivot` is a day, the growth and the log of a day's infections.
     Growth is that of a gamma generation time with nobody immune: R = (1 + growth * scale) ** shape.
     """
-    found = np.empty((2, len(log_r)))
-    for one in range(len(log_r)):
-        shape, scale = (means[one] / sds[one]) ** 2, sds[one] ** 2 / means[one]
-        found[1, one] = shape * np.log1p(growth * scale) - log_alphas[one, _STEPS - _STEPS_BEFORE :].mean()
-        level, total = log_r[one] + (0.0 if plain else found[1, one]), 0.0
+    (day, growth, log_incidence), found = pivot, np.empty((2, len(means)))
+    for one in range(len(means)):
+        shape, scale, around, grown = (means[one] / sds[one]) ** 2, sds[one] ** 2 / means[one], 0.0, 0.0
+        for step in range(_STEPS - _STEPS_BEFORE, _STEPS + _STEPS_AFTER):
+            around += power * log_alphas[one, step] / (_STEPS_BEFORE + _STEPS_AFTER)
+        r_shift = shape * np.log(1.0 + growth * scale) - around - r_ref[1]
+        log_r = r_ref[1] + r_ref[2] * rows[r_ref[0], one] + (0.0 if back else r_shift)
         for step in range(_STEPS):
-            total += np.exp((level + log_alphas[one, step]) / shape) - 1.0
-        found[0, one] = np.log(means[one]) - total * day / (_STEPS * scale)
+            grown += np.exp((log_r + power * log_alphas[one, step]) / shape) - 1.0
+        seed_shift = log_incidence + np.log(means[one]) - grown * day / (_STEPS * scale) - seed[1]
+        found[0, one] = np.exp(seed[1] + seed[2] * rows[seed[0], one] + (0.0 if back else seed_shift))
+        found[1, one] = np.exp(log_r)
+        rows[seed[0], one] += (-seed_shift if back else seed_shift) / seed[2]
+        rows[r_ref[0], one] += (-r_shift if back else r_shift) / r_ref[2]
     return found
 
 
 class Pivot:
-    """Both coordinates are in their prior's SDs, and are 0 where the first signal's counts would have them.
-
-    The pivot is the knee of the log counts, where they stand furthest above the line from their start to their peak.
-    """
+    """Both coordinates are in their prior's SDs, and are 0 where the first signal's counts would have them."""
 
     def __init__(self, model: Model, signal: SignalLikelihood, priors: Mapping[str, Prior]) -> None:
-        self._model, self.rows = model, [list(priors).index(name) for name in _LEAST_SDS]
-        self._centres = np.array([[priors[name].centre] for name in _LEAST_SDS])
-        self._sds = np.array([[priors[name].sd] for name in _LEAST_SDS])
         days, logs = _first_rise(signal)
-        self._growth = float((logs[-1] - logs[0]) / (days[-1] - days[0]))
-        knee = 1 + (logs - self._growth * days)[1:].argmax()
-        self.day = max(float(days[knee]), 1.0)
-        self._days = (np.arange(_STEPS + _STEPS_AFTER) + 0.5) * self.day / _STEPS
-        self._anchors = np.array([[logs[knee] - math.log(signal.rate.fixed or signal.rate.prior.median)], [0.0]])
+        growth = float((logs[-1] - logs[0]) / (days[-1] - days[0]))
+        surely = logs - 2.0 / np.sqrt(signal.reports[: len(logs)] + 0.5)  # so that a handful of cases makes no knee
+        knee = 1 + (surely - _SLOWED_TO * growth * days)[1:].argmax()
+        self.day, self._model = max(float(days[knee]), 1.0), model
+        step = self.day / _STEPS
+        after = self.day + (np.arange(_STEPS_AFTER) + 0.5) * min(step, _LONGEST_STEP_AFTER)
+        self._days = np.concatenate([(np.arange(_STEPS) + 0.5) * step, after])
+        self._constants = (
+            *((list(priors).index(name), priors[name].centre, float(priors[name].sd)) for name in _LEAST_SDS),
+            (self.day, growth, float(logs[knee]) - math.log(signal.rate.fixed or signal.rate.prior.median)),
+            model.alpha_power,
+        )
 
-    def _shifts(self, log_r: np.ndarray, values: Values, schedule: Schedule, plain: bool) -> np.ndarray:
-        generation = self._model.generation_time(values)
+    def sheared(self, rows: np.ndarray, values: Values, schedule: Schedule, back: bool = False) -> Sheared:
+        """From the priors' rows as they are sampled to their SDs from the centre, or `back`.
+
+        `values` and `schedule` may be of either, since the seed and R_ref are not read from them.
+        """
+        rows, generation = rows.copy(), self._model.generation_time(values)
         assert generation is not None
-        log_alphas = self._model.alpha_power * np.log(schedule.alpha(self._days))
-        return self._anchors + _shifts(log_alphas, log_r, *generation, self._growth, self.day, plain)
-
-    def to_priors(self, rows: np.ndarray, values: dict[str, np.ndarray], schedule: Schedule) -> np.ndarray:
-        """From all the priors' rows as sampled to their SDs from the centre. The seed and R_ref go into `values`."""
-        logs, standard = self._sds * rows[self.rows], rows.copy()
-        logs += self._shifts(logs[1], values, schedule, plain=False)
-        values.update(zip(_LEAST_SDS, np.exp(logs), strict=True))
-        standard[self.rows] = (logs - self._centres) / self._sds
-        return standard
-
-    def from_priors(self, standard: np.ndarray, values: Values, schedule: Schedule) -> np.ndarray:
-        """The reverse of `to_priors`."""
-        logs, rows = self._centres + self._sds * standard[self.rows], standard.copy()
-        rows[self.rows] = (logs - self._shifts(logs[1], values, schedule, plain=True)) / self._sds
-        return rows
+        found = _shear(rows, np.log(schedule.alpha(self._days)), *generation, *self._constants, back)
+        return Sheared(rows, {"seed_size": found[0], "R_ref": found[1]})
 
 
 def _first_rise(signal: SignalLikelihood) -> tuple[np.ndarray, np.ndarray]:
@@ -96,16 +106,19 @@ def _first_rise(signal: SignalLikelihood) -> tuple[np.ndarray, np.ndarray]:
 
 
 def pivot_for(model: Model, design: Design, signals: list[SignalLikelihood]) -> Pivot | None:
-    """None unless new counts show a first rise, whose start and pace the priors leave open."""
+    """None unless new counts show a long first rise, whose start and pace the priors leave open."""
+    alpha = design.context.alpha
+    if not isinstance(alpha, Ramped) or not design.context.has_counterfactual:
+        return None
     priors = {name: prior for name, prior in design.priors.items() if name not in design.fixed}
     medians = {name: prior.median for name, prior in priors.items()} | design.fixed
     signal = next((one for one in signals if one.noise.fused and not one.design.stay), None)
     suits = (
-        design.context.follows_waves
-        and design.context.has_counterfactual
-        and not design.never_grew
-        and all(name in priors and priors[name].sd >= least for name, least in _LEAST_SDS.items())
+        all(name in priors and priors[name].sd >= least for name, least in _LEAST_SDS.items())
         and medians.get("half_saturation", np.inf) >= _LEAST_HALF_SATURATION
         and model.generation_time({name: np.array([value]) for name, value in medians.items()}) is not None
     )
-    return Pivot(model, signal, priors) if suits and signal and len(_first_rise(signal)[0]) > 1 else None
+    if not (suits and signal and len(_first_rise(signal)[0]) > 1):
+        return None
+    pivot = Pivot(model, signal, priors)
+    return pivot if sum(knot < pivot.day for knot in alpha.knots[1:]) >= _FEWEST_STEPS_OF_ALPHA else None

@@ -32,7 +32,7 @@ class Evaluation:
 class Posterior:
     """Coordinates are (set, dimension): prior SDs from the centre, then each signal's offsets.
 
-    In a first wave, those of the seed and R_ref are the `Pivot`'s.
+    Where a first wave rose for long, those of the seed and R_ref are the `Pivot`'s.
     """
 
     draw_group = "posterior"
@@ -72,7 +72,8 @@ class Posterior:
         values = self._model_values(rows)
         if self.pivot is None or (schedule := self.context.schedule(values)) is None:
             return rows, values, self._infections(values, accuracy)
-        standard = self.pivot.to_priors(rows, values, schedule)
+        standard, own = self.pivot.sheared(rows, values, schedule)
+        values |= own
         return standard, values, self.model.infections(values, self.context, schedule, accuracy)
 
     def _cap_residuals(self, infections: np.ndarray, values: Values) -> list[np.ndarray]:
@@ -108,7 +109,7 @@ class Posterior:
         named = self._model_values(standard)
         infections = self._infections(named, SAMPLING)
         if self.pivot and (schedule := self.context.schedule(named)):
-            standard = self.pivot.from_priors(standard, named, schedule)
+            standard = self.pivot.sheared(standard, named, schedule, back=True).rows
         offsets = [
             signal.offsets(signal.log_rates_in(values), signal.due(infections, values))
             for signal in self.signals.values()
