@@ -7,7 +7,6 @@ import pandas as pd
 
 from epifit.analysis.curves import Replay
 from epifit.analysis.statements.growth import growth_rate
-from epifit.fit.inference.epidemic import EpidemicPosterior
 from epifit.fit.record import FitRecord
 from epifit.fit.window_fit import WindowFit
 from epifit.observation.likelihood import SignalLikelihood
@@ -120,12 +119,7 @@ def transmission_draws(replay: Replay) -> dict[str, np.ndarray]:
     curves = {} if schedule is None else {"alpha": schedule.alpha(days)}
     course = replay.course(schedule, len(days))
     curves |= {"R": course.reproduction, "growth_rate": growth_rate(course.infections)}
-    for signal in replay.problem.observed:
-        if len(signal.rate.names) > 1:
-            curves[signal.rate.name] = signal.rate_on(days, replay.values)
-            if isinstance(replay.problem, EpidemicPosterior):  # it may pass 1 for some weeks, which its limits say
-                curves[signal.rate.name] = np.minimum(curves[signal.rate.name], 1.0)
-    return curves
+    return curves | replay.problem.drifting_rates(replay.values, days)
 
 
 def transmission(record: FitRecord) -> pd.DataFrame:

@@ -250,6 +250,10 @@ class EpidemicPosterior(Posterior):
         ever = self.epidemic.population * self.epidemic.as_fitted(values, immunity.EVER_INFECTED + 1)[-1]
         return (ever - ever[0]).T
 
+    def drifting_rates(self, values: Values, days: np.ndarray) -> dict[str, np.ndarray]:
+        """One may pass 1 for some weeks. It is shown as 1, and the fit's limits say when."""
+        return {name: np.minimum(rate, 1.0) for name, rate in super().drifting_rates(values, days).items()}
+
     def reruns(self, values: Values) -> Reruns:
         return Reruns(self.epidemic, values, self.signals)
 

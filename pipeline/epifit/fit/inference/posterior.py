@@ -192,6 +192,10 @@ class Posterior:
         """People infected for the first time since day 0, over (set, day)."""
         return self._infections(values, REPORTING)
 
+    def drifting_rates(self, values: Values, days: np.ndarray) -> dict[str, np.ndarray]:
+        """Over (set, day), for each observed signal whose rate changes."""
+        return {one.rate.name: one.rate_on(days, values) for one in self.observed if len(one.rate.names) > 1}
+
     def paper_parameters(self, values: Values) -> Values:
         return self.model.derived(values, self.context)
 

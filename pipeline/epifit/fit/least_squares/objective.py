@@ -90,6 +90,9 @@ class PaperObjective:
             curves=curves,
         )
 
+    def drifting_rates(self, values: Values, days: np.ndarray) -> dict[str, np.ndarray]:
+        return {}
+
     def paper_parameters(self, values: Values) -> Values:
         return values
 

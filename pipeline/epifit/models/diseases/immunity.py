@@ -25,6 +25,7 @@ class Immunity:
     variants: tuple[KnownVariant, ...] = ()
     least_susceptible: float = 0.03  # an epidemic cannot go on with fewer than about one in R0 susceptible
     child_uptake: float = 1.0  # how much less readily children got doses than their age alone implies
+    least_yearly_infected: float = 0.0  # while it spreads, fewer are infected in a year only if it is held down
 
     def with_priors(self, **changes: tuple[float, float]) -> "Immunity":
         changed = {name: replace(self.priors[name], median=one[0], sd=one[1]) for name, one in changes.items()}
@@ -54,6 +55,7 @@ OF_COVID_19 = Immunity(
     ),
     least_susceptible=0.2,
     child_uptake=0.2,
+    least_yearly_infected=0.1,
 )
 OF_OMICRON = replace(
     OF_COVID_19.with_priors(
@@ -63,6 +65,7 @@ OF_OMICRON = replace(
         vaccine_against_severe=(0.6, 0.6),
     ),
     variants=(),
+    least_yearly_infected=0.0,  # its data begin long after testing and reporting were scaled back
 )
 OF_INFLUENZA = Immunity(
     OF_COVID_19.with_priors(

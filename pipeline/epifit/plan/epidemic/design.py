@@ -19,13 +19,14 @@ from epifit.observation.testing import ELASTICITY
 from epifit.plan.data_warnings import ended_reports, late_repairs, odd_endings, source_warnings
 from epifit.plan.design import Design
 from epifit.plan.epidemic.ages import LABELS, design_ages, design_campaign, groups_of
+from epifit.plan.epidemic.missed_deaths import allowing_for_missed_deaths
 from epifit.plan.given.premises import Premises
 from epifit.plan.signal_choice import SignalChoice
 from epifit.plan.signal_design import design_surveys, spaced_knots
 from epifit.plan.specification import before_the_data, changed_priors, design_signals
 from epifit.plan.window import Window, select_window
 from epifit.priors import Prior
-from epifit.series import CaseSeries, folded
+from epifit.series import IMPORTED, CaseSeries, folded
 
 MODEL = WholeEpidemic()
 SEVERE = ("deaths", "admissions", "occupancy")  # the signals whose rates depend on who is infected
@@ -206,7 +207,15 @@ def design_epidemic(
         for name, totals in series.by_age.items()
         if name in signals.keys() & outcomes
     ]
-    return Design(
+    unused = choice.unused | dict.fromkeys(choice.signals.keys() - signals.keys(), "it has too few weeks")
+    cautions = [*late_repairs(series, window, choice), *source_warnings(series, window, choice)]
+    if choice.imported:
+        unused[IMPORTED] = "only an adaptive α uses them"
+        cautions.append(
+            "A whole epidemic takes imported cases as local ones, so R is too high while they are many of the cases. "
+            "For the R of local spread, give --alpha adaptive."
+        )
+    whole = Design(
         window.start.date(),
         replace(context, alpha=replace(epidemic, outcomes=outcomes)),
         priors,
@@ -215,10 +224,8 @@ def design_epidemic(
         tuple(repairs),
         surveys=surveys,
         faults=(*ended_reports(series, window), *odd_endings(series, window, choice)),
-        cautions=(
-            *late_repairs(series, window, choice),
-            *source_warnings(series, window, choice),
-        ),
-        unused=choice.unused | dict.fromkeys(choice.signals.keys() - signals.keys(), "it has too few weeks"),
+        cautions=tuple(cautions),
+        unused=unused,
         by_age=tuple(filter(None, by_age)),
     )
+    return allowing_for_missed_deaths(whole, disease.immunity, own)
