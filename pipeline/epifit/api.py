@@ -17,6 +17,7 @@ from epifit.errors import InputError
 from epifit.files import FIT_FILE
 from epifit.fit.region import fit_plan
 from epifit.forecast.backtest import last_week_over, scored
+from epifit.forecast.dispatcher import forecast_one
 from epifit.forecast.result import Forecast, announced
 from epifit.forecast.scoring import scores_by
 from epifit.ingest.inputs.pool import Origin
@@ -27,7 +28,7 @@ from epifit.observation.truncation import final_quantiles
 from epifit.plan.given.inputs import settings_for
 from epifit.plan.resolve import make_plan
 from epifit.progress import Progress, silent
-from epifit.result import Fit, forecast_one
+from epifit.result import Fit
 from epifit.series import CaseSeries
 from epifit.settings.fit import FitSettings
 from epifit.settings.job import Settings, load_settings

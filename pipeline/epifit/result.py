@@ -13,18 +13,19 @@ import xarray as xr
 
 from epifit.analysis import checks, experiments, identifiability, scenarios, stitching
 from epifit.analysis.curves import Interval, Replay
+from epifit.analysis.seasons.measures import check_measures, under_measures
+from epifit.analysis.seasons.projection import stored_projections
 from epifit.analysis.statements import known_dates
 from epifit.analysis.statements.summarising import summarise
 from epifit.errors import deprecated
 from epifit.files import write_files
 from epifit.fit.record import FitRecord
 from epifit.fit.window_fit import WindowFit
-from epifit.forecast.dispatcher import dispatch, finish
+from epifit.forecast.dispatcher import forecast_one, project_one
 from epifit.forecast.result import Forecast, announced
-from epifit.ingest.inputs.pool import pool_around, with_earlier_seasons
-from epifit.plan.forecasts.methods import for_forecast_of, plan_forecasts
+from epifit.ingest.inputs.pool import with_earlier_seasons
+from epifit.plan.forecasts.methods import for_forecast_of
 from epifit.plan.spans.season import was_cut_to_season
-from epifit.series import CaseSeries
 from epifit.settings.fit import FitSettings
 from epifit.settings.sections import Scenario, validated
 from epifit.storage import netcdf
@@ -38,11 +39,8 @@ Day = date | str | None
 Scenarios = Sequence[Scenario | Mapping[str, Any]] | None
 
 
-def forecast_one(
-    series: CaseSeries, settings: FitSettings, method: str, full: bool = False, reference: pd.Timestamp | None = None
-) -> Forecast:
-    plans, pool = plan_forecasts([series], settings, method, lambda: pool_around(series))
-    return finish(dispatch(plans, pool, reference)[series.region], reference, full)
+def _checked(given: Sequence[Scenario | Mapping[str, Any]]) -> list[Scenario]:
+    return [one if isinstance(one, Scenario) else validated(Scenario, dict(one), "Scenario") for one in given]
 
 
 class Fit(FitRecord):
@@ -255,8 +253,7 @@ class Fit(FitRecord):
             >>> runs["scenario"].values.tolist()
             ['as fitted', 'no intervention', 'never lifted', 'a week earlier']
         """
-        given = self.premises.scenarios if custom is None else custom
-        checked = [one if isinstance(one, Scenario) else validated(Scenario, dict(one), "Scenario") for one in given]
+        checked = self.premises.scenarios if custom is None else _checked(custom)
         last = self.latest.end if self.has_doses else scenarios.scenario_end(self)
         return scenarios.whole_scenarios(self, until or last, checked)
 
@@ -275,6 +272,29 @@ class Fit(FitRecord):
         """
         series = with_earlier_seasons(self.series) if was_cut_to_season(self.series) else self.series
         return announced(forecast_one(series, for_forecast_of(self.premises, self.model), method))
+
+    def season(self, custom: Scenarios = None) -> xr.Dataset:
+        """Project the current season to its end, as it is going and under measures.
+
+        A fit from `run` carries its projection. Any other makes one now, from the same regions and past seasons.
+
+        Args:
+            custom: Scenarios with `transmission` or `coverage`, each a `Scenario` or a dict of its fields. The default
+                is those in the fit's settings.
+
+        Returns:
+            Each signal by the week, over (scenario, draw, week). The first scenario is "as projected", and the draws
+            of the others go with its own. `projected` marks the weeks past the data.
+
+        Examples:
+            >>> flu = epifit.fit_region(epifit.load(source="flusight", region="NC"))  # doctest: +SKIP
+            >>> weeks = flu.season([{"name": "masks", "transmission": 0.8, "weeks": 4}])  # doctest: +SKIP
+            >>> totals = weeks["admissions"].sum("week")  # doctest: +SKIP
+        """
+        measures = self.premises.measures if custom is None else _checked(custom)
+        check_measures(measures, self.premises)
+        series = with_earlier_seasons(self.series) if was_cut_to_season(self.series) else self.series
+        return under_measures(stored_projections(self) or project_one(series, self.premises), measures, self.premises)
 
     def transmission(self) -> pd.DataFrame:
         """Get transmission day by day.

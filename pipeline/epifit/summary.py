@@ -52,6 +52,55 @@ class LastWeek:
 
 
 @dataclass(frozen=True)
+class DateEstimate:
+    median: str
+    lower: str
+    upper: str
+
+
+@dataclass(frozen=True)
+class EarlierSeason:
+    """`total_ratio` is this season's total over that one's, in the weeks of the year that both have."""
+
+    season: str
+    peak_week: str
+    peak_size: float
+    chance_higher_peak: float
+    total: float | None = None
+    total_ratio: Estimate | None = None
+
+
+@dataclass(frozen=True)
+class MeasureEffect:
+    """To the season's end. `share_averted` is of what is still to come, and `averted` is by signal."""
+
+    name: str
+    start: str
+    share_averted: Estimate
+    averted: dict[str, Estimate]
+
+
+@dataclass(frozen=True)
+class SeasonOutlook:
+    """One signal's season, from `since`, its first reported week. Only counts have totals."""
+
+    signal: str
+    season: str
+    since: str
+    peak_week: DateEstimate
+    peak_size: Estimate
+    chance_peak_passed: float
+    total: Estimate | None = None
+    total_so_far: float | None = None
+    earlier: list[EarlierSeason] = field(default_factory=list)
+    scenarios: list[MeasureEffect] = field(default_factory=list)
+
+
+def trend_of(chance: float) -> str:
+    return list(TRENDS)[sum(chance <= limit for limit in (0.9, 0.75, 0.25, 0.1))]
+
+
+@dataclass(frozen=True)
 class Decision:
     """One choice of a plan. The topic `NOT_USED` marks a setting that has no effect."""
 
@@ -127,6 +176,8 @@ class Summary:
     doubling_days: float | None = None
     halving_days: float | None = None
     chance_growing: float | None = None
+    chance_rising: float | None = None
+    season: SeasonOutlook | None = None
     last_week: dict[str, LastWeek] | None = None
     revised: list[str] | None = None
     lives_saved: Estimate | None = None
@@ -168,10 +219,13 @@ class Summary:
         return self.status == "failed"
 
     @property
+    def trend_chance(self) -> float | None:
+        """The forecast's chance of a rise where there is one, so that the two never disagree."""
+        return self.chance_growing if self.chance_rising is None else self.chance_rising
+
+    @property
     def trend(self) -> str | None:
-        if self.chance_growing is None:
-            return None
-        return list(TRENDS)[sum(self.chance_growing <= limit for limit in (0.9, 0.75, 0.25, 0.1))]
+        return None if self.trend_chance is None else trend_of(self.trend_chance)
 
     @property
     def fits(self) -> bool | None:

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from epifit.analysis.curves import LONGEST_PROJECTION_DAYS, Interval, Replay
+from epifit.analysis.seasons.measures import check_measures
 from epifit.analysis.shared_doubt import lined_up, shared_error
 from epifit.analysis.stitching import joins
 from epifit.analysis.vaccination import AGAINST_NO_DOSES, averted_by_doses, with_dose_scenarios
@@ -52,6 +53,8 @@ def _check_applies(problem: Posterior | PaperObjective, scenarios: Sequence[Scen
     for scenario in scenarios:
         if names.count(scenario.name) > 1:
             raise InputError(f"Two scenarios are named {scenario.name!r}. Rename one.")
+        if scenario.is_measure:
+            raise InputError(f"Scenario {scenario.name!r} acts on the rest of a season. Give it to `Fit.season`.")
         if scenario.changes_doses:
             continue
         if problem.context.alpha is None and (scenario.shift_days or not model.responds_to_alpha):
@@ -72,6 +75,7 @@ def check_scenarios(problem: Posterior | PaperObjective, series: CaseSeries, pre
     """Refuse, before any fitting, what the report could not show."""
     _check_applies(problem, premises.scenarios)
     check_dose_scenarios(premises.scenarios, premises.has_doses)
+    check_measures(premises.measures, premises)
     if (projection_end(series, premises) - series.last_date).days > LONGEST_PROJECTION_DAYS:
         raise InputError(f"project_to {premises.project_to} is over three years past the data. Choose an earlier date.")
 

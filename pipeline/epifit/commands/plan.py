@@ -7,6 +7,7 @@ from epifit.commands.run import checked_task
 from epifit.errors import InputError
 from epifit.ingest.selection import open_catalogue
 from epifit.models.registry import get_model
+from epifit.plan.forecasts.methods import plan_projection
 from epifit.progress import Progress, silent
 from epifit.series import CaseSeries
 from epifit.settings.job import Settings
@@ -40,6 +41,8 @@ def plan_regions(settings: Settings, progress: Progress = silent) -> JobResult:
         method = ("none", str(ahead).rstrip(".")) if isinstance(ahead, InputError) else (ahead.method, ahead.reason)
         summary = Summary(region=key, name=plan.series.title, model=get_model(plan.model).name, status="ok")
         summary.objective, summary.plan = plan.premises.objective, [*plan.decisions, Decision("forecast", *method)]
+        if isinstance(series, CaseSeries) and (season := plan_projection(series, plan.premises)):
+            summary.plan.insert(-1, Decision("projection", "to the season's end", season.reason))
         summary.cautions = [text for decision in plan.decisions for text in decision.as_unused]
         for design in (window.design for window in plan.windows[-1:]):
             summary.faults, summary.cautions = list(design.faults), [*design.cautions, *summary.cautions]

@@ -8,6 +8,7 @@ from epifit.commands.jobs.index import write_index
 from epifit.commands.jobs.results import JobResult
 from epifit.commands.jobs.staleness import why_stale
 from epifit.errors import DownloadError, EpifitError, InputError, UnknownRegionError
+from epifit.ingest.selection import open_catalogue
 from epifit.plan.given.inputs import settings_for
 from epifit.plan.given.premises import Premises
 from epifit.plan.spans.season import current_season
@@ -75,7 +76,7 @@ def _current(series: CaseSeries, settings: Settings) -> Summary | None:
 
 def _refit_job(settings: Settings, progress: Progress) -> JobResult:
     try:
-        found = chosen_series(settings, progress)
+        found = chosen_series(settings, progress, catalogue=(catalogue := open_catalogue(settings, progress)))
     except EpifitError as error:
         return _mark_stale(settings, error)
     with locked(paths.source_folder(settings)):
@@ -99,6 +100,7 @@ def _refit_job(settings: Settings, progress: Progress) -> JobResult:
             summaries = [as_unchanged(stores[key].with_error(summary)) for key, summary in current.items()]
             return JobResult(summaries, index.absolute() if len(found) > 1 else None)
 
+        from epifit.commands.jobs.projections import with_projected_seasons
         from epifit.commands.run import carry_out, checked_task
 
         planned = {
@@ -110,6 +112,7 @@ def _refit_job(settings: Settings, progress: Progress) -> JobResult:
             RegionStore(paths.region_folder(settings, key)).fit.exists() for key in planned
         ):
             raise errors[0]
+        planned = with_projected_seasons(planned, found, catalogue, settings, progress)
         return carry_out(planned, settings, True, progress)
 
 

@@ -8,6 +8,7 @@ from epifit.analysis.scenarios import check_scenarios, projection_end
 from epifit.analysis.totals import added
 from epifit.commands.ingest import chosen_series
 from epifit.commands.jobs.index import write_index
+from epifit.commands.jobs.projections import with_projected_seasons
 from epifit.commands.jobs.results import JobResult
 from epifit.commands.jobs.staleness import why_stale
 from epifit.commands.jobs.task import Outcome, Task, perform, perform_one_of_many
@@ -17,6 +18,7 @@ from epifit.execution.processes import Lost, run_in_processes, usable_cores
 from epifit.files import FIT_FILE
 from epifit.fit.compiling import compile_kernels
 from epifit.fit.region import first_problem
+from epifit.ingest.selection import open_catalogue
 from epifit.models.epidemic.model import WholeEpidemic
 from epifit.models.registry import WithModelFiles
 from epifit.plan.given.inputs import settings_for
@@ -140,9 +142,11 @@ def run(settings: Settings, report: bool = True, progress: Progress = silent) ->
         'ok'
     """
     tell_unused(settings, "run" if report else "fit")
-    planned = {key: checked_task(series, settings, report) for key, series in chosen_series(settings, progress).items()}
+    found = chosen_series(settings, progress, catalogue=(catalogue := open_catalogue(settings, progress)))
+    planned = {key: checked_task(series, settings, report) for key, series in found.items()}
     errors = [error for error in planned.values() if isinstance(error, InputError)]
     if len(errors) == len(planned):
         raise errors[0]
     with locked(paths.source_folder(settings)):
+        planned = with_projected_seasons(planned, found, catalogue, settings, progress)
         return carry_out(planned, settings, report, progress)

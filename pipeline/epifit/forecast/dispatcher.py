@@ -2,15 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
+from epifit.analysis.seasons.projection import Projection
 from epifit.errors import InputError
 from epifit.forecast.ensemble import ensemble_forecasts
 from epifit.forecast.members.single_series import single_forecast
 from epifit.forecast.result import Forecast
-from epifit.ingest.inputs.pool import Pool
-from epifit.plan.forecasts.methods import ENSEMBLE, ForecastPlan
+from epifit.ingest.inputs.pool import Pool, pool_around
+from epifit.plan.forecasts.methods import ENSEMBLE, FEWEST_TO_PROJECT, ForecastPlan, plan_forecasts, plan_projection
+from epifit.plan.given.premises import Premises
+from epifit.series import CaseSeries
 
 # A forecast that the ensemble has made, a plan that awaits the single method, or the reason why there is neither.
 Dispatched = Forecast | ForecastPlan | InputError
@@ -46,3 +50,21 @@ def finish(item: Dispatched, reference: pd.Timestamp | None = None, full: bool =
     cautions = dict.fromkeys([*made.cautions, *made.series.publication.warnings(made.paths)])
     unused = tuple(text for one in made.plan.unused(full) for text in one.as_unused)
     return replace(made, cautions=tuple(cautions), unused=unused)
+
+
+def forecast_one(
+    series: CaseSeries, settings: Any, method: str, full: bool = False, reference: pd.Timestamp | None = None
+) -> Forecast:
+    """For a series in Python. Only the plan reads the `FitSettings`."""
+    plans, pool = plan_forecasts([series], settings, method, lambda: pool_around(series))
+    return finish(dispatch(plans, pool, reference)[series.region], reference, full)
+
+
+def project_one(series: CaseSeries, premises: Premises) -> list[Projection]:
+    """Its season, as `run` would project it."""
+    made: Forecast | str = f"that needs a disease that returns every year, and {FEWEST_TO_PROJECT} weeks of reports"
+    if plan := plan_projection(series, premises):
+        made = ensemble_forecasts([plan], pool_around(series, always_history=True), None, 1)[series.region]
+    if isinstance(made, str):
+        raise InputError(f"The season of {series.name} cannot be projected: {made}. Check the disease and the dates.")
+    return list(made.seasons.values())

@@ -7,22 +7,26 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from epifit.calendar import WEEK
-from epifit.fit.seeds import region_seed
-from epifit.forecast.combination import PATHS
-from epifit.forecast.members.panel import illness_panel, own_panel
+from epifit.calendar import WEEK, SeasonCalendar, Weeks
+from epifit.forecast.combination import in_order_of, joined_paths
+from epifit.forecast.hubs.derived import last_week_draws
+from epifit.forecast.members.panel import Panel, illness_panel, own_panel
 from epifit.forecast.members.single_series import within_population
-from epifit.forecast.result import Forecast, Member
+from epifit.forecast.pooled import Pooled, forecast_pooled
+from epifit.forecast.region_season import projection_of
+from epifit.forecast.result import Forecast, Member, reported_weeks
+from epifit.forecast.scoring import HORIZONS
 from epifit.forecast.weekly_table import MOST_WEEKS_BEHIND, WeeklyTable, weekly_table
-from epifit.ingest.inputs.pool import FEWEST_WEEKS, Pool
+from epifit.ingest.inputs.pool import Pool
+from epifit.observation.signals import Signal
 from epifit.plan.forecasts.methods import ForecastPlan
 from epifit.plan.given.premises import Premises
 from epifit.plan.signal_choice import SignalChoice
 from epifit.plan.spans.season import is_northern
 from epifit.series import CaseSeries
 
-_FEWEST_OWN_WEEKS = 26  # of each region
-_FEWEST_BORROWING = 3
+# With no past season to go by, a season's peak week is taken to see this share of people infected.
+_USUAL_PEAK = 0.011
 _WEEKS_SHOWN = 20
 
 
@@ -37,68 +41,110 @@ def _usual_last_week(regions: Sequence[CaseSeries]) -> pd.Timestamp:
     return recent[len(recent) // 2]
 
 
-def _forecast_signal(
+def _table_and_panel(
     name: str,
     regions: Sequence[tuple[CaseSeries, SignalChoice]],
     pool: Pool,
     reference: pd.Timestamp,
-    premises: Premises,
-    threads: int,
-) -> tuple[WeeklyTable, Combined] | None:
-    history = pool.history.until(reference)
-    table = weekly_table(regions, name, reference, history.admissions if name == "admissions" else pd.DataFrame())
-    illness = illness_panel(history)
-    # A US hub's many regions rise and fall as ILINet's did, so that a few weeks of their own will do.
-    borrows = illness is not None and regions[0][0].publication.follows_ilinet
-    table.counts = table.counts.loc[:, table.counts.count() >= (_FEWEST_BORROWING if borrows else _FEWEST_OWN_WEEKS)]
+    plan: ForecastPlan,
+) -> tuple[WeeklyTable, Panel] | None:
+    """None if too few weeks are known, or none of the last."""
+    earlier = pool.history.until(reference).admissions if name == "admissions" else pd.DataFrame()
+    table, (of_each, of_all) = weekly_table(regions, name, reference, earlier), plan.fewest_weeks(pool)
+    table.counts = table.counts.loc[:, table.counts.count() >= of_each]
     principal = table.counts.columns.isin([series.region for series in pool.principal])
     total = table.counts.loc[:, principal].sum(axis=1, min_count=1)
-    if total.count() < (_FEWEST_BORROWING if borrows else FEWEST_WEEKS):
+    if total.count() < of_all or total[-1 - MOST_WEEKS_BEHIND :].isna().all():
         return None
-    populations = {series.region: series.known_population() for series, _ in regions}
-    own = own_panel(table.counts, table.counts.columns.map(populations).to_numpy(float), principal)
-    northern = is_northern(regions[0][0], total.dropna().cumsum(), premises)
-    others = [illness] if northern and illness else []
-    combined = forecast_panel(own, others, table.revision_sds[table.counts.columns].to_numpy(), threads)
-    return combined and (table, combined)
+    populations = table.counts.columns.map({series.region: series.known_population() for series, _ in regions})
+    usual_peak = _USUAL_PEAK * table.signal.rate.median if table.signal.is_count else None
+    return table, own_panel(table.counts, populations.to_numpy(float), principal, usual_peak)
+
+
+def _pooled(
+    tables: dict[str, tuple[WeeklyTable, Panel]],
+    names: Sequence[str],
+    first: CaseSeries,
+    pool: Pool,
+    premises: Premises,
+    threads: int,
+) -> dict[str, Pooled]:
+    found = {}
+    for name in names:
+        table, own = tables[name]
+        calendar = SeasonCalendar(is_northern(first, table.counts.sum(axis=1, min_count=1).dropna().cumsum(), premises))
+        found[name] = forecast_pooled(
+            table,
+            own,
+            [panel for other, (_, panel) in tables.items() if other != name],
+            illness_panel(pool.history.until(own.weeks[-1])) if calendar.northern else None,
+            calendar=calendar,
+            generations=7 / premises.disease.generation_time.mean,
+            threads=threads,
+        )
+    return found
+
+
+def _region_paths(series: CaseSeries, signal: Signal, pooled: Pooled) -> np.ndarray:
+    """Over (path, week), from the last reported week on."""
+    place, unit = pooled.table.counts.columns.get_loc(series.region), pooled.table.units[series.region]
+    projected = pooled.projected[:, place].T
+    paths = np.hstack([projected[:, :1], joined_paths(pooled.quantiles[:, place], projected[:, 1:])])
+    if signal.is_count:
+        return np.hstack([paths[:, :1], within_population(series, signal, paths[:, 1:].round())])
+    return np.minimum(paths * unit, 1.0 if signal.kind == "share" else np.inf)
+
+
+def _members(pooled: Pooled, key: str) -> list[Member]:
+    place, unit = pooled.table.counts.columns.get_loc(key), pooled.table.units[key]
+    return [Member(name, 1 / len(pooled.members), own[:, place] * unit) for name, own in pooled.members.items()]
+
+
+def _with_seasons(forecast: Forecast, found: dict[str, Pooled], paths: dict[str, np.ndarray]) -> Forecast:
+    """The last week is its nowcast, in the order of the paths, so that a high one goes with high weeks after it."""
+    last_week, seasons, weeks = {}, {}, Weeks.ending(forecast.reference_date)
+    for name, own in paths.items():
+        settled = last_week_draws(forecast, name)
+        last_week[name] = own[:, 0] if settled is None else in_order_of(settled, own[:, 0])
+        reported = reported_weeks(forecast.series, forecast.signals[name], weeks)
+        ahead = np.column_stack([last_week[name], own[:, 1:]])
+        seasons[name] = projection_of(found[name], forecast.series.region, reported, ahead)
+    return replace(forecast, last_week=last_week, seasons=seasons)
 
 
 def _assembled(
-    plan: ForecastPlan, series: CaseSeries, choice: SignalChoice, found: dict[str, tuple[WeeklyTable, Combined]]
+    plan: ForecastPlan, series: CaseSeries, choice: SignalChoice, found: dict[str, Pooled]
 ) -> Forecast | None:
-    """None unless each of the region's counts has enough weeks, and recent ones."""
-    key, stopped = series.region, series.publication.stopped
-    signals = {name: signal for name, signal in choice.signals.items() if not (signal.stay or name in stopped)}
-    tables = {name: found[name][0] for name in signals if name in found and key in found[name][0].counts}
+    """None unless some signal of the region has enough weeks, and recent ones."""
+    key, stopped, wanted = series.region, series.publication.stopped, plan.wanted(choice)
+    tables = {name: found[name].table for name in wanted if name in found and name not in stopped}
+    tables = {name: one for name, one in tables.items() if key in one.counts}
     tables = {name: one for name, one in tables.items() if one.counts[key][-1 - MOST_WEEKS_BEHIND :].notna().any()}
     if not tables:
         return None
-    rng, paths, members = np.random.default_rng(region_seed(plan.premises.seed, key)), {}, {}
-    for name, table in tables.items():
-        combined, place = found[name][1], table.counts.columns.get_loc(key)
-        members[name] = [Member(member, weight, own[:, place]) for member, (weight, own) in combined.members.items()]
-        paths[name] = within_population(series, signals[name], paths_from(combined.quantiles[:, place], rng))
-    first = next(iter(tables.values())).counts
-    cautions = [text for table in tables.values() for text in table.cautions[key]]
+    first, signals = found[next(iter(tables))], {name: choice.signals[name] for name in tables}
+    reference, paths = (
+        first.table.counts.index[-1],
+        {name: _region_paths(series, one, found[name]) for name, one in signals.items()},
+    )
+    cautions = [*first.cautions, *(text for table in tables.values() for text in table.cautions[key])]
     if left := [name for name in choice.signals if name not in tables]:
-        cautions.append(f"There is no forecast of {' or '.join(left)}: there are too few counts, or no recent ones.")
-    for voluntary in series.publication.voluntary_between(first.index[-1].date(), first.index[-1].date()):
+        cautions.append(f"There is no forecast of {' or '.join(left)}: there are too few reports, or no recent ones.")
+    for voluntary in series.publication.voluntary_between(reference.date(), reference.date()):
         cautions.append(f"Reporting was voluntary from {voluntary[0]} to {voluntary[1]}, so these counts are too low.")
-    return Forecast(
+    forecast = Forecast(
         replace(plan, series=series),
-        first.index[-1],
-        paths,
+        reference,
+        {name: own[:, 1 : HORIZONS + 1] for name, own in paths.items()},
         tuple(text for table in tables.values() for text in table.repairs[key]),
-        {name: signals[name] for name in paths},
+        signals,
         _WEEKS_SHOWN,
         faults=tuple(text for table in tables.values() for text in table.faults[key]),
         cautions=tuple(cautions),
-        members=members,
-        learnt_from=(
-            f"{first.notna().any(axis=1).sum()} weeks of {first.shape[1]} region{'s' * (first.shape[1] > 1)}"
-            + ", and ILINet's past seasons" * found[next(iter(tables))][1].had_other_panels
-        ),
+        members={name: _members(found[name], key) for name in tables},
+        learnt_from=first.learnt_from,
     )
+    return _with_seasons(forecast, found, paths)
 
 
 def ensemble_forecasts(
@@ -117,18 +163,18 @@ def ensemble_forecasts(
     known = [series.between(until=reference) for series in everyone if series.counts.index[0] <= reference]
     regions = {series.region: (series, plans[0].signals_of(series)) for series in known}
     keys = {one.series.region: one for one in plans if one.series.region in regions}
-    names = dict.fromkeys(name for key in keys for name, signal in regions[key][1].signals.items() if not signal.stay)
+    if not keys:
+        return found
+    having: dict[str, list[tuple[CaseSeries, SignalChoice]]] = {}
+    for series, choice in regions.values():
+        for name in (name for name, signal in choice.signals.items() if not signal.stay):
+            having.setdefault(name, []).append((series, choice))
+    tables = {
+        name: both for name, own in having.items() if (both := _table_and_panel(name, own, pool, reference, plans[0]))
+    }
+    wanted = {name for key, plan in keys.items() for name in plan.wanted(regions[key][1])}
     with threadpool_limits(1, "blas"):
-        attempts = {
-            name: _forecast_signal(
-                name,
-                [one for one in regions.values() if name in one[1].signals],
-                pool,
-                reference,
-                plans[0].premises,
-                threads,
-            )
-            for name in names
-        }
-    combined = {name: attempt for name, attempt in attempts.items() if attempt}
-    return found | {key: made for key, plan in keys.items() if (made := _assembled(plan, *regions[key], combined))}
+        pooled = _pooled(
+            tables, [name for name in tables if name in wanted], known[0], pool, plans[0].premises, threads
+        )
+    return found | {key: made for key, plan in keys.items() if (made := _assembled(plan, *regions[key], pooled))}

@@ -7,9 +7,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from epifit.analysis.seasons.projection import Projection
 from epifit.calendar import WEEK, Weeks
 from epifit.fit.window_fit import WindowFit
 from epifit.forecast.scoring import HORIZONS, QUANTILES
+from epifit.observation.aggregation import weekly_means
 from epifit.observation.signals import Signal
 from epifit.plan.forecasts.methods import ForecastPlan
 from epifit.series import CaseSeries
@@ -28,7 +30,9 @@ _HUBVERSE_COLUMNS = [
 ]
 
 
+# The members' names in the JSON, and in words.
 MECHANISTIC, LEARNED = "mechanistic", "learned"
+MEMBER_TITLES = {MECHANISTIC: "transmission model", LEARNED: "boosted trees"}
 
 
 class Member(NamedTuple):
@@ -39,6 +43,8 @@ class Member(NamedTuple):
 
 def reported_weeks(series: CaseSeries, signal: Signal, weeks: Weeks) -> pd.Series:
     """As reported, by each week's last day. A week with no report at either end is NaN."""
+    if not signal.is_count:
+        return weekly_means(series.counts[signal.name], weeks).asfreq(WEEK)
     ends = weeks.at_ends(series.counts[signal.name], weeks.last_whole_week(series.counts.index))
     return ends if signal.stay else ends.diff().iloc[1:]
 
@@ -65,8 +71,7 @@ class Forecast:
     unused: tuple[str, ...] = ()  # a sentence for each setting that its method did not read
     # By signal, and row for row with `paths`: what the week to `reference_date` will be once it is revised.
     last_week: dict[str, np.ndarray] = field(default_factory=dict)
-    # By signal, over (path, week's last day): the whole season, as reported so far and as projected from there.
-    seasons: dict[str, pd.DataFrame] = field(default_factory=dict)
+    seasons: dict[str, Projection] = field(default_factory=dict)  # by signal, and likewise; only the ensemble has any
 
     @property
     def series(self) -> CaseSeries:
@@ -118,7 +123,7 @@ class Forecast:
             (self.reference_date, signal.target, horizon, end, location or self.series.region, "quantile", level, value)
             for signal in signals
             for horizon, (end, values) in enumerate(zip(self.week_ends, self.quantiles(signal.name), strict=True), 1)
-            for level, value in zip(QUANTILES, values.round(2), strict=True)
+            for level, value in zip(QUANTILES, values.round(2 if signal.is_count else 6), strict=True)
         ]
         return pd.DataFrame(rows, columns=_HUBVERSE_COLUMNS)
 

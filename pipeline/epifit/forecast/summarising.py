@@ -1,16 +1,19 @@
 """A forecast in words and as a short table."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
+from epifit.analysis.seasons.statements import state_season, state_trend
 from epifit.analysis.statements.last_week import state_nowcast
 from epifit.analysis.statements.presets import state_preset
 from epifit.forecast.result import Forecast
 from epifit.forecast.scoring import median_and_95
+from epifit.observation.signals import Signal
 from epifit.plan.forecasts.trailing import MODEL
 from epifit.summary import Summary
-from epifit.wording import day, people, span
+from epifit.wording import amount, day
 
 
 @dataclass(frozen=True)
@@ -44,21 +47,23 @@ def _method(forecast: Forecast) -> str:
             "It is flexible-alpha, fitted to this series' last weeks by a short run of the sampler, and run on with R "
             "drawn toward 1."
         )
-    members = next(iter(forecast.members.values()))
-    if len(members) == 1:
-        return f"The mechanistic member stands alone. It learnt from {forecast.learnt_from}, too little for another."
-    why = "in equal parts" if members[0].weight == members[1].weight else "weighted by how they did in the last weeks"
+    if len(next(iter(forecast.members.values()))) == 1:
+        return f"A transmission model of the season stands alone. It learnt from {forecast.learnt_from}."
     return (
-        f"It combines {' and '.join(f'a {one.name} member ({one.weight:.0%})' for one in members)}, {why}. "
-        f"Both learnt from {forecast.learnt_from}."
+        "It combines a transmission model of the season and boosted trees, in equal parts. "
+        f"They learnt from {forecast.learnt_from}."
     )
+
+
+def _rounded(values: np.ndarray, signal: Signal) -> list[Any]:
+    return values.round(0 if signal.is_count else 6).tolist()
 
 
 def _member_weeks(forecast: Forecast) -> list[MemberWeek]:
     found = []
     for name in forecast.paths:
         for member in forecast.members_of(name):
-            ranges = median_and_95(member.quantiles).round().tolist()
+            ranges = _rounded(median_and_95(member.quantiles), forecast.signals[name])
             for end, (median, lower, upper) in zip(forecast.week_ends, ranges, strict=True):
                 found.append(MemberWeek(name, f"{end:%Y-%m-%d}", median, lower, upper, member.name, member.weight))
     return found
@@ -89,13 +94,22 @@ def summarise_forecast(forecast: Forecast) -> ForecastSummary:
         summary.disease_note = f"The preset is {summary.disease}."
     summary.released = str(forecast.series.publication.released or "") or None
     for name, paths in forecast.paths.items():
+        signal = forecast.signals[name]
         for end, column in zip(forecast.week_ends, paths.T, strict=True):
-            last = ForecastWeek(name, f"{end:%Y-%m-%d}", *np.quantile(column, [0.5, 0.025, 0.975]).round().tolist())
+            last = ForecastWeek(name, f"{end:%Y-%m-%d}", *_rounded(np.quantile(column, [0.5, 0.025, 0.975]), signal))
             summary.weeks.append(last)
-        what = f"people ({name}) on" if forecast.signals[name].stay else f"{name} in the week to"
-        sentence = (
-            f"About {people(last.median)} {what} {day(end)} (95% interval: {span(last.lower_95, last.upper_95)})."
+        median, lower, upper = (amount(value, signal.kind) for value in (last.median, last.lower_95, last.upper_95))
+        what = (
+            f"{name.capitalize()} of about {median}"
+            if not signal.is_count
+            else f"About {median} " + (f"people ({name})" if signal.stay else name)
         )
+        sentence = f"{what} {'on' if signal.stay else 'in the week to'} {day(end)} (95% interval: {lower} to {upper})."
         summary.answer.insert(0 if name == "deaths" else len(summary.answer), sentence)
     summary.answer += [state_nowcast(forecast.series, name, summary) for name in forecast.nowcast_signals]
+    # As a fit tells it: of the same signal, and with no scenarios.
+    told = replace(plan, for_fit=True).wanted(plan.signals_of(forecast.series))
+    if seasons := [forecast.seasons[name] for name in told if name in forecast.seasons]:
+        summary.answer += state_trend(seasons[0], summary)
+        summary.answer += state_season(seasons, replace(plan.premises, measures=()), summary)
     return summary

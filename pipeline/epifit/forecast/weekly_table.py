@@ -1,4 +1,7 @@
-"""One signal's counts by week and region, with the repairs and warnings that a fit would give them."""
+"""One signal's counts by week and region, with the repairs and warnings that a fit would give them.
+
+A reading, such as a share, is turned into the counts that would scatter as much, so that one method serves both.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -8,16 +11,20 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from epifit.calendar import DAY, WEEK
+from epifit.calendar import DAY, WEEK, Weeks
 from epifit.forecast.odd_reports import last_growth, lone_reports, shared_dips
+from epifit.observation.aggregation import weekly_means
+from epifit.observation.signals import Signal
 from epifit.plan.data_warnings import sizeable_late_repairs
 from epifit.plan.signal_choice import SignalChoice
 from epifit.plan.signal_design import days_covered
 from epifit.plan.window import counted_weeks
 from epifit.series import CaseSeries
+from epifit.wording import amount
 
 MOST_WEEKS_BEHIND = 2
 _UNKNOWN_WEEK_SD = 0.6
+_LIKE_COUNTS, _USUAL_LIKE_COUNT = (10.0, 5000.0), 500.0  # in a reading's busy weeks
 
 
 @dataclass
@@ -26,13 +33,38 @@ class WeeklyTable:
 
     counts: pd.DataFrame
     revision_sds: pd.DataFrame
+    signal: Signal
+    units: dict[str, float] = field(default_factory=lambda: defaultdict(lambda: 1.0))  # the signal's value for a count
     faults: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
     cautions: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
     repairs: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
 
 
+def unit_of(readings: pd.Series) -> float:
+    """The root of a Poisson count has a variance of 1/4, and so its second differences have 3/2."""
+    high = readings.quantile(0.95) or readings.max()
+    if not high > 0:
+        return 1.0
+    bends = np.sqrt(readings).diff().diff()[readings > 0.1 * high].dropna()
+    variance = (1.4826 * bends.abs().median()) ** 2
+    return float(high / (np.clip(1.5 * high / variance, *_LIKE_COUNTS) if variance > 0 else _USUAL_LIKE_COUNT))
+
+
+def _add_readings(table: WeeklyTable, series: CaseSeries, name: str) -> pd.Series:
+    weeks, key = table.counts.index, series.region
+    weekly = weekly_means(series.counts[name], Weeks.ending(weeks[-1])).reindex(weeks)
+    if (revisions := series.publication.reading_revisions.get(name)) and weekly.count():
+        newest = pd.date_range(end=weekly.last_valid_index(), periods=len(revisions.sds), freq=WEEK)[::-1]
+        weekly *= pd.Series(revisions.factors, newest).reindex(weeks, fill_value=1.0)
+        table.revision_sds[key] = pd.Series(revisions.sds, newest)
+    table.units[key] = unit_of(weekly)
+    return weekly / table.units[key]
+
+
 def _add_region(table: WeeklyTable, series: CaseSeries, choice: SignalChoice, name: str) -> pd.Series:
     """The region's counts. A report that covers more than a week gives its last week the average."""
+    if not table.signal.is_count:
+        return _add_readings(table, series, name)
     reference, totals = table.counts.index[-1], series.counts[name].dropna()
     counted = counted_weeks(series, choice, name, totals.index[0] - DAY, None, reference)
     spans, key = counted.spans, series.region
@@ -55,8 +87,10 @@ def _weigh_lone_reports(table: WeeklyTable, name: str) -> None:
     counts, week = table.counts, table.counts.index[-1]
     for key, taken, sd in lone_reports(counts).itertuples():
         table.faults[key] = []
+        value = counts.loc[week, key] * table.units[key]
+        what = f"{value:,.0f} {name}" if table.signal.is_count else f"{name} of {amount(value, table.signal.kind)}"
         table.cautions[key].append(
-            f"The {counts.loc[week, key]:,.0f} {name} in the week to {week:%Y-%m-%d} are far from the weeks before and "
+            f"The {what} in the week to {week:%Y-%m-%d} are far from the weeks before and "
             "from the other regions' trend. That may be an error or a real change, so the report was weighed down, "
             "and the intervals are wider. Check it."
         )
@@ -112,14 +146,14 @@ def weekly_table(
     """`earlier` holds weeks from before the series began. Weeks of voluntary reporting are left blank."""
     began = min(series.counts.index[0] for series, _ in regions)
     weeks = pd.date_range(end=reference, periods=3 + (reference - min([began, *earlier.index[:1]])) // WEEK, freq=WEEK)
-    table = WeeklyTable(pd.DataFrame(index=weeks), pd.DataFrame(index=weeks))
+    table = WeeklyTable(pd.DataFrame(index=weeks), pd.DataFrame(index=weeks), regions[0][1].signals[name])
     counts = pd.DataFrame(
         {series.region: _add_region(table, series, choice, name) for series, choice in regions}, weeks
     )
     if not earlier.empty:
         counts = counts.fillna(earlier[earlier.index < began])
     for voluntary in regions[0][0].publication.voluntary_between(date.min, reference.date()):
-        if reference.date() > voluntary[1]:
+        if reference.date() > voluntary[1] and table.signal.is_count:
             counts.loc[pd.Timestamp(voluntary[0]) : pd.Timestamp(voluntary[1])] = np.nan
     table.counts, table.revision_sds = counts, table.revision_sds.reindex_like(counts).astype(float).fillna(0.0)
     _weigh_lone_reports(table, name)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from epifit.forecast.result import Forecast
+from epifit.forecast.result import MEMBER_TITLES, Forecast
 from epifit.forecast.scoring import median_and_95
 from epifit.forecast.summarising import ForecastSummary
 from epifit.ingest.inputs import history
@@ -15,6 +15,7 @@ from epifit.report.figures.curves import mark_provisional
 from epifit.report.figures.style import BLUE, INK, VERMILION, date_axis, legend, panels, signal_axis
 from epifit.report.index import listing
 from epifit.report.page import Block, Page, Picture, Section, Table
+from epifit.report.season_section import season_section
 from epifit.summary import Summary
 from epifit.wording import day, number, people
 
@@ -29,7 +30,11 @@ def fan_chart(forecast: Forecast) -> Figure:
         members = forecast.members_of(subject)
         for member, dashes in zip(members if len(members) > 1 else (), ("--", ":"), strict=False):
             ax.plot(
-                forecast.week_ends, median_and_95(member.quantiles)[:, 0], dashes, color=VERMILION, label=member.name
+                forecast.week_ends,
+                median_and_95(member.quantiles)[:, 0],
+                dashes,
+                color=VERMILION,
+                label=MEMBER_TITLES[member.name],
             )
         ax.plot(
             forecast.reported(subject).iloc[-forecast.weeks_fitted :],
@@ -59,10 +64,13 @@ def forecast_page(forecast: Forecast, summary: ForecastSummary) -> Page:
         Table("summary", pd.DataFrame(summary.weeks)),
     ]
     sections = [Section("Forecast", blocks)]
+    if outlook := summary.season:
+        sections.append(season_section(forecast.seasons[outlook.signal], outlook, forecast.plan.premises, series.title))
     if forecast.members:
-        sections.append(
-            Section("Members", [Table("members", pd.DataFrame(summary.members), "Each member on its own.")])
+        caption = (
+            "Each member on its own. The mechanistic one is the transmission model, and the learned one the trees."
         )
+        sections.append(Section("Members", [Table("members", pd.DataFrame(summary.members), caption)]))
     if notes := [*series.notes, *forecast.notes]:
         sections.append(Section("Data quality", [notes]))
     subtitle = f"From {series.source}, up to {day(series.last_date)}."

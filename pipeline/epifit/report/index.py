@@ -18,7 +18,7 @@ from epifit.wording import people, span
 
 def _row(summary: Summary) -> dict[str, Any]:
     saved, second = summary.lives_saved, summary.lives_saved_early_saturation
-    week = next(iter((summary.last_week or {}).values()), None)
+    week, season = next(iter((summary.last_week or {}).values()), None), summary.season
     return {
         "region": summary.title,
         "status": summary.status + (", stale" if summary.stale else ""),
@@ -26,6 +26,10 @@ def _row(summary: Summary) -> dict[str, Any]:
         "trend": summary.trend,
         "R now": summary.R and f"{summary.R.median:.2f} ({summary.R.lower:.2f} to {summary.R.upper:.2f})",
         "chance growing": summary.chance_growing,
+        "chance of a rise": summary.chance_rising,
+        "chance peak passed": season and season.chance_peak_passed,
+        "peak week": season and season.peak_week.median,
+        "season's total": season and season.total and season.total.median,
         "last week": week and round(week.reported),
         "nowcast": week and f"{people(week.nowcast.median)} ({span(week.nowcast.lower, week.nowcast.upper)})",
         "lives saved": saved and saved.median,
@@ -81,14 +85,17 @@ def listing(
 
 def _trend_map(fitted: list[Summary]) -> list[Block]:
     chances = {
-        state.postal: one.chance_growing
+        state.postal: one.trend_chance
         for one in fitted
-        if one.chance_growing is not None and (state := us_state(one.region))
+        if one.trend_chance is not None and (state := us_state(one.region))
     }
     if not chances:
         return []
-    figure = tile_map("Chance that infections are growing", chances, "chance", _chance_label, diverging=True)
-    return [Picture("map-growth", figure, "The chance that R is above 1 on the last data day, by state.")]
+    title, what = "Chance that infections are growing", "R is above 1 on the last data day"
+    if any(one.chance_rising is not None for one in fitted):
+        title, what = "Chance of a rise", "the next two weeks are on average above the last"
+    figure = tile_map(title, chances, "chance", _chance_label, diverging=True)
+    return [Picture("map-growth", figure, f"The chance that {what}, by state.")]
 
 
 def _chance_label(chance: float) -> str:

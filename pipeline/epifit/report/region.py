@@ -2,10 +2,12 @@
 
 from threadpoolctl import threadpool_limits
 
+from epifit.analysis.seasons.projection import stored_projections
 from epifit.analysis.statements.summarising import Summary, summarise
 from epifit.fit.record import FitRecord
 from epifit.report import counts_sections, paper_sections
 from epifit.report.page import Page
+from epifit.report.season_section import season_section
 from epifit.wording import day
 
 
@@ -13,6 +15,9 @@ def region_page(record: FitRecord, summary: Summary | None = None) -> Page:
     with threadpool_limits(1):
         summary = summary or summarise(record)
         sections = {"counts": counts_sections, "paper": paper_sections}[record.premises.objective].sections(record)
+        if summary.season:
+            season = season_section(stored_projections(record)[0], summary.season, record.premises, record.series.title)
+            sections.insert(int(record.has_doses), season)
     model, alpha = record.latest.problem.model, record.opening.problem.context.alpha
     description = model.description
     if (

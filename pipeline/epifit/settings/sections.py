@@ -265,7 +265,7 @@ class KnownAges(Section):
 
 
 class Scenario(Section):
-    """A change to the fitted response, to see what would have followed.
+    """A change to the fitted response, to see what would have followed; or a measure in the rest of a season.
 
     Attributes:
         name: Its label in tables and figures.
@@ -273,12 +273,19 @@ class Scenario(Section):
             `"vaccination"` names the campaign of doses.
         shift_days: How many days later it comes. A negative number is earlier.
         alpha: A level at which to hold α, between 0 and 1.
-        start: The date from which α is held.
+        start: The date from which α is held, or on which a measure begins. A measure with none begins on the day
+            after the data end.
         shedding_only: Whether the held α acts on shedding alone, and not on exposure too.
         uptake: The people who take each dose, as a multiple of those who did.
+        transmission: A measure that multiplies transmission by this: 0.8 is 20% less.
+        weeks: How long that lasts. With neither this nor `end`, it lasts to the season's end.
+        end: Its last day.
+        coverage: A measure that vaccinates this further share of the people: 0.1 is ten points more.
+        effectiveness: That vaccine's effectiveness, in place of the preset's prior.
 
     Examples:
         >>> earlier = epifit.Scenario(name="a week earlier", shift_days=-7)
+        >>> masks = epifit.Scenario(name="20% less for four weeks", transmission=0.8, weeks=4)
     """
 
     name: str
@@ -288,6 +295,16 @@ class Scenario(Section):
     start: date | None = None
     shedding_only: bool = False
     uptake: Annotated[float, Field(ge=0, le=10)] | None = None
+    transmission: Annotated[float, Field(ge=0.05, le=2)] | None = None
+    weeks: Annotated[float, Field(gt=0, le=53)] | None = None
+    end: date | None = None
+    coverage: Annotated[float, Field(gt=0, le=1)] | None = None
+    effectiveness: Annotated[float, Field(gt=0, lt=1)] | None = None
+
+    @property
+    def is_measure(self) -> bool:
+        """Whether it acts on the rest of a season."""
+        return self.transmission is not None or self.coverage is not None
 
     @property
     def changes_doses(self) -> bool:
@@ -295,6 +312,26 @@ class Scenario(Section):
 
     @model_validator(mode="after")
     def _check_complete(self) -> Self:
+        if (self.weeks or self.end) and self.transmission is None:
+            raise ValueError("weeks and end say how long transmission is changed. Give transmission too.")
+        if self.effectiveness and not self.coverage:
+            raise ValueError("effectiveness is that of further doses. Give coverage too.")
+        if self.is_measure:
+            if (
+                self.alpha is not None
+                or self.changes_doses
+                or self.intervention
+                or self.shift_days
+                or self.shedding_only
+            ):
+                raise ValueError(
+                    "transmission and coverage go only with start, and weeks or end. Make it two scenarios."
+                )
+            if self.weeks and self.end:
+                raise ValueError("give weeks or end, and not both.")
+            if self.start and self.end and self.end < self.start:
+                raise ValueError("end is before start.")
+            return self
         if self.uptake is not None:
             if self.alpha is not None or self.intervention not in (None, VACCINATION):
                 raise ValueError("a scenario changes the doses or α, and not both. Make it two.")
@@ -302,7 +339,9 @@ class Scenario(Section):
         if (self.alpha is None) != (self.start is None):
             raise ValueError("alpha and start go together. Give both, or neither.")
         if self.alpha is None and not self.shift_days:
-            raise ValueError("this scenario changes nothing. Give shift_days, uptake, or alpha and start.")
+            raise ValueError(
+                "this scenario changes nothing. Give shift_days, uptake, transmission, coverage, or alpha and start."
+            )
         if self.intervention is not None and not self.shift_days:
             raise ValueError("intervention needs shift_days, to say how far its start moves.")
         if self.shedding_only and self.alpha is None:

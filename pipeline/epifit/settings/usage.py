@@ -50,7 +50,7 @@ READ_BY_COMMAND: dict[str, set[str]] = {
 _ANY_METHOD = {"model", "objective", "seed", "disease", "final_zeros"}
 READ_BY_METHOD: dict[str, set[str]] = {
     "paper": _ANY_METHOD | PRESENTATION | {"underreporting", "fixed", "annealing"},
-    "ensemble": _ANY_METHOD | {"signals"},
+    "ensemble": _ANY_METHOD | {"signals", "generation_time"},
     "single": _ANY_METHOD
     | {"signals", "signal", "generation_time", "season", "reporting_delay", "delays", "survey", "sampling"}
     | {"priors", "region_priors", "fixed", "median_age"},

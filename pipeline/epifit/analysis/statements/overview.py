@@ -71,7 +71,7 @@ def _limits_of_total(fitted: list[Summary], by_posterior: bool) -> list[str]:
 
 def _trends(fitted: list[Summary]) -> list[str]:
     """Where the outbreak is growing, and how sure that is."""
-    judged = sorted((one for one in fitted if one.trend), key=lambda one: -(one.chance_growing or 0.0))
+    judged = sorted((one for one in fitted if one.trend), key=lambda one: -(one.trend_chance or 0.0))
     groups = {trend: [one.region + "*" * bool(one.faults) for one in judged if one.trend == trend] for trend in TRENDS}
     sentences = [
         f"{trend.capitalize()} ({TRENDS[trend]} chance of growth) in {len(names)}: {_listed(names)}."

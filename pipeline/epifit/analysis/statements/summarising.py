@@ -7,6 +7,8 @@ from epifit.analysis.checks import death_totals, inseparable, posterior_contract
 from epifit.analysis.curves import Interval, Replay
 from epifit.analysis.identifiability import on_bounds
 from epifit.analysis.scenarios import has_scenarios, share_infected
+from epifit.analysis.seasons.projection import stored_projections
+from epifit.analysis.seasons.statements import state_season, state_trend, unused_measures
 from epifit.analysis.statements.answers import state_answers
 from epifit.analysis.statements.doubts import misfit, missing_ages, nowcasts, waning_antibodies
 from epifit.analysis.statements.epidemic import epidemic_limits, state_doses
@@ -249,6 +251,11 @@ def summarise(record: FitRecord) -> Summary:
         simulated=record.series.simulated,
     )
     {"counts": _summarise_counts, "paper": _summarise_paper}[record.premises.objective](record, summary)
+    if projections := stored_projections(record):
+        season = [*state_trend(projections[0], summary), *state_season(projections, record.premises, summary)]
+        place = 0 if summary.lives_saved_by_vaccination is None and not summary.effect_found else len(summary.answer)
+        summary.answer[place:place] = season
+    summary.cautions += unused_measures(projections, record.premises)
     summary.plan = list(record.decisions) or None
     summary.cautions += [text for one in (*record.decisions, *_unused_by_report(record)) for text in one.as_unused]
     summary.revised = _revised(record, summary) or None

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import xarray as xr
 
+from epifit.analysis.seasons.projection import Projection, with_projections
 from epifit.analysis.statements.summarising import summarise
 from epifit.analysis.totals import runs_for_total
 from epifit.errors import EpifitError, FitError, NewerFormatError, StoreError
@@ -40,6 +41,7 @@ class Task:
     timeout: float | None = None
     total_until: date | None = None  # set when the region is one of several to be added up
     known: Summary | None = None  # set when the stored fit and report are current
+    projections: tuple[Projection, ...] = ()  # of its season, to be stored with a new fit
     parcel: bytes | None = None  # set by `packed`
 
     @property
@@ -101,6 +103,7 @@ def _fitted(task: Task, progress: Progress, outcome: Outcome) -> FitRecord:
     key = f"{task.key} {start} {version('epifit')}"
     checkpoint = FileCheckpoint(task.folder / CHECKPOINT_FOLDER, key) if task.parcel is None else None
     record = fit_plan(task.plan, _with_deadline(progress, task.timeout), previous, task.refit, checkpoint)
+    record = with_projections(record, task.projections)
     outcome.files[FIT_FILE] = netcdf.to_bytes(record)
     return record
 

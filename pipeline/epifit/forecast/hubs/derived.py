@@ -71,8 +71,9 @@ def rate_change_chances(forecast: Forecast, signal: str) -> np.ndarray | None:
 
 
 def _season(forecast: Forecast, signal: str, weeks: Sequence[pd.Timestamp] | None) -> pd.DataFrame | None:
-    if (season := forecast.seasons.get(signal)) is None:
+    if signal not in forecast.seasons:
         return None
+    season = forecast.seasons[signal].whole
     season = season if weeks is None else season.reindex(columns=pd.DatetimeIndex(weeks))
     return season if len(season := season.dropna(how="all")) else None
 

@@ -24,6 +24,7 @@ class Panel:
     levels: np.ndarray  # each count over its region's usual peak
     rates: np.ndarray  # each count over its region's `exposures`
     exposures: np.ndarray
+    populations: np.ndarray
     usual_peak: float  # the rate that a season is expected to reach, before any is seen
     weights: np.ndarray  # of the regions in their mean
     counts: np.ndarray  # what their chance scatter goes by
@@ -31,6 +32,11 @@ class Panel:
     recent_peak: np.ndarray  # over (week, 1): the peak of `shared` in the year up to each week
     sizes: np.ndarray  # each region's usual peak
     importance: np.ndarray  # of each week in training; 0 for a region that only sums others
+
+    @property
+    def population_shares(self) -> np.ndarray:
+        """Each region's people, over those of the regions that have weight."""
+        return np.minimum(self.populations / self.populations[self.weights > 0].sum(), 1.0)
 
     @property
     def weeks_from_christmas(self) -> np.ndarray:
@@ -69,6 +75,7 @@ def own_panel(counts: pd.DataFrame, populations: np.ndarray, principal: np.ndarr
         levels=levels,
         rates=values / exposures,
         exposures=exposures,
+        populations=populations,
         usual_peak=usual_peak or 1.0,
         weights=weights,
         counts=values,
@@ -90,6 +97,7 @@ def illness_panel(history: History) -> Panel | None:
         levels=levels,
         rates=levels**_SHARPENING,
         exposures=np.ones(len(sizes)),
+        populations=weights**2,
         usual_peak=1.0,
         weights=weights,
         counts=visits.to_numpy(float),

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
+from epifit.calendar import WEEK
 from epifit.errors import InputError
 from epifit.ingest.inputs.pool import FEWEST_WEEKS, Pool
 from epifit.models.diseases.registry import get_disease
@@ -22,6 +23,7 @@ from epifit.wording import listing
 
 ENSEMBLE, SINGLE = "ensemble", "single"
 _ASKED = "it was asked for"
+_FEWEST_OWN_WEEKS, _FEWEST_BORROWING, FEWEST_TO_PROJECT = 26, 3, 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +32,7 @@ class ForecastPlan:
     premises: Premises
     method: str
     reason: str
+    for_fit: bool = False  # only its projection of the season is wanted, to go with a fit
 
     @cached_property
     def candidates(self) -> list[Plan]:
@@ -39,6 +42,19 @@ class ForecastPlan:
     def signals_of(self, series: CaseSeries) -> SignalChoice:
         """For this region, or another that it learns from."""
         return choose_signals(series, self.premises.disease, self.premises.settings)
+
+    def wanted(self, choice: SignalChoice) -> list[str]:
+        """The signals for the ensemble to forecast. A fit's season is told in counts, if there are any."""
+        names = [name for name, signal in choice.signals.items() if not signal.stay]
+        counts = [name for name in names if choice.signals[name].is_count]
+        return sorted(counts, key=lambda name: name != "admissions") or names[:1] if self.for_fit else names
+
+    def fewest_weeks(self, pool: Pool) -> tuple[int, int]:
+        """That the ensemble needs of each region, and of all together."""
+        # A US hub's many regions rise and fall as ILINet's did, so that a few weeks of their own will do.
+        if self.series.publication.follows_ilinet and not pool.history.illness.empty:
+            return _FEWEST_BORROWING, _FEWEST_BORROWING
+        return (FEWEST_TO_PROJECT, FEWEST_TO_PROJECT) if self.for_fit else (_FEWEST_OWN_WEEKS, FEWEST_WEEKS)
 
     def without_ensemble(self, why: str) -> "ForecastPlan":
         if self.reason == _ASKED:
@@ -114,6 +130,18 @@ def plan_forecasts(
         except InputError as error:
             plans[series.region] = error
     return plans, pool
+
+
+def plan_projection(series: CaseSeries, premises: Premises) -> ForecastPlan | None:
+    """For a fit of a disease that returns every year. Unlike a forecast, it needs no past seasons of its own."""
+    if premises.objective != "counts" or not (premises.disease.forecasting.ensemble and series.population):
+        return None
+    if (
+        series.last_date - series.counts.index[0] < (FEWEST_TO_PROJECT - 1) * WEEK
+        and not series.publication.follows_ilinet
+    ):
+        return None
+    return ForecastPlan(series, premises, ENSEMBLE, "the disease returns every year", for_fit=True)
 
 
 def for_forecast_of(premises: Premises, model: str) -> FitSettings:

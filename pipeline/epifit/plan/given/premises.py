@@ -26,6 +26,7 @@ class Premises:
     interventions: tuple[Intervention, ...]
     surveys: tuple[Survey, ...]
     scenarios: tuple[Scenario, ...]
+    measures: tuple[Scenario, ...]  # the scenarios that act on the rest of a season
     project_to: date | None
     underreporting: float
     fixed: dict[str, float]
@@ -42,7 +43,8 @@ class Premises:
             preset_assumed=not settings.disease_named,
             interventions=tuple(settings.intervention),
             surveys=tuple(settings.survey),
-            scenarios=tuple(settings.scenario),
+            scenarios=tuple(one for one in settings.scenario if not one.is_measure),
+            measures=tuple(one for one in settings.scenario if one.is_measure),
             project_to=settings.project_to,
             underreporting=settings.underreporting,
             fixed=settings.fixed,

@@ -89,7 +89,9 @@ def _given_wandering(
     spread = np.linalg.inv(precision + np.tensordot(weights, of_design, 1))
     change, centre, sd = np.zeros(count), _CAPACITY, _CAPACITY_SD
     for _ in range(20):
-        logs = change @ across - 0.5 * (squares + (of_design @ change @ change)[:, None]) + capacity_log_prior(centre, sd)
+        logs = (
+            change @ across - 0.5 * (squares + (of_design @ change @ change)[:, None]) + capacity_log_prior(centre, sd)
+        )
         chances = softmax(logs, axis=1)
         change = spread @ np.einsum("s,sij,sj->i", weights, across, chances)
         # The defaults count as a quarter of a season for the centre, and as two seasons for the SD.
@@ -145,4 +147,6 @@ def learn_priors(past: Sequence[Past], generations: float) -> SeasonPriors:
         for one, capacity in zip(past, capacities, strict=True)
     ]
     regional = _regional(rows, weights * [_OWN_REGION_WEIGHT if one.own else 1.0 for one in past])
-    return SeasonPriors(shared, regional, priors.effects, priors.effects_covariance, priors.capacity, priors.capacity_sd)
+    return SeasonPriors(
+        shared, regional, priors.effects, priors.effects_covariance, priors.capacity, priors.capacity_sd
+    )

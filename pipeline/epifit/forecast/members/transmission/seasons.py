@@ -107,7 +107,9 @@ def _cut(panel: Panel, calendar: SeasonCalendar, year: int, scales: np.ndarray, 
     if learning:
         levels.loc[_PANDEMIC[0] : _PANDEMIC[1]] = np.nan
     from_midwinter = ((weeks - calendar.midwinter(year)) / WEEK).to_numpy()
-    return Season(year, weeks, levels.to_numpy(), counts.to_numpy(), panel.weights / panel.weights.sum(), from_midwinter)
+    return Season(
+        year, weeks, levels.to_numpy(), counts.to_numpy(), panel.weights / panel.weights.sum(), from_midwinter
+    )
 
 
 @dataclass(frozen=True)
