@@ -12,11 +12,11 @@ import epifit
 from epifit import api
 from epifit.calendar import WEEK
 from epifit.forecast.backtest import last_week_over, scored
+from epifit.forecast.dispatcher import forecast_one
 from epifit.forecast.result import reported_weeks
 from epifit.forecast.scoring import QUANTILES, baseline, weighted_interval_score
 from epifit.mcmc.sampler import Budget
 from epifit.models.diseases.covid_19 import COVID_19
-from epifit.result import forecast_one
 from epifit.settings.fit import FitSettings
 from plans import with_budget
 

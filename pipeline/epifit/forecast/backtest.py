@@ -24,10 +24,13 @@ def last_week_over(series: CaseSeries, day: pd.Timestamp) -> pd.Timestamp:
     return weeks.last_end(min(day, weeks.end_of(series.last_date)))
 
 
-def phase_of(reported: pd.Series, reference: pd.Timestamp) -> str:
-    """By the two weeks after `reference` against the two up to it, and by the highest week within half a year."""
+def phase_of(reported: pd.Series, reference: pd.Timestamp, small: float = _SMALL_COUNT) -> str:
+    """By the two weeks after `reference` against the two up to it, and by the highest week within half a year.
+
+    `small` is added to both, so that chance alone makes no trend.
+    """
     before, after = (reported[reference + (step - 1) * WEEK : reference + step * WEEK].mean() for step in (0, 2))
-    ratio = (after + _SMALL_COUNT) / (before + _SMALL_COUNT)
+    ratio = (after + small) / (before + small)
     if ratio > _MOVING or ratio < 1 / _MOVING:
         return "rising" if ratio > 1 else "falling"
     highest = reported[reference - 26 * WEEK : reference + 26 * WEEK].max()
@@ -35,11 +38,12 @@ def phase_of(reported: pd.Series, reference: pd.Timestamp) -> str:
 
 
 def scored(forecast: Forecast, final: CaseSeries, day: pd.Timestamp, truth: pd.Series | None = None) -> pd.DataFrame:
-    """Against the `final` series, or a hub's `truth` by week. The baseline sees what the forecast saw."""
+    """Against the `final` series, or a hub's `truth` for the counts. The baseline sees what the forecast saw."""
     reference, tables = forecast.reference_date, []
     rng = np.random.default_rng(region_seed(forecast.plan.premises.seed, final.region))
     for name, signal in forecast.signals.items():
-        reported = reported_weeks(final, signal, Weeks.ending(reference)) if truth is None else truth
+        reported = reported_weeks(final, signal, Weeks.ending(reference))
+        reported = truth if truth is not None and signal.is_count else reported
         past, observed = forecast.reported(name).dropna().to_numpy(), reported.reindex(forecast.week_ends).to_numpy()
         if not len(past):
             continue
@@ -54,7 +58,9 @@ def scored(forecast: Forecast, final: CaseSeries, day: pd.Timestamp, truth: pd.S
             "series": name,
             "horizon": np.arange(1, HORIZONS + 1),
             "week_ending": forecast.week_ends,
-            "phase": phase_of(reported, reference),
+            "phase": phase_of(
+                reported, reference, _SMALL_COUNT if signal.is_count else 0.01 * reported.quantile(0.95) + 1e-12
+            ),
             "warned": bool(forecast.faults or forecast.cautions),
             "observed": observed,
         }
