@@ -5,10 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from epifit.calendar import Weeks
 from epifit.fit.seeds import region_seed
 from epifit.forecast.result import Forecast
-from epifit.observation.aggregation import weekly_means
 from epifit.observation.truncation import final_quantiles
 
 CATEGORIES = "large_decrease", "decrease", "stable", "increase", "large_increase"
@@ -27,15 +25,13 @@ def last_week_draws(forecast: Forecast, signal: str) -> np.ndarray | None:
     if signal in forecast.last_week:
         return forecast.last_week[signal]
     paths, last, series = len(forecast.paths[signal]), forecast.reference_date, forecast.series
-    values = series.counts[signal]
-    if forecast.signals[signal].is_count:
-        weeks, totals = forecast.reported(signal), values
-        revisions = series.publication.revisions[signal] if signal in forecast.nowcast_signals else None
-    else:
-        weeks, revisions = weekly_means(values, Weeks.ending(last)), series.publication.reading_revisions.get(signal)
-        totals = values.cumsum() / (revisions.step if revisions else 1.0)
-    if np.isnan(reported := weeks.get(last, np.nan)):
+    if np.isnan(reported := forecast.reported(signal).get(last, np.nan)):
         return None
+    totals = series.counts[signal]
+    if revisions := series.publication.reading_revisions.get(signal):
+        totals = totals.cumsum() / revisions.step
+    elif signal in forecast.nowcast_signals and forecast.signals[signal].is_total:
+        revisions = series.publication.revisions[signal]
     if revisions:
         nowcast = final_quantiles(totals, revisions, ((np.arange(paths) + 0.5) / paths).tolist())
         if last in nowcast.index:
