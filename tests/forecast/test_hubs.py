@@ -115,6 +115,16 @@ def test_hubdata_reads_the_file_for_each_hub(mirror, hubs, cli, tmp_path, monkey
 
 
 @pytest.mark.slow
+def test_ervisss_rates_make_a_file_for_respicast(mirror, hubs, cli):
+    tasks = hubs / "respicast" / "tasks.json"
+    ran = cli("forecast", "--source", "erviss", "--all", "--until", "2025-01-05", "--hub", tasks, "--jobs", 1, "--json")
+    assert (ran.status, "no consultations, and are left out: Sweden" in ran.err) == (0, True)
+    rows = check_submission(Path(ran.json[0]["hubverse"]), tasks)
+    assert {(row["origin_date"], row["target"]) for row in rows} == {("2025-01-15", "ILI incidence")}
+    assert len({row["location"] for row in rows}) == 24
+
+
+@pytest.mark.slow
 def test_a_round_is_scored_beside_the_hubs_models(mirror, hubs, cli):
     path = hubs / "flusight" / "wis.csv"
     words = "--first", "2023-12-09", "--last", "2023-12-09", "--hub-scores", path, "--json"

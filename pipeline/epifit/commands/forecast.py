@@ -72,6 +72,19 @@ def _with_the_hubs_regions(settings: Settings, catalogue: Catalogue, tasks: Sequ
     return settings.model_copy(update={"all": False, "region": keys}) if settings.all and listed else settings
 
 
+def _reporting(found: dict[str, CaseSeries | InputError], asked: set[str]) -> dict[str, CaseSeries | InputError]:
+    """For a hub, --all means the regions that report something which it asks for."""
+    idle = [
+        key
+        for key, series in found.items()
+        if isinstance(series, CaseSeries) and not asked & ({*series.reported} - series.publication.stopped.keys())
+    ]
+    if not 0 < len(idle) < len(found):
+        return found
+    log.warning("These regions now report no %s, and are left out: %s.", " or ".join(sorted(asked)), ", ".join(idle))
+    return {key: series for key, series in found.items() if key not in idle}
+
+
 def _write_hubverse(done: Sequence[Finished], folder: Path) -> JobResult:
     """One file for each reference date, in epifit's own terms."""
     tables: dict[Path, list[pd.DataFrame]] = {}
@@ -135,7 +148,9 @@ def forecast_regions(settings: Settings, progress: Progress = silent) -> JobResu
     chosen = [series for series in found.values() if isinstance(series, CaseSeries)]
     if tasks and chosen:  # a hub for another disease is refused before the work
         signals = list(dict.fromkeys(name for series in chosen for name in series.reported))
-        matching_targets(tasks, signals, own.for_region(chosen[0]).disease)
+        asked = {target.signal for target in matching_targets(tasks, signals, own.for_region(chosen[0]).disease)}
+        found = _reporting(found, asked) if settings.all else found
+        chosen = [series for series in found.values() if isinstance(series, CaseSeries)]
     paths.check_writable(paths.source_folder(settings))
     plans, pool = planned_forecasts(settings, catalogue, chosen)
     if pool:
