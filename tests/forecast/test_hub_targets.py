@@ -5,6 +5,7 @@ import shutil
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -47,7 +48,7 @@ def simulated(region="AL", last="2026-01-03", disease="influenza", signals=("adm
 def with_season(forecast):
     weeks = pd.date_range(forecast.reference_date - pd.Timedelta(weeks=10), periods=32, freq="7D")
     values = np.hstack([np.full((PATHS, 11), 150.0), forecast.paths["admissions"], np.full((PATHS, 17), 50.0)])
-    return replace(forecast, seasons={"admissions": pd.DataFrame(values, columns=weeks)})
+    return replace(forecast, seasons={"admissions": SimpleNamespace(whole=pd.DataFrame(values, columns=weeks))})
 
 
 def written(forecasts, tasks_path):
@@ -190,7 +191,7 @@ def test_the_chances_of_a_rate_change_are_those_of_the_walk():
 def test_the_peaks_week_is_shared_among_ties_and_only_listed_weeks_count():
     weeks = pd.date_range("2026-01-03", periods=4, freq="7D")
     season = pd.DataFrame([[99, 5, 5, np.nan], [99, 1, 7, 2]], columns=weeks)
-    forecast = simulated(seasons={"admissions": season})
+    forecast = simulated(seasons={"admissions": SimpleNamespace(whole=season)})
     assert derived.peak_week_chances(forecast, "admissions", weeks[1:]).tolist() == pytest.approx(
         [0.25, 0.75, 0], abs=0.001
     )
