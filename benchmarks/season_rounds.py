@@ -108,13 +108,14 @@ def _respicast(days: pd.DatetimeIndex) -> Rounds:
 
 
 _FLUSIGHT, _GERMANY = partial(_source, "flusight"), partial(_source, "rki-influenza")
+_COVID_HUB = partial(_source, "covidhub")
 SEASONS = {
     "influenza 2022-23": Season(_FLUSIGHT, "influenza", "2022-10-15", "2023-05-13"),
     "influenza 2023-24": Season(_FLUSIGHT, "influenza", "2023-10-07", "2024-04-27", hub="flusight"),
     "influenza 2024-25": Season(_FLUSIGHT, "influenza", "2024-11-16", "2025-05-24", hub="flusight"),
     "COVID-19 2022-23": Season(_earlier_covid, "covid-19-omicron", "2022-10-15", "2023-04-29", 3),
     "COVID-19 2023-24": Season(_earlier_covid, "covid-19-omicron", "2023-10-14", "2024-03-30", 3, set_aside=True),
-    "COVID-19 2024-25": Season(partial(_source, "covidhub"), "covid-19-omicron", "2024-11-16", "2025-05-24", hub="covidhub"),
+    "COVID-19 2024-25": Season(_COVID_HUB, "covid-19-omicron", "2024-11-16", "2025-05-24", hub="covidhub"),
     "RSV 2024-25": Season(partial(_source, "rsvhub"), "rsv", "2024-11-23", "2025-04-26", 2),
     "ILINet 2014-15": Season(_ilinet, "influenza", "2014-10-25", "2015-04-20", 3),
     "ILINet 2015-16": Season(_ilinet, "influenza", "2015-10-24", "2016-04-20", 3, set_aside=True),

@@ -1,6 +1,7 @@
 """Forecasts that learn from past seasons and other regions."""
 
 import shutil
+import sys
 
 import numpy as np
 import pandas as pd
@@ -9,9 +10,8 @@ from scipy.stats import poisson
 
 import epifit
 from epifit.forecast.backtest import phase_of, scored
-from epifit.forecast.combination import earned_share, earned_stretch, paths_from, stretched
+from epifit.forecast.combination import PATHS, averaged, joined_paths
 from epifit.forecast.dispatcher import dispatch
-from epifit.forecast.members.trend import _Trend, kalman_filter
 from epifit.forecast.scoring import QUANTILES
 from epifit.ingest.inputs.pool import Pool
 from epifit.plan.forecasts.methods import plan_forecasts
@@ -54,39 +54,41 @@ def test_an_accident_or_a_gap_in_one_last_report_is_named_and_does_not_move_it(s
         )
 
 
-def test_the_filter_gives_the_exact_gaussian_answer():
-    """Against conditioning the joint normal density of all weeks at once."""
-    trend, weeks = _Trend(0.7, 0.1, 0.05), 8
-    shocks = np.eye(2 * weeks + 2)
-    level, growth, levels = 10 * shocks[0], np.sqrt(0.05) * shocks[1], []
-    for week in range(weeks):
-        growth = trend.persistence * growth + trend.growth_sd * shocks[2 + week]
-        levels.append(level := level + growth + trend.level_sd * shocks[2 + weeks + week])
-    rng = np.random.default_rng(0)
-    seen, noise, known = rng.normal(size=weeks).cumsum(), rng.uniform(0.01, 0.1, weeks), np.arange(weeks) != 4
-    observed = np.array(levels)[known]
-    gain = np.linalg.solve(observed @ observed.T + np.diag(noise[known]), observed).T
-    found = kalman_filter(np.where(known, seen, np.nan)[:, None], noise[:, None], trend)
-    expected = [
-        level @ gain @ seen[known],
-        growth @ gain @ seen[known],
-        level @ level - level @ gain @ observed @ level,
-    ]
-    np.testing.assert_allclose([column[-1, 0] for column in found], expected, rtol=1e-6)
+def test_members_that_disagree_widen_the_forecast_and_leave_its_median():
+    low, high = (np.tile(poisson.ppf(QUANTILES, mean), (4, 1, 1)) for mean in (400, 900))
+    agreed, both = averaged([low, low], np.zeros(1)), averaged([low, high], np.zeros(1))
+    np.testing.assert_allclose(agreed, low)
+    assert both[0, 0, 11] == pytest.approx(650)
+    assert both[0, 0, 1] < 400 < 900 < both[0, 0, 21]
 
 
-def test_weights_and_spread_go_to_what_scored_best():
-    observed = np.random.default_rng(0).poisson(400, 3000).astype(float)
-    right = np.tile(poisson.ppf(QUANTILES, 400), (3000, 1))
-    assert (earned_share(right, 1.5 * right, observed), earned_share(1.5 * right, right, observed)) == (0.75, 0.25)
-    assert earned_stretch(stretched(right, 1.25), observed) == pytest.approx(np.sqrt(0.8), abs=0.03)
-
-
-def test_paths_have_the_same_quantiles_whatever_the_seed():
+def test_paths_have_the_forecasts_quantiles_and_the_projections_ranks_and_return_to_it():
     quantiles = poisson.ppf(QUANTILES, np.array([[3], [30], [300], [3000]]))
-    for seed in (1, 2):
-        paths = paths_from(quantiles, np.random.default_rng(seed))
-        np.testing.assert_allclose(np.quantile(paths, QUANTILES, axis=0).T, quantiles)
+    projected = np.exp(np.random.default_rng(1).normal(0.3, 0.2, (PATHS, 40)).cumsum(axis=1))
+    paths = joined_paths(quantiles, projected)
+    np.testing.assert_allclose(np.quantile(paths[:, :4], QUANTILES, axis=0).T, quantiles)
+    assert np.all(np.diff(paths[projected[:, 3].argsort(), 3]) >= 0)
+    np.testing.assert_allclose(paths[:, -1], projected[:, -1], rtol=0.01)
+
+
+@pytest.mark.slow
+def test_without_openmp_the_forecast_says_what_to_install(seasons, monkeypatch):
+    monkeypatch.setitem(sys.modules, "lightgbm", None)
+    forecast = forecasts_at(seasons, "2021-06-05")["simulated 3"]
+    assert [member.name for member in forecast.members["admissions"]] == ["mechanistic"]
+    assert "libomp" in forecast.warnings[0]
+
+
+@pytest.mark.slow
+def test_a_share_is_forecast_in_its_own_units_as_its_counts_are(seasons):
+    day, shares = pd.Timestamp("2019-06-15"), []
+    for series in seasons:
+        visits = series.counts["admissions"].diff().dropna() / (0.005 * series.population)
+        shares.append(epifit.CaseSeries(series.region, visits.to_frame("visits"), series.population))
+    counted, found = (forecasts_at(regions, day)["simulated 9"] for regions in (seasons, shares))
+    expected = counted.quantiles("admissions")[:2, 11] / (0.005 * seasons[9].population)
+    np.testing.assert_allclose(found.quantiles("visits")[:2, 11], expected, rtol=0.15)
+    assert found.to_hubverse()["value"].between(1e-4, 1).all()
 
 
 def test_phases():

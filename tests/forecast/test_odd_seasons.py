@@ -8,7 +8,6 @@ import pytest
 
 import epifit
 from epifit.commands.forecast import planned_forecasts
-from epifit.forecast.combination import shared_miss
 from epifit.forecast.dispatcher import dispatch
 from epifit.forecast.odd_reports import lone_reports, shared_dips
 from epifit.ingest.selection import open_catalogue
@@ -91,9 +90,3 @@ def test_one_large_region_makes_no_shared_dip_and_is_weighed_by_how_odd_it_is(co
     assert taken[0.8] == []
     assert 0.4 < taken[0.4][0] < 0.9
     assert 0.6 < taken[0.1][0] < 1.2
-
-
-def test_misses_count_only_if_they_are_all_one_way():
-    foretold = np.full((2, 3), 1e6)
-    misses = [shared_miss(foretold, foretold * np.array(by)[:, None]) for by in ((1.2, 1.5), (0.5, 0.9), (0.8, 1.5))]
-    assert np.exp(misses) == pytest.approx([1.2, 0.9, 1.0])

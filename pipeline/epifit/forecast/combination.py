@@ -19,7 +19,8 @@ def averaged(members: list[np.ndarray], revision_sds: np.ndarray) -> np.ndarray:
     """
     logs = np.log1p(np.mean(members, axis=0))
     median, scores = median_and_95(logs)[..., :1], ndtri(QUANTILES)
-    disagreement = np.std([np.log1p(median_and_95(one)[..., :1]) for one in members], axis=0)
+    medians = [np.log1p(median_and_95(one)[..., :1]) for one in members]
+    disagreement = np.std(medians, axis=0, ddof=min(len(members) - 1, 1))
     added = np.hypot(disagreement, _REVISION_CARRIED * revision_sds[:, None]) * scores
     return np.maximum(np.expm1(median + np.sign(scores) * np.hypot(logs - median, added)), 0.0)
 

@@ -15,7 +15,7 @@ _LAGS = np.abs(np.subtract.outer(*[np.arange(WEEKS)] * 2))
 SUMMING = np.tri(WEEKS)  # from each week's growth to log incidence
 _MOST_LASTING, _UNKNOWN_LEVEL = 0.97, 25.0
 _USUAL_WEEKS = 8.0  # the weight of past seasons' restlessness, beside that of this one
-_DEGREES = 4  # a whole path is now and then far more restless than usual, as in a second wave
+_DEGREES = 6  # a whole path is now and then far more restless than usual, as in a second wave
 
 
 def _growth_covariance(drift: float, persistence: float, jump: float) -> np.ndarray:
