@@ -3,6 +3,7 @@
 import json
 from dataclasses import replace
 from datetime import date
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -153,8 +154,7 @@ def test_run_forecast_report_and_python_tell_one_season(seasons, cli, tmp_path):
     (again,) = cli("report", ran["path"], "--config", config, "--json").json
     (effect,) = again["season"]["scenarios"]
     assert "your assumption" in json.dumps(again["warnings"])
-    with open(again["report"], encoding="utf-8") as page:
-        assert "&lt;b&gt;less" in page.read()
+    assert "&lt;b&gt;less" in Path(again["report"]).read_text(encoding="utf-8")
     measure = [{"name": "less", "transmission": 0.8, "weeks": 4}]
     stored = epifit.open_fit(ran["path"]).season(measure)["admissions"].sum("week")
     assert float((stored[0] - stored[1]).median()) == pytest.approx(effect["averted"]["admissions"]["median"])

@@ -43,7 +43,7 @@ def test_the_method_is_an_argument_and_its_reason_is_given(table, cli):
 
     usual, timed, single = made(), made("--generation-time", "2.6,1.5"), made("--method", "single")
     assert (medians(timed), usual["warnings"]) == (medians(usual), [])
-    assert timed["warnings"] == ["The setting generation_time was not used: only --method single reads it."]
+    assert (timed["warnings"], medians(made("--generation-time", "8,3")) != medians(usual)) == ([], True)
     assert (single["model"], single["method_reason"]) == ("flexible-alpha", "it was asked for")
     assert "past seasons" not in Path(single["report"]).read_text()
     assert "under 52 weeks" in made("--since", "2021-01-01")["method_reason"]
@@ -73,7 +73,8 @@ def test_ohio_gets_the_same_from_the_command_the_function_and_a_stored_fit(mirro
     series = epifit.load("flusight", "OH", as_of="2025-01-22")
     stored = epifit.open_fit(epifit.fit_region(series, no_sample=True).save("fit.nc"))
     for made in (epifit.forecast(series), stored.forecast()):
-        assert made.quantiles("admissions")[:, 11].tolist() == medians(facts)
+        assert made.quantiles("admissions")[:, 11].tolist() == medians(facts)[:4]
+        assert made.quantiles("visits")[:, 11].round(6).tolist() == medians(facts)[4:]
 
 
 def test_earlier_admissions_are_downloaded_as_the_publisher_sends_them(server, monkeypatch):

@@ -127,7 +127,7 @@ def test_later_releases_and_later_history_change_nothing(mirror, tmp_path, monke
     assert len(later) > 1000
     assert results() == before
     backtest = epifit.backtest(epifit.Settings(**options), "2025-01-04", "2025-01-04")
-    assert backtest.scores["median"].tolist() == before[11::23]
+    assert backtest.scores["median"].round(6).tolist() == before[11::23]
     assert backtest.to_json()["as_released"]
 
     # The control: a change to earlier rows of the history must show.

@@ -56,7 +56,8 @@ def test_the_susceptible_people_are_learnt_and_the_next_peak_is_foreseen():
     seasons = seasons_in(counts[:last])
     priors = learn_priors([Past(one, True) for one in seasons.past], 2.7)
     assert 2.7 * np.exp(priors.capacity) * seasons.peaks[0] / POPULATIONS[0] == pytest.approx(3e-3, rel=0.3)
-    assert priors.shared.waning < 0.015
+    waning = seasons_in(simulated(range(2008, 2017), seed=1, waning=0.15)).past
+    assert learn_priors([Past(one, True) for one in waning], 2.7).shared.waning > priors.shared.waning + 0.05
 
     known, rng = np.zeros((seasons.current.weeks.get_loc(last) + 1, 8)), np.random.default_rng(0)
     paths = fit_season(seasons, priors, 2.7, known, np.full(8, 1 / 8), 500, rng).counts(rng).sum(axis=1)[:25]

@@ -7,7 +7,7 @@ The second stage takes the susceptible people at their posterior mean, and does 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import logsumexp, softmax
 
 from epifit.forecast.members.transmission.priors import CAPACITIES, SeasonPriors, capacity_log_prior
 from epifit.forecast.members.transmission.seasons import WEEKS, Seasons
@@ -21,6 +21,7 @@ _REPORTING_SD, _REPORTING_SCORES = 0.3, np.linspace(-2.5, 2.5, 11)
 # Revisions move a region's last weeks together, and so disturb their trend by less than their own size.
 _REVISION_SHARE = 0.3
 _LEAST_DEPARTURE = 0.2
+_SHIFT_CHANCE, _SHIFT_SIZES, _SHIFT_LASTING = 0.5, (-0.5, -0.25, 0.25, 0.5), 0.93  # in a season; in a week's growth
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,18 @@ class SeasonFit:
 def _systematic(log_chances: np.ndarray, draws: int, rng: np.random.Generator) -> np.ndarray:
     ends = np.cumsum(softmax(log_chances))
     return rng.permutation(np.searchsorted(ends, (np.arange(draws) + 0.5) / draws * ends[-1]))
+
+
+def _shifts() -> tuple[np.ndarray, np.ndarray]:
+    """What a sudden and lasting change in transmission adds to log incidence, over (week, change); and its log prior.
+
+    A second strain or a wave out of season is one. The first column is for none.
+    """
+    since = np.subtract.outer(np.arange(WEEKS), np.arange(1, WEEKS))
+    shapes = SUMMING @ np.where(since >= 0, _SHIFT_LASTING ** np.abs(since), 0.0)
+    shifts = np.hstack([np.zeros((WEEKS, 1)), *(size * shapes for size in _SHIFT_SIZES)])
+    count = shifts.shape[1] - 1
+    return shifts, np.log(np.append(1 - _SHIFT_CHANCE, np.full(count, _SHIFT_CHANCE / count)))
 
 
 def fit_season(
@@ -70,10 +83,17 @@ def fit_season(
     immune = immune_before(season.incidence, shared.waning)[:, None]
     depleted = depletion(immune / susceptible, generations)
     explained = SUMMING @ (depleted + (forcing + saturation * growth[:, -1])[:, None])
-    means, likelihoods = process.given(np.log(season.mean + FLOOR)[:, None] - explained)
+    shifts, shift_priors = _shifts()
+    left = np.log(season.mean + FLOOR)[:, None, None] - explained[:, :, None] - shifts[:, None]
+    means, likelihoods = process.given(left.reshape(WEEKS, -1))
+    likelihoods = likelihoods.reshape(left.shape[1:])
+    logs = likelihoods + shift_priors
     prior = capacity_log_prior(priors.capacity, np.hypot(priors.capacity_sd, 0.7 * seasons.peak_sd))
-    chosen = _systematic(prior + _TEMPERING * likelihoods, draws, rng)
-    wandered = means[:, chosen] + process.errors(likelihoods[chosen], rng)
+    logs += (prior - (1 - _TEMPERING) * logsumexp(logs, axis=1))[:, None]
+    pairs = _systematic(logs.ravel(), draws, rng)
+    chosen, shift = np.divmod(pairs, len(shift_priors))
+    # A season that needs a shift to explain it counts as restless.
+    wandered = means[:, pairs] + shifts[last:, shift] + process.errors(likelihoods[chosen, 0], rng)
 
     typical, reporting = np.exp(np.log(susceptible[chosen]).mean()), np.exp(_REPORTING_SD * _REPORTING_SCORES)
     own_immune, summing = immune_before(season.own_incidence, shared.waning), regional.summing()
