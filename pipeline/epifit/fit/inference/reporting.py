@@ -41,10 +41,12 @@ def _curve(
     Also what a step of 1 in log R adds, over (report, step).
     """
     rows, reports = [posterior.names.index(name) for name in steps], len(signal.ends)
+    # A reading follows every turn of the curve. Held to a constant R, it would point to errors that are not there.
+    beside = [one for one in posterior.observed if not (one is signal or one.design.reading or signal.design.reading)]
 
     def logs_and_the_rest(points: np.ndarray) -> np.ndarray:
         found = posterior.evaluate(points)
-        others = [one.residuals(found.means[one.name], found.values) for one in posterior.observed if one is not signal]
+        others = [one.residuals(found.means[one.name], found.values) for one in beside]
         return np.concatenate([np.log(found.means[signal.name]), found.residuals, *others]).T
 
     slopes, rest = np.split(central_jacobian(logs_and_the_rest, point[None], 1e-4)[0], [reports], axis=1)
