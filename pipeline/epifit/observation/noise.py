@@ -39,6 +39,10 @@ class Noise(ABC):
         """The means about which reports scatter independently, as `draw` takes them to."""
         return means
 
+    def relative_errors(self, reports: np.ndarray, means: np.ndarray, dispersion: np.ndarray) -> np.ndarray:
+        """For one set, over (span,). They have about the `variance`, over the mean squared."""
+        return reports / means - 1.0
+
     def ahead(self) -> Self:
         """For reports that are still to come, in arrays of any shape."""
         return self

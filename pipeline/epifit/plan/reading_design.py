@@ -11,6 +11,7 @@ from epifit.observation.aggregation import Spans
 from epifit.observation.design import NoiseModel, ReadingDesign, SignalDesign
 from epifit.observation.readings.noise import ConcentrationNoise, RateNoise, ShareNoise
 from epifit.observation.readings.values import lowest_level, one_patient, rounding_step, within
+from epifit.observation.reporting.errors import ReportingDesign
 from epifit.observation.signals import PER, Signal
 from epifit.plan.window import Window
 from epifit.priors import Prior
@@ -20,6 +21,7 @@ _REFERENCE_INCIDENCE = 1e-5
 _BACKGROUND_OF_LOWEST = 0.3
 # A flow further than this factor from the median is taken for an error, or an overflow that no sample shows.
 _WIDEST_FLOW = 10.0
+_SAMPLING_DAYS = 14.0  # weather, the sewer and the laboratory put samples off together for about this long
 
 
 def _unit(series: CaseSeries, window: Window, disease: Disease) -> float:
@@ -119,5 +121,5 @@ def as_reading(
         counts=tuple(np.where(spans.counts < limits, 0.0, spans.counts).tolist()),
         noise=ConcentrationNoise(tuple(limits.tolist())),
         reading=ReadingDesign(unit, basis, shedding=shedding, dilutions=dilutions),
-        reporting=None,  # a sample has no holidays or backlogs, and its noise allows for odd ones
+        reporting=design.reporting and ReportingDesign(sampling_days=_SAMPLING_DAYS),  # it has no holidays
     )

@@ -7,6 +7,7 @@ from epifit.observation.design import SignalDesign
 from epifit.plan.given.premises import Premises
 from epifit.plan.given.preset import median_age_for
 from epifit.plan.plan import Plan
+from epifit.plan.spans.long_series import for_readings
 from epifit.series import IMPORTED, TESTS, CaseSeries
 from epifit.summary import Decision
 from epifit.wording import listing
@@ -131,7 +132,8 @@ def for_counts(plan: Plan, form: str | None, why_alpha: str) -> list[Decision]:
     if isinstance(epidemic := plan.windows[-1].design.context.alpha, Epidemic):
         found += _of_epidemic(plan, epidemic)
     elif len(plan.windows) > 1:
-        longest = plan.premises.disease.timing.longest_window_weeks
+        timing, sized = plan.premises.disease.timing, any(window.design.sized for window in plan.windows)
+        longest = (timing if sized else for_readings(timing)).longest_window_weeks
         found.append(Decision("windows", str(len(plan.windows)), f"the series is over {longest} weeks long"))
     if plan.windows[-1].design.context.generation_lags:
         time, origin = plan.premises.disease.generation_time, "given" if settings.generation_time else "the preset's"

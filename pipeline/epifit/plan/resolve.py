@@ -17,7 +17,7 @@ from epifit.plan.given.unused import unused_by_fit
 from epifit.plan.paper_data import paper_data
 from epifit.plan.plan import Plan, Search, WindowPlan
 from epifit.plan.signal_choice import SignalChoice, check_signals, choose_signals
-from epifit.plan.spans.long_series import window_spans
+from epifit.plan.spans.long_series import for_readings, window_spans
 from epifit.plan.spans.season import current_season
 from epifit.plan.specification import design_fit
 from epifit.priors import Prior
@@ -69,7 +69,8 @@ def _windows(
 ) -> tuple[WindowPlan, ...]:
     """One for each window that has counts to fit. Those without are noted in the last."""
     settings, disease, found, errors = premises.settings, premises.disease, [], []
-    spans = window_spans(signals.totals(series), disease.timing) if form in WAVE_FORMS else [(None, None)]
+    timing = disease.timing if signals.has_counts(series) else for_readings(disease.timing)
+    spans = window_spans(signals.totals(series), timing) if form in WAVE_FORMS else [(None, None)]
     model, spans = get_model(name), spans[:1] if first_only else spans
     for since, until in spans:
         own = settings if since is None else settings.model_copy(update={"start": None})

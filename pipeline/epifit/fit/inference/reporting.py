@@ -18,7 +18,7 @@ from epifit.optimize.annealer import central_jacobian
 from epifit.priors import Prior
 
 # The usual SD of each pattern in real series, and of a step in log R. A series' own may be far from it.
-_USUAL_SDS = {"lasting": 0.07, "rhythm": 0.05, "late": 0.04, "steps": 0.07}
+_USUAL_SDS = {"lasting": 0.07, "rhythm": 0.05, "late": 0.04, "sampling": 0.12, "steps": 0.07}
 _SD_DOUBT = 0.7
 # The odds that an event begins with a given report, by its number of reports and the number that catch up.
 _WEEKLY_ODDS = {(1, 0): 0.02, (1, 1): 0.02, (2, 0): 0.003}
@@ -117,14 +117,15 @@ def choose_reporting(
 
     for iteration in range(_ITERATIONS):
         expected, both = start * np.exp(logs), np.outer(moved, moved)
-        errors = counts / expected - 1.0 + moved * (logs - centre)
+        own = signal.design.noise.relative_errors(counts, expected, sds[-1:])
+        errors = own + moved * (logs - centre)
         chosen, dispersion = dict(zip(names, sds.tolist(), strict=False)), float(sds[-1])
         scatter = np.diag(signal.design.noise.variance(expected * moved, sds[-1:]) / expected**2)
         trend = curve + chosen.pop("steps") ** 2 * walk
         if iteration in _SEARCHES:
             lost, shifted = patterns.covariances(chosen, design.events)
             # Without `moved`, whose shape would favour the events that the last search found.
-            likely = _likely(columns, odds, trend + lost + shifted + scatter, counts / expected - 1.0 + logs - centre)
+            likely = _likely(columns, odds, trend + lost + shifted + scatter, own + logs - centre)
             found = (replace(one, sd=one.sd * likely[row]) for row, one in enumerate(candidates) if row in likely)
             events, jumps = (*design.events, *found), columns[:, [row for row in likely if row >= len(candidates)]]
         trend, (lost, shifted) = trend + jumps @ jumps.T, patterns.covariances(chosen, events)

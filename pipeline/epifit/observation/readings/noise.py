@@ -185,8 +185,11 @@ class ConcentrationNoise(Noise):
         return _with_rest(rows, seen.sum() * np.log(self._scale(dispersion) / self._scale(np.array(0.0))))
 
     def variance(self, means: np.ndarray, dispersion: np.ndarray) -> np.ndarray:
-        """That of the log, carried over to the sample's own scale."""
-        return (means * self._scale(dispersion)) ** 2 * _DEGREES / (_DEGREES - 2)
+        """That of a normal error in the log which says as much, carried over to the sample's own scale."""
+        return (means * self._scale(dispersion)) ** 2 * (_DEGREES + 3) / (_DEGREES + 1)
+
+    def relative_errors(self, reports: np.ndarray, means: np.ndarray, dispersion: np.ndarray) -> np.ndarray:
+        return self.residuals(reports, means[:, None], dispersion)[:-1, 0] * self._scale(dispersion)
 
     def draw(self, means: np.ndarray, dispersion: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         values = means * np.exp(np.minimum(self._scale(dispersion) * rng.standard_t(_DEGREES, means.shape), 10.0))

@@ -58,6 +58,7 @@ class ReportingDesign:
     log_levels: tuple[float, ...] = ()
     moved: tuple[float, ...] = ()
     dispersion: float = 0.0
+    sampling_days: float = 0.0  # for samples: how long an error in them lasts
 
     def factors(self, reports: int) -> np.ndarray:
         """On each report, as far as they are known."""
@@ -98,7 +99,9 @@ class Patterns:
         calendar = np.reshape(dated, (-1, len(ends)))
         self._calendar, self._usual_rhythm = calendar.T @ calendar, np.zeros((len(ends), len(ends)))
         self.lost, self.moved = dict[str, np.ndarray](), dict[str, np.ndarray]()
-        if daily:
+        if design.sampling_days:
+            self.lost = {"sampling": np.exp(-np.abs(ends[:, None] - ends) / design.sampling_days)}
+        elif daily:
             gaps, rhythm = np.abs(self._days[:, None] - self._days), self._rhythm(on_curve / (ends - starts))
             late = shapes((Event(one, one + 1, 1, sd=1.0) for one in range(len(ends))), on_curve)
             self._usual_rhythm = _USUAL_RHYTHM_SD**2 * self._by_report(rhythm)

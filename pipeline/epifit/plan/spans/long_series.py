@@ -1,11 +1,19 @@
 """Cutting a long series into overlapping windows."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from epifit.calendar import WEEK, Weeks, reporting_weeks
 from epifit.models.diseases.base import Timing
 
 Span = tuple[pd.Timestamp | None, pd.Timestamp | None]
+
+
+def for_readings(timing: Timing) -> Timing:
+    """With no counts. A reading says less than a count and says it later, so it needs longer windows and overlaps."""
+    weeks = ("window_weeks", "overlap_weeks", "longest_window_weeks")
+    return replace(timing, **{name: 2 * getattr(timing, name) for name in weeks})
 
 
 def window_spans(totals: pd.DataFrame, timing: Timing) -> list[Span]:
