@@ -2,6 +2,7 @@
 
     python benchmarks/signals.py simulated [--first 1000] [--outbreaks 40] [--jobs N]
     python benchmarks/signals.py new-zealand FOLDER
+    python benchmarks/signals.py hub
 
 Outbreaks from number 1000 on played no part in the design. FOLDER has nz_ww_national.csv and nz_cases_national.csv.
 The rival is the ratio of a signal's two-week mean to its past, weighted by the generation time and moved back by the
@@ -9,6 +10,7 @@ mean delay.
 """
 
 import argparse
+import time
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -220,9 +222,35 @@ def new_zealand(folder: Path) -> None:
     print("Converged:", [fit.status == "ok" for fit in fits])
 
 
+def hub() -> None:
+    """Admissions alone and with visits. The truth for the last day is the R of admissions alone, in hindsight."""
+    rows = []
+    for state in ("CA", "FL", "MN", "NC", "NM", "VT"):
+        final = epifit.load(source="flusight", region=state, until="2025-04-30")
+        true_r = epifit.fit_region(final, signals=["admissions"]).transmission().set_index("date")["R"]
+        for day in ("2024-12-18", "2025-01-15", "2025-02-12", "2025-03-12"):
+            series = epifit.load(source="flusight", region=state, as_of=day)
+            for signals in ("admissions", "admissions,visits"):
+                began = time.process_time()
+                found = epifit.fit_region(series, signals=signals).summary()
+                r, later = found["R"], true_r[found["R"]["by"]]
+                rows.append(
+                    {
+                        "signals": signals,
+                        "converged": found["converged"],
+                        "passes": found["fits_data"],
+                        "CPU seconds": time.process_time() - began,
+                        "error": abs(r["median"] - later),
+                        "coverage": r["lower"] <= later <= r["upper"],
+                        "width": r["upper"] - r["lower"],
+                    }
+                )
+    print(pd.DataFrame(rows).groupby("signals").mean().round(3).to_string())
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=["simulated", "new-zealand"])
+    parser.add_argument("part", choices=["simulated", "new-zealand", "hub"])
     parser.add_argument("folder", type=Path, nargs="?")
     parser.add_argument("--first", type=int, default=1000)
     parser.add_argument("--outbreaks", type=int, default=40)
@@ -230,5 +258,7 @@ if __name__ == "__main__":
     args = parser.parse_args()
     if args.part == "simulated":
         simulated(args.first, args.outbreaks, args.jobs)
-    else:
+    elif args.part == "new-zealand":
         new_zealand(args.folder)
+    else:
+        hub()
