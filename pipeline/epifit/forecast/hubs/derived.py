@@ -5,8 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from epifit.calendar import Weeks
 from epifit.fit.seeds import region_seed
 from epifit.forecast.result import Forecast
+from epifit.observation.aggregation import weekly_means
 from epifit.observation.truncation import final_quantiles
 
 CATEGORIES = "large_decrease", "decrease", "stable", "increase", "large_increase"
@@ -24,14 +26,20 @@ def last_week_draws(forecast: Forecast, signal: str) -> np.ndarray | None:
     """Over (path,): what the last week of data will settle at. None if that week has no report."""
     if signal in forecast.last_week:
         return forecast.last_week[signal]
-    paths, reported = len(forecast.paths[signal]), forecast.reported(signal).get(forecast.reference_date, np.nan)
-    if np.isnan(reported):
+    paths, last, series = len(forecast.paths[signal]), forecast.reference_date, forecast.series
+    values = series.counts[signal]
+    if forecast.signals[signal].is_count:
+        weeks, totals = forecast.reported(signal), values
+        revisions = series.publication.revisions[signal] if signal in forecast.nowcast_signals else None
+    else:
+        weeks, revisions = weekly_means(values, Weeks.ending(last)), series.publication.reading_revisions.get(signal)
+        totals = values.cumsum() / (revisions.step if revisions else 1.0)
+    if np.isnan(reported := weeks.get(last, np.nan)):
         return None
-    if signal in forecast.nowcast_signals and forecast.signals[signal].is_total:
-        levels, series = (np.arange(paths) + 0.5) / paths, forecast.series
-        nowcast = final_quantiles(series.counts[signal], series.publication.revisions[signal], levels.tolist())
-        if forecast.reference_date in nowcast.index:
-            return _rng(forecast).permutation(nowcast.loc[forecast.reference_date].to_numpy()[1:])
+    if revisions:
+        nowcast = final_quantiles(totals, revisions, ((np.arange(paths) + 0.5) / paths).tolist())
+        if last in nowcast.index:
+            return _rng(forecast).permutation(nowcast.loc[last].to_numpy()[1:]) * revisions.step
     return np.full(paths, max(reported, 0.0))
 
 
@@ -63,8 +71,9 @@ def rate_change_chances(forecast: Forecast, signal: str) -> np.ndarray | None:
 
 
 def _season(forecast: Forecast, signal: str, weeks: Sequence[pd.Timestamp] | None) -> pd.DataFrame | None:
-    if (season := forecast.seasons.get(signal)) is None:
+    if signal not in forecast.seasons:
         return None
+    season = forecast.seasons[signal].whole
     season = season if weeks is None else season.reindex(columns=pd.DatetimeIndex(weeks))
     return season if len(season := season.dropna(how="all")) else None
 
