@@ -85,7 +85,9 @@ def visits(sick: np.ndarray, rng: np.random.Generator) -> pd.Series:
     own *= 10 ** rng.uniform(-2.2, -1.1) * others.mean() / own.max()
     background = own.max() * rng.choice([0.0, 0.02, 0.1]) * wandering(0.1, 8, len(own), rng)
     ill = rng.poisson(own + background)
-    return pd.Series((ill / (ill + rng.poisson(others))).round(4), START + pd.to_timedelta(7 * np.arange(len(own)) + 6, "D"))
+    return pd.Series(
+        (ill / (ill + rng.poisson(others))).round(4), START + pd.to_timedelta(7 * np.arange(len(own)) + 6, "D")
+    )
 
 
 def wastewater(shed: np.ndarray, rng: np.random.Generator) -> pd.DataFrame:
@@ -218,7 +220,9 @@ def new_zealand(folder: Path) -> None:
     for name, both in (("epifit", fitted), ("the rival", simple)):
         both = both.sort_index()[span[0] : span[1]]
         gap = (both.iloc[:, 0] - both.iloc[:, 1]).abs().mean()
-        print(f"{name}: a correlation of {both.corr().iloc[0, 1]:.2f} over {len(both)} days, and a mean gap of {gap:.3f}")
+        print(
+            f"{name}: a correlation of {both.corr().iloc[0, 1]:.2f} over {len(both)} days, and a mean gap of {gap:.3f}"
+        )
     print("Converged:", [fit.status == "ok" for fit in fits])
 
 

@@ -12,6 +12,7 @@ from epifit.observation.negative_binomial import size_for, size_terms, week_term
 from epifit.observation.noise import Noise, log_factorial
 from epifit.observation.reporting.errors import Patterns, weekday_shares
 from epifit.observation.reporting.noise import CorrelatedNoise
+from epifit.observation.reporting.samples import CorrelatedSamples
 from epifit.observation.signals import Delay
 from epifit.observation.testing import ELASTICITY
 from epifit.observation.truncation import completeness
@@ -116,7 +117,8 @@ class SignalLikelihood:
         if chosen := design.reporting:
             seen *= chosen.factors(len(counts))[:, None]
             if chosen.on_curve:
-                self.noise = CorrelatedNoise(design.noise, counts, chosen, self.patterns(np.array(chosen.on_curve)))
+                correlated = CorrelatedSamples if chosen.sampling_days else CorrelatedNoise
+                self.noise = correlated(design.noise, counts, chosen, self.patterns(np.array(chosen.on_curve)))
         self._convolution = Convolution(seen, least=1e-3)
         self._background = _BACKGROUND_PER_DAY * (self.ends - self.starts)[:, None]
         self._import_days = np.array(design.import_days or np.zeros(len(counts)))[:, None]

@@ -16,7 +16,7 @@ from epifit.plan.given.premises import Premises
 from epifit.plan.given.unused import unused_by_fit
 from epifit.plan.paper_data import paper_data
 from epifit.plan.plan import Plan, Search, WindowPlan
-from epifit.plan.signal_choice import SignalChoice, check_signals, choose_signals
+from epifit.plan.signal_choice import SignalChoice, check_signals, choose_signals, for_fit
 from epifit.plan.spans.long_series import for_readings, window_spans
 from epifit.plan.spans.season import current_season
 from epifit.plan.specification import design_fit
@@ -124,7 +124,7 @@ def make_plan(series: CaseSeries, given: FitSettings) -> Plan:
         particular = reasons.for_paper(plan)
     else:
         check_signals(series, premises.disease, settings)
-        signals = choose_signals(series, premises.disease, settings)
+        signals = for_fit(choose_signals(series, premises.disease, settings), series, settings)
         form, why_alpha = choose_alpha(series, model, signals, premises)
         if why := why_whole(series, form, signals, premises):
             plan, model, why_model = _whole_epidemic(plan, form, signals), MODEL, why

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from epifit.calendar import WEEK
 from epifit.errors import InputError, suggestion
 from epifit.models.diseases.base import Disease
 from epifit.models.diseases.registry import get_disease
@@ -15,6 +16,9 @@ from epifit.publication import Revisions
 from epifit.series import COUNTS, IMPORTED, TESTS, CaseSeries
 from epifit.settings.fit import FitSettings
 from epifit.settings.sections import ALL_SIGNALS
+
+# benchmarks/signals.py measures this.
+ON_REQUEST = "beside a source's admissions it changes R little and doubles the time; --signals brings it in"
 
 
 @dataclass(frozen=True)
@@ -97,6 +101,14 @@ def check_signals(series: CaseSeries, disease: Disease, settings: FitSettings) -
             )
         if why := _reason_to_leave(name, series, disease, settings):
             raise InputError(f"The column {name} of {series.name} cannot be fitted: {why}.")
+
+
+def for_fit(choice: SignalChoice, series: CaseSeries, settings: FitSettings) -> SignalChoice:
+    """A forecast needs a hub's visits, since it forecasts them too. A fit does only if they go on for longer."""
+    if settings.signals or not (series.publication.by_week and {"admissions", "visits"} <= choice.signals.keys()):
+        return choice
+    admissions, visits = (series.counts[name].last_valid_index() for name in ("admissions", "visits"))
+    return choice if visits > admissions + 2 * WEEK else choice.without(["visits"], ON_REQUEST)
 
 
 def choose_signals(series: CaseSeries, disease: Disease, settings: FitSettings) -> SignalChoice:

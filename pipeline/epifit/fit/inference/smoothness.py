@@ -140,13 +140,25 @@ def _with_steps(posterior: Posterior, point: np.ndarray, weekly_change: Prior) -
     return posterior, polished(posterior, posterior.coordinates(values)).best
 
 
+def _with_fixed(posterior: Posterior, point: np.ndarray, fixed: dict[str, float]) -> tuple[Posterior, np.ndarray]:
+    if fixed == posterior.design.fixed:
+        return posterior, point
+    changed = Posterior(posterior.model, replace(posterior.design, fixed=fixed))
+    return changed, polished(changed, changed.coordinates(posterior.evaluate(point[None]).values)).best
+
+
 def choose_smoothness(
     posterior: Posterior, weekly_change: Prior, starts: int, rng: np.random.Generator
 ) -> tuple[Posterior, Optima]:
     """The posterior with its steps' priors and its reporting errors chosen, and optima from separate starts."""
     point = polished(posterior, np.zeros((1, len(posterior.names)))).best
     posterior, point = _with_reporting(posterior, point)
+    # At the mode, a free curve takes up much of a reading's scatter, and would then seem to need its freedom.
+    fixed, chosen = posterior.design.fixed, [one.design for one in posterior.observed if one.design.reading]
+    held = {one.dispersion_name: one.reporting.dispersion for one in chosen if one.reporting}
+    posterior, point = _with_fixed(posterior, point, held | fixed)
     for _ in range(_ROUNDS):
         posterior, point = _with_steps(posterior, point, weekly_change)
+    posterior, point = _with_fixed(posterior, point, fixed)
     normal = Mode.at(posterior, point).normal
     return posterior, polished(posterior, point + 2 * rng.standard_normal((starts, len(point))) @ normal.factors[0].T)
