@@ -78,8 +78,8 @@ def _windows(
         try:
             part = series.between(since, until)
             choice = signals if part is series else choose_signals(part, disease, own)
-            for name in {*choice.readings} & signals.unused.keys():
-                choice = choice.without([name], signals.unused[name])
+            for left in [one for one in choice.readings if one in signals.unused]:
+                choice = choice.without([left], signals.unused[left])
             design = design_fit(part, model, form, own, disease, choice, None if since is None else True)
         except InputError as error:
             errors.append((since or series.counts.index[0], error))

@@ -16,11 +16,12 @@ from epifit.ingest.tables.filters import filtered, released_by, without_discarde
 from epifit.ingest.tables.line_lists.counting import counted_rows
 from epifit.ingest.tables.line_lists.recognition import is_line_list
 from epifit.ingest.tables.messages import Doubt, no_effect
-from epifit.ingest.tables.observations import observations
+from epifit.ingest.tables.observations import Observations, observations
 from epifit.ingest.tables.readings.assembly import beside_counts, check_flags, read_readings
 from epifit.ingest.tables.readings.columns import ReadingColumn, asked_for, reading_columns
 from epifit.ingest.tables.revised.triangles import as_releases
 from epifit.ingest.tables.roles import Roles
+from epifit.ingest.tables.rows.rates import NeedsKind
 from epifit.ingest.tables.sheets.cells import Table, read_table
 from epifit.ingest.tables.sheets.containers import Sheet, opened
 from epifit.ingest.tables.sheets.header_row import NoTable, find_header
@@ -55,33 +56,47 @@ def _log(found: Catalogue, settings: DataOptions) -> None:
         log.info("There are %d more such notes. --region shows those of one region.", len(own) - _MOST_NOTES)
 
 
-def _has_counts(table: Table, readings: list[ReadingColumn], roles: Roles, settings: DataOptions) -> bool:
+def _names_counts(table: Table, roles: Roles, settings: DataOptions) -> bool:
+    filled = (header for header, cells in zip(table.header, table.sample, strict=True) if cells)
+    subjects = {count.subject for header in filled if (count := roles.count_in(header))}
+    return bool(roles.names_counts or settings.values or subjects.intersection(roles.fittable))
+
+
+def _has_counts(rest: Table, readings: list[ReadingColumn], roles: Roles, settings: DataOptions) -> bool:
     """Beside a share or a rate, a column headed only as a count holds its patients. Beside samples, it counts those."""
-    subjects = {count.subject for header in table.header if (count := roles.count_in(header))}
-    if roles.names_counts or settings.values or subjects.intersection(roles.fittable):
-        return True
+    if readings[0].column is None:
+        return False
     of_patients = not any(one.asked_for or one.kind == "concentration" for one in readings)
-    return of_patients and any(map(headers.is_value, table.header))
+    return _names_counts(rest, roles, settings) or (of_patients and any(map(headers.is_value, rest.header)))
 
 
 def _counts_and_readings(
     table: Table, sheet: Sheet, settings: DataOptions, roles: Roles, source: str, notes: list[str]
 ) -> Catalogue:
-    of_counts, given = roles.for_counts(), asked_for(table, roles, settings)
+    of_counts, given, told = roles.for_counts(), asked_for(table, roles, settings), list[str]()
+
+    def counts_in(part: Table, read: Callable[..., Observations] = observations) -> Catalogue:
+        return assemble(read(part, sheet, settings, of_counts, notes), settings, of_counts, source, notes)
+
     if not given and is_line_list(table, roles, settings):
-        return assemble(counted_rows(table, sheet, settings, roles, notes), settings, roles, source, notes)
-    readings = reading_columns(table, sheet.name, roles, settings, notes)
+        return counts_in(table, counted_rows)
+    try:
+        readings = reading_columns(table, sheet.name, roles, settings, told)
+        found = read_readings(readings, table, sheet, settings, roles, source, told) if readings else None
+    except InputError as error:
+        if given or roles.mapping != of_counts.mapping or not _names_counts(table, roles, settings):
+            raise
+        notes.append(Doubt(f"Only its counts were read. {error}"))
+        found = None
+    if found is None:
+        return counts_in(table)
     rest = table.without({column for one in readings for column in (one.column, *one.companions.values())})
-    counts = None
-    if not readings or (readings[0].column is not None and _has_counts(rest, readings, of_counts, settings)):
-        counts = assemble(observations(rest, sheet, settings, of_counts, notes), settings, of_counts, source, notes)
-        if not readings:
-            return counts
+    if _has_counts(rest, readings, of_counts, settings):
+        found = beside_counts(counts_in(rest), found, readings)
     else:
         check_flags(settings)
-    found = read_readings(readings, table, sheet, settings, roles, source, notes)
-    notes[:] = dict.fromkeys(notes)  # the dates and regions were found more than once
-    return beside_counts(counts, found, readings) if counts else found
+    notes += [note for note in dict.fromkeys(told) if note not in notes]  # the dates were found more than once
+    return replace(found, notes=notes)
 
 
 def _catalogue(sheet: Sheet, settings: DataOptions, roles: Roles, source: str, notes: list[str]) -> Catalogue:
@@ -112,7 +127,7 @@ def _with_what_can_be_read(read: Callable[[Roles, list[str]], Catalogue], settin
     try:
         return read(roles, [])
     except InputError as error:
-        if not roles.recognised:
+        if not roles.recognised or isinstance(error, NeedsKind):
             raise
         note = Doubt(f"The {' and '.join(sorted(roles.recognised))} were not read. {error}")
         try:

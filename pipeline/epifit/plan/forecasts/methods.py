@@ -95,6 +95,8 @@ def _why_single(series: CaseSeries, premises: Premises) -> str | None:
         return f"the waves of the {premises.preset} preset are not taken to resemble earlier ones"
     if settings.model != "auto":
         return "its model was named"
+    if not (series.population or choose_signals(series, premises.disease, settings).has_counts(series)):
+        return "the population is not known, and with no counts only its model can do without"
     if named := [*settings.priors, *settings.fixed]:
         return f"a prior or fixed value is set for {listing(named)}, which only its model has"
     if settings.reporting_delay or choose_signals(series, premises.disease, settings).reporting_delays:

@@ -26,7 +26,7 @@ _IN_WATER = re.compile(
     r"|\b(gc|cp) (per )?(m?l|g|day)\b"
 )
 _ABOUT_ONE = re.compile(
-    r"\b(lower|upper|[lu]c[li]|ci|sd|se|error|change|trend|threshold|baseline|log\d*|ln|id|name|site|plant|units?"
+    r"\b(lower|upper|[lu]c[li]|ci|sd|se|error|change|trend|threshold|baseline|log\d*|ln|id|name|sites?|plants?|number|units?"
     r"|positiv\w*|pos|pop\w*|total|cumulative|percentile|ages?)\b"
 )
 _CONTROL = re.compile(r"pmmov|crass|bcov|recovery")
@@ -176,8 +176,7 @@ def reading_columns(
     table: Table, file_name: str, roles: Roles, settings: DataOptions, notes: list[str]
 ) -> list[ReadingColumn]:
     found = asked_for(table, roles, settings)
-    if roles.recognises_further and all(one.column is not None for one in found):
-        roles.recognised.update(filter(None, (_named_by_header(table, one) for one in range(len(table.header)))))
+    if all(one.column is not None for one in found):
         found += _recognised(table, file_name, found, roles, settings, notes)
     for name, kind in roles.readings.items():
         for role in (f"{name}_{part}" for part in COMPANIONS[kind] if name not in (one.name for one in found)):

@@ -19,6 +19,10 @@ from epifit.settings.data import DataOptions
 _NEEDS_COUNTS = f"They cannot be fitted as counts of people. {AS_READINGS}"
 
 
+class NeedsKind(InputError):
+    """The column was asked for, so the table is not worth reading without it."""
+
+
 def _are_fractions(table: Table, columns: list[int]) -> bool:
     """Whether many of the numbers are not whole, or have a per cent sign."""
     cells = table.cells[columns[:: 1 + len(columns) // 20]].iloc[:: 1 + len(table) // 1000]
@@ -65,7 +69,7 @@ def _check_kinds(layout: Layout, table: Table, undeclared: list[str], settings: 
             continue
         labelled = unnamed and _rate_rows(table, layout.labels)[0].all()
         if labelled or labels.is_rate(table.header[columns[0]]) or _are_fractions(table, columns):
-            raise InputError(f"The {name} look like rates or percentages. {needs_a_kind(name)}")
+            raise NeedsKind(f"The {name} look like rates or percentages. {needs_a_kind(name)}")
 
 
 def without_rates(
