@@ -59,6 +59,11 @@ def test_a_declared_share_takes_its_unit_and_denominator_from_the_settings():
     assert counts["positivity_denominator"].tolist() == [400] * 5
 
 
+def test_all_visits_are_the_denominator_of_a_share_and_not_of_a_rate():
+    series = load({"percent of visits": VALUES, "ILI rate": VALUES, "total visits": [900] * 6})
+    assert series.reported == ["visits", "visits_denominator", "consultations"]
+
+
 def test_counts_beside_readings_are_read_as_they_were_alone():
     new = {"new_cases": [5, 9, 14, 8, 3, 4]}
     series = load(new | {"ILI rate": VALUES, "viral load": VALUES, "n": [3] * 6})

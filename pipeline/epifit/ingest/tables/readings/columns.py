@@ -32,13 +32,10 @@ _ABOUT_ONE = re.compile(
 _CONTROL = re.compile(r"pmmov|crass|bcov|recovery")
 _ALLOWS_FOR_FLOW = re.compile(r"normali[sz]|\b(day|daily|person|capita|inhabitants?|flow)\b|100 ?000|100 ?k|pmmov")
 _COMPANIONS = {
-    "denominator": re.compile(
-        r"denominator|(total|all)(ed|emergency)?(patients|visits|attendances)|numpatients|(population|patients)covered"
-    ),
-    "flow": re.compile(
-        r"(daily|total|mean|average|avg|influent|wastewater)*(in)?flow(rate|volume)?(m3|m?l|mgd|per|d|day)*"
-    ),
-    "limit": re.compile(r"(lod|limitofdetection|detectionlimit)(sewage|gc|copies|per|m?l)*"),
+    ("share", "denominator"): r"denominator|(total|all)(ed|emergency)?(patients|visits|attendances)|numpatients",
+    ("rate", "denominator"): r"denominator|(population|patients)covered",
+    ("concentration", "flow"): r"(daily|total|mean|avg|influent|wastewater)*(in)?flow(rate)?(m3|m?l|mgd|per|d|day)*",
+    ("concentration", "limit"): r"(lod|limitofdetection|detectionlimit)(sewage|gc|copies|per|m?l)*",
 }
 _DISEASE_WORDS = {"influenza": {"influenza", "flu"}, "rsv": {"rsv"}, "covid": {"covid", "sars", "corona"}}
 
@@ -62,7 +59,7 @@ def _named_by(text: str) -> str | None:
     said = words(text)
     if _ABOUT_ONE.search(said.replace("per population", "")) or labels.is_smoothed(text):
         return None
-    if any(pattern.fullmatch(folded(text)) for pattern in _COMPANIONS.values()) or "limit" in said:
+    if any(re.fullmatch(pattern, folded(text)) for pattern in _COMPANIONS.values()) or "limit" in said:
         return None
     if _PART.search(said) and _VISITS.search(said):
         return "visits"
@@ -129,7 +126,7 @@ def _with_companions(found: ReadingColumn, table: Table, roles: Roles, settings:
             continue
         by_header = given is None and not (part == "flow" and _ALLOWS_FOR_FLOW.search(words(found.label)))
         for column, name in enumerate(map(folded, table.header)):
-            likely = name == folded(role) or (by_header and _COMPANIONS[part].fullmatch(name))
+            likely = name == folded(role) or (by_header and re.fullmatch(_COMPANIONS[found.kind, part], name))
             if likely and _holds_numbers(table.sample[column]):
                 found.companions.setdefault(part, column)
     return found
