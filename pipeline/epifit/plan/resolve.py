@@ -16,8 +16,8 @@ from epifit.plan.given.premises import Premises
 from epifit.plan.given.unused import unused_by_fit
 from epifit.plan.paper_data import paper_data
 from epifit.plan.plan import Plan, Search, WindowPlan
-from epifit.plan.signal_choice import SignalChoice, check_signals, choose_signals
-from epifit.plan.spans.long_series import window_spans
+from epifit.plan.signal_choice import SignalChoice, check_signals, choose_signals, for_fit
+from epifit.plan.spans.long_series import for_readings, window_spans
 from epifit.plan.spans.season import current_season
 from epifit.plan.specification import design_fit
 from epifit.priors import Prior
@@ -69,7 +69,8 @@ def _windows(
 ) -> tuple[WindowPlan, ...]:
     """One for each window that has counts to fit. Those without are noted in the last."""
     settings, disease, found, errors = premises.settings, premises.disease, [], []
-    spans = window_spans(signals.totals(series), disease.timing) if form in WAVE_FORMS else [(None, None)]
+    timing = disease.timing if signals.has_counts(series) else for_readings(disease.timing)
+    spans = window_spans(signals.totals(series), timing) if form in WAVE_FORMS else [(None, None)]
     model, spans = get_model(name), spans[:1] if first_only else spans
     for since, until in spans:
         own = settings if since is None else settings.model_copy(update={"start": None})
@@ -77,8 +78,8 @@ def _windows(
         try:
             part = series.between(since, until)
             choice = signals if part is series else choose_signals(part, disease, own)
-            for name in {*choice.readings} & signals.unused.keys():
-                choice = choice.without([name], signals.unused[name])
+            for left in [one for one in choice.readings if one in signals.unused]:
+                choice = choice.without([left], signals.unused[left])
             design = design_fit(part, model, form, own, disease, choice, None if since is None else True)
         except InputError as error:
             errors.append((since or series.counts.index[0], error))
@@ -123,7 +124,7 @@ def make_plan(series: CaseSeries, given: FitSettings) -> Plan:
         particular = reasons.for_paper(plan)
     else:
         check_signals(series, premises.disease, settings)
-        signals = choose_signals(series, premises.disease, settings)
+        signals = for_fit(choose_signals(series, premises.disease, settings), series, settings)
         form, why_alpha = choose_alpha(series, model, signals, premises)
         if why := why_whole(series, form, signals, premises):
             plan, model, why_model = _whole_epidemic(plan, form, signals), MODEL, why

@@ -18,7 +18,7 @@ from epifit.optimize.annealer import central_jacobian
 from epifit.priors import Prior
 
 # The usual SD of each pattern in real series, and of a step in log R. A series' own may be far from it.
-_USUAL_SDS = {"lasting": 0.07, "rhythm": 0.05, "late": 0.04, "steps": 0.07}
+_USUAL_SDS = {"lasting": 0.07, "rhythm": 0.05, "late": 0.04, "sampling": 0.12, "steps": 0.07}
 _SD_DOUBT = 0.7
 # The odds that an event begins with a given report, by its number of reports and the number that catch up.
 _WEEKLY_ODDS = {(1, 0): 0.02, (1, 1): 0.02, (2, 0): 0.003}
@@ -41,10 +41,12 @@ def _curve(
     Also what a step of 1 in log R adds, over (report, step).
     """
     rows, reports = [posterior.names.index(name) for name in steps], len(signal.ends)
+    # A reading follows every turn of the curve. Held to a constant R, it would point to errors that are not there.
+    beside = [one for one in posterior.observed if not (one is signal or one.design.reading or signal.design.reading)]
 
     def logs_and_the_rest(points: np.ndarray) -> np.ndarray:
         found = posterior.evaluate(points)
-        others = [one.residuals(found.means[one.name], found.values) for one in posterior.observed if one is not signal]
+        others = [one.residuals(found.means[one.name], found.values) for one in beside]
         return np.concatenate([np.log(found.means[signal.name]), found.residuals, *others]).T
 
     slopes, rest = np.split(central_jacobian(logs_and_the_rest, point[None], 1e-4)[0], [reports], axis=1)
@@ -115,14 +117,15 @@ def choose_reporting(
 
     for iteration in range(_ITERATIONS):
         expected, both = start * np.exp(logs), np.outer(moved, moved)
-        errors = counts / expected - 1.0 + moved * (logs - centre)
+        own = signal.design.noise.relative_errors(counts, expected, sds[-1:])
+        errors = own + moved * (logs - centre)
         chosen, dispersion = dict(zip(names, sds.tolist(), strict=False)), float(sds[-1])
         scatter = np.diag(signal.design.noise.variance(expected * moved, sds[-1:]) / expected**2)
         trend = curve + chosen.pop("steps") ** 2 * walk
         if iteration in _SEARCHES:
             lost, shifted = patterns.covariances(chosen, design.events)
             # Without `moved`, whose shape would favour the events that the last search found.
-            likely = _likely(columns, odds, trend + lost + shifted + scatter, counts / expected - 1.0 + logs - centre)
+            likely = _likely(columns, odds, trend + lost + shifted + scatter, own + logs - centre)
             found = (replace(one, sd=one.sd * likely[row]) for row, one in enumerate(candidates) if row in likely)
             events, jumps = (*design.events, *found), columns[:, [row for row in likely if row >= len(candidates)]]
         trend, (lost, shifted) = trend + jumps @ jumps.T, patterns.covariances(chosen, events)

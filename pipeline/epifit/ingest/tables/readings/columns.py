@@ -26,19 +26,16 @@ _IN_WATER = re.compile(
     r"|\b(gc|cp) (per )?(m?l|g|day)\b"
 )
 _ABOUT_ONE = re.compile(
-    r"\b(lower|upper|[lu]c[li]|ci|sd|se|error|change|trend|threshold|baseline|log\d*|ln|id|name|site|plant|units?"
+    r"\b(lower|upper|[lu]c[li]|ci|sd|se|error|change|trend|threshold|baseline|log\d*|ln|id|name|sites?|plants?|number|units?"
     r"|positiv\w*|pos|pop\w*|total|cumulative|percentile|ages?)\b"
 )
 _CONTROL = re.compile(r"pmmov|crass|bcov|recovery")
 _ALLOWS_FOR_FLOW = re.compile(r"normali[sz]|\b(day|daily|person|capita|inhabitants?|flow)\b|100 ?000|100 ?k|pmmov")
 _COMPANIONS = {
-    "denominator": re.compile(
-        r"denominator|(total|all)(ed|emergency)?(patients|visits|attendances)|numpatients|(population|patients)covered"
-    ),
-    "flow": re.compile(
-        r"(daily|total|mean|average|avg|influent|wastewater)*(in)?flow(rate|volume)?(m3|m?l|mgd|per|d|day)*"
-    ),
-    "limit": re.compile(r"(lod|limitofdetection|detectionlimit)(sewage|gc|copies|per|m?l)*"),
+    ("share", "denominator"): r"denominator|(total|all)(ed|emergency)?(patients|visits|attendances)|numpatients",
+    ("rate", "denominator"): r"denominator|(population|patients)covered",
+    ("concentration", "flow"): r"(daily|total|mean|avg|influent|wastewater)*(in)?flow(rate)?(m3|m?l|mgd|per|d|day)*",
+    ("concentration", "limit"): r"(lod|limitofdetection|detectionlimit)(sewage|gc|copies|per|m?l)*",
 }
 _DISEASE_WORDS = {"influenza": {"influenza", "flu"}, "rsv": {"rsv"}, "covid": {"covid", "sars", "corona"}}
 
@@ -62,7 +59,7 @@ def _named_by(text: str) -> str | None:
     said = words(text)
     if _ABOUT_ONE.search(said.replace("per population", "")) or labels.is_smoothed(text):
         return None
-    if any(pattern.fullmatch(folded(text)) for pattern in _COMPANIONS.values()) or "limit" in said:
+    if any(re.fullmatch(pattern, folded(text)) for pattern in _COMPANIONS.values()) or "limit" in said:
         return None
     if _PART.search(said) and _VISITS.search(said):
         return "visits"
@@ -129,7 +126,7 @@ def _with_companions(found: ReadingColumn, table: Table, roles: Roles, settings:
             continue
         by_header = given is None and not (part == "flow" and _ALLOWS_FOR_FLOW.search(words(found.label)))
         for column, name in enumerate(map(folded, table.header)):
-            likely = name == folded(role) or (by_header and _COMPANIONS[part].fullmatch(name))
+            likely = name == folded(role) or (by_header and re.fullmatch(_COMPANIONS[found.kind, part], name))
             if likely and _holds_numbers(table.sample[column]):
                 found.companions.setdefault(part, column)
     return found
@@ -176,8 +173,7 @@ def reading_columns(
     table: Table, file_name: str, roles: Roles, settings: DataOptions, notes: list[str]
 ) -> list[ReadingColumn]:
     found = asked_for(table, roles, settings)
-    if roles.recognises_further and all(one.column is not None for one in found):
-        roles.recognised.update(filter(None, (_named_by_header(table, one) for one in range(len(table.header)))))
+    if all(one.column is not None for one in found):
         found += _recognised(table, file_name, found, roles, settings, notes)
     for name, kind in roles.readings.items():
         for role in (f"{name}_{part}" for part in COMPANIONS[kind] if name not in (one.name for one in found)):
