@@ -4,7 +4,7 @@ Neal, "MCMC using Hamiltonian dynamics", Handbook of Markov Chain Monte Carlo (2
 
 1. Walkers start close around the optimum.
 2. In each adaptation window, the mean curvature at the walkers sets the metric, and the step size is tuned.
-   The metric is widened along any coordinate in which the walkers have spread further than it expects.
+   The metric is widened wherever the walkers have spread further than it expects.
 3. Both are frozen, and the chains grow until they meet the standard or the budget is spent.
 
 Offers are judged by the exact density, so an approximate gradient costs only speed. No walker's move depends on
@@ -76,13 +76,26 @@ class Chains:
         return thinned(self.chain)
 
 
-def _factor(target: Target, walkers: np.ndarray, variances: np.ndarray | float = 0.0) -> np.ndarray:
-    """From the mean curvature at a few walkers, which is safer than that at any one point."""
-    covariance = np.linalg.inv(target.curvature(walkers).mean(axis=0))
+def _widened(factor: np.ndarray, draws: np.ndarray) -> np.ndarray:
+    """Along the directions in which `draws` spread far more than it expects, and then along single coordinates.
+
+    Curvature overrates a wall that the walkers seldom touch, and so underrates the room between two walls.
+    """
+    centred = draws - draws.mean(axis=0)
+    _, spreads, axes = np.linalg.svd(np.linalg.solve(factor, centred.T).T / np.sqrt(len(draws)), full_matrices=False)
+    # Chance alone gives variances up to the edge of the Marchenko-Pastur law. About every other draw is independent.
+    chance = (1.0 + np.sqrt(2.0 * draws.shape[1] / len(draws))) ** 2
+    wide = factor @ axes.T * np.sqrt(np.maximum(spreads**2 - chance, 0.0))
+    covariance, variances = factor @ factor.T + wide @ wide.T, centred.var(axis=0)
     while (ratios := variances / np.diag(covariance)).max() > _TOO_NARROW:
         column = covariance[:, (worst := ratios.argmax())]
         covariance = covariance + (ratios[worst] - 1.0) * np.outer(column, column) / column[worst]
     return np.linalg.cholesky(covariance)
+
+
+def _factor(target: Target, walkers: np.ndarray) -> np.ndarray:
+    """From the mean curvature at a few walkers, which is safer than that at any one point."""
+    return np.linalg.cholesky(np.linalg.inv(target.curvature(walkers).mean(axis=0)))
 
 
 def sample_smooth(
@@ -92,15 +105,15 @@ def sample_smooth(
     move = HamiltonianMove(target.log_density, gradient, _factor(target, optimum[None]), 0.6 * dimensions**-0.25)
     walkers = optimum + 0.3 * rng.standard_normal((count, dimensions)) @ move.factor.T
     walkers[~np.isfinite(target.log_density(walkers))] = optimum
-    chain, variances = np.empty((0, count, dimensions + 1)), np.zeros(dimensions)
+    chain, draws = np.empty((0, count, dimensions + 1)), walkers
     for window, steps in enumerate(_WINDOWS):
         yield Chains(chain, window / len(_WINDOWS))
-        move.factor = _factor(target, walkers[:: count // 6], variances) if window else move.factor
+        move.factor = _widened(_factor(target, walkers[:: count // 6]), draws) if window else move.factor
         first, seen = walkers, []
         for step, (points, levels) in enumerate(walk(target.log_density, first, move, steps, rng)):  # noqa: B007
             move.step_size *= np.exp(1.5 * (move.acceptance - _ACCEPTANCE) / np.sqrt(step + 1 + 3 * window))
             seen.append(points)
-        walkers, variances = seen[-1], np.var(seen[steps // 3 :], axis=(0, 1))
+        walkers, draws = seen[-1], np.concatenate(seen[steps // 3 :])
         lost = stranded(levels[None], dimensions) | (walkers == first).all(axis=1)
         walkers[lost] = walkers[rng.choice(np.flatnonzero(~lost) if not lost.all() else count, lost.sum())]
 
@@ -114,8 +127,8 @@ def sample_smooth(
             if needed <= len(chain) or len(chain) >= most:
                 kept = state.kept[:, :, :-1]
                 found = {
-                    name: draws.reshape(kept.shape[:2])
-                    for name, draws in target.quantities(kept.reshape(-1, dimensions)).items()
+                    name: values.reshape(kept.shape[:2])
+                    for name, values in target.quantities(kept.reshape(-1, dimensions)).items()
                 }
                 diagnosis = diagnose(chain[:, :, :-1], chain[:, :, -1], found, budget.ensembles, budget.standard)
                 if diagnosis.converged or len(chain) >= most:

@@ -13,6 +13,8 @@ _BACKLOG_LEAST = 30.0
 _BACKLOG_LASTS_DAYS = 6  # one backlog may come out in several reports, up to this far apart
 # A week with no change is a pause in reporting when the week before had at least this many.
 _PAUSE_AFTER = 30.0
+# After a quieter week, so are this many such weeks in a row, if the rate before and over them is at least this.
+_LONG_PAUSE_DAYS, _LONG_PAUSE_AFTER = 21, 10.0
 # So are this many repeats in a row, where the series otherwise gains this many a day.
 _SILENT_DAYS, _BUSY_PER_DAY = 3, 10.0
 # Zeros that run on to the end are data once they have lasted this long, unless the weeks before had this many.
@@ -161,6 +163,14 @@ def _skip_silent_days(totals: pd.Series, label: str, over: pd.Timestamp | None, 
     return totals[keep]
 
 
+def _ends_in_batch(values: np.ndarray, days: np.ndarray, last: int, weekly_rate: float) -> bool:
+    """Whether the total stands still for weeks after report `last`, and then makes up for them at once."""
+    moves = last + int(np.argmax(values[last:] > values[last]))
+    if moves == last or days[moves - 1] - days[last] < _LONG_PAUSE_DAYS:
+        return False
+    return bool(min(weekly_rate, 7 * (values[moves] - values[last]) / (days[moves] - days[last])) >= _LONG_PAUSE_AFTER)
+
+
 def skip_pauses(totals: pd.Series, label: str, over: pd.Timestamp | None, repairs: list[Repair]) -> pd.Series:
     """Drop week ends at which a busy series stood still: nobody was counting."""
     values, keep = totals.to_numpy(), np.ones(len(totals), dtype=bool)
@@ -168,7 +178,8 @@ def skip_pauses(totals: pd.Series, label: str, over: pd.Timestamp | None, repair
     weekly_rate, last_kept = 0.0, 0
     for index in range(1, len(values)):
         rise, day = values[index] - values[last_kept], totals.index[index]
-        if rise == 0 and weekly_rate >= _PAUSE_AFTER and not (over and day > over):
+        paused = rise == 0 and (weekly_rate >= _PAUSE_AFTER or _ends_in_batch(values, days, last_kept, weekly_rate))
+        if paused and not (over and day > over):
             keep[index] = False
             if keep[index - 1]:
                 text = (

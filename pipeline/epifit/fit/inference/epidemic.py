@@ -22,6 +22,7 @@ from epifit.solve import immunity
 
 _GROWTH_PERSISTENCE = 0.85  # from week to week
 _DEGREES = 5.0  # of the Student's t that changes in growth and in ascertainment follow: now and then one is large
+_NEARLY_NORMAL, _UNSEEN_WEEKS = 1000.0, 2  # degrees of freedom; and the last weeks, whose infections hardly show
 _FIRST_LOG_SD, _FIRST_GROWTH_SD = 8.0, 0.7
 # What the account leaves out moves a severe rate's log by these SDs, for about this many days: slowly with treatment
 # and the counting of deaths, and quickly as each wave spreads from the young to the old.
@@ -37,11 +38,11 @@ def _wall(excess: np.ndarray) -> np.ndarray:
     return np.maximum(excess, 0.0) / _WALL
 
 
-def _heavy_tailed(changes: np.ndarray, degrees: float | np.ndarray = _DEGREES) -> np.ndarray:
+def _heavy_tailed(changes: np.ndarray, degrees: np.ndarray) -> np.ndarray:
     return np.sign(changes) * np.sqrt((degrees + 1) * np.log1p(changes**2 / degrees))
 
 
-def _heavy_tailed_slope(matrix: np.ndarray, logs: np.ndarray, degrees: float | np.ndarray = _DEGREES) -> np.ndarray:
+def _heavy_tailed_slope(matrix: np.ndarray, logs: np.ndarray, degrees: np.ndarray) -> np.ndarray:
     """The gradient of the log density of those residuals, for changes = `matrix` @ `logs`."""
     changes = matrix @ logs
     return -matrix.T @ ((degrees + 1) * changes / (degrees + changes**2))
@@ -49,7 +50,16 @@ def _heavy_tailed_slope(matrix: np.ndarray, logs: np.ndarray, degrees: float | n
 
 def _step_degrees(knots: tuple[float, ...]) -> np.ndarray:
     """Deaths cannot yet check the last steps of ascertainment, so a surge in cases there is not put down to a jump."""
-    return np.where(np.array(knots) > knots[-1] - _UNCHECKED_DAYS, 1000.0, _DEGREES)[:, None]
+    return np.where(np.array(knots) > knots[-1] - _UNCHECKED_DAYS, _NEARLY_NORMAL, _DEGREES)[:, None]
+
+
+def _growth_degrees(sds: tuple[float, ...]) -> np.ndarray:
+    """No heavy tails in the first weeks, whose scale is wide already, or in the last.
+
+    There the counts cannot rule out one huge change, and so the curve would now and then stray far from them.
+    """
+    ends = (np.array(sds) > min(sds)) | (np.arange(len(sds)) >= len(sds) - _UNSEEN_WEEKS)
+    return np.where(ends, _NEARLY_NORMAL, _DEGREES)[:, None]
 
 
 def _running_mean(knots: tuple[float, ...]) -> np.ndarray:
@@ -78,6 +88,7 @@ class EpidemicPosterior(Posterior):
         self._changes = (differences[1:] - _GROWTH_PERSISTENCE * differences[:-1]) / np.array(epidemic.growth_sds)[
             :, None
         ]
+        self._growth_degrees = _growth_degrees(epidemic.growth_sds)
         self._first = np.vstack([self._basis[0] / _FIRST_LOG_SD, differences[0] / _FIRST_GROWTH_SD])
 
         self._step = 7 if epidemic.days <= 7 * _MOST_STEPS else 14
@@ -107,7 +118,8 @@ class EpidemicPosterior(Posterior):
     def _scalar_names(signal: SignalLikelihood) -> tuple[str | None, ...]:
         """The named parameters that a signal's counts see."""
         design = signal.design
-        return design.dispersion_name, design.delay_name, design.revision_name, ELASTICITY if design.log_tests else None
+        optional = ELASTICITY if design.log_tests else None, "imported_cases" if design.import_days else None
+        return design.dispersion_name, design.delay_name, design.revision_name, *optional
 
     def _account_residuals(self, values: Values, totals: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """All that depends on the account, the severe signals' drifts first. `totals` are each step's infections."""
@@ -132,7 +144,7 @@ class EpidemicPosterior(Posterior):
 
     def _prior_residuals(self, columns: np.ndarray) -> list[np.ndarray]:
         curve = columns[self.curve]
-        found = [columns[: len(self.priors)], _heavy_tailed(self._changes @ curve), self._first @ curve]
+        found = [columns[: len(self.priors)], _heavy_tailed(self._changes @ curve, self._growth_degrees), self._first @ curve]
         for signal in self.observed:
             logs = columns[self.rate_rows[signal.name]]
             if signal.name not in self._severe:
@@ -212,7 +224,8 @@ class EpidemicPosterior(Posterior):
         columns, values, new = self._unpacked(coordinates)
         slopes, curve = np.zeros(columns.shape), columns[self.curve]
         slopes[: len(self.priors)] = -columns[: len(self.priors)]
-        slopes[self.curve] += _heavy_tailed_slope(self._changes, curve) - self._first.T @ (self._first @ curve)
+        slopes[self.curve] += _heavy_tailed_slope(self._changes, curve, self._growth_degrees)
+        slopes[self.curve] -= self._first.T @ (self._first @ curve)
         for signal in self.observed:
             rows, sustained = self.rate_rows[signal.name], self._sustained[signal.name]
             if signal.name not in self._severe:

@@ -16,45 +16,52 @@ from epifit.optimize.polish import polish
 from epifit.plan.plan import Plan, WindowPlan
 from epifit.progress import Progress
 
+_LIMIT = 50.0  # on any coordinate
 
-def optimum(posterior: EpidemicPosterior, near: np.ndarray | None = None) -> tuple[np.ndarray, float]:
-    """With no point to start `near`, the dispersions are held wide at first, so that curves can pass each other."""
-    point, limit = (posterior.first_guess() if near is None else near)[None], np.full(len(posterior.names), 50.0)
+
+def _polished(posterior: EpidemicPosterior, point: np.ndarray, wide: bool = False) -> tuple[np.ndarray, float]:
+    """With `wide`, the dispersions are held high, so that curves can pass each other."""
     held = np.isin(posterior.names, [signal.dispersion_name for signal in posterior.observed])
     # Left free, a dispersion would fall to nothing, where the curve passes through every count.
-    boxes = [(np.where(held, -1.0, -limit), limit)]
-    if near is None:
-        point[0, held] = 1.0
-        boxes.insert(0, (np.where(held, 1.0, -limit), np.where(held, 1.0, limit)))
-    for box in boxes:
-        with np.errstate(all="ignore"):
-            point, cost = polish(posterior.residuals, point, *box, iterations=15, nudge=1e-5, patience=5e-4)
-    if not np.isfinite(cost[0]):
+    lower, upper = np.where(held, 1.0 if wide else -1.0, -_LIMIT), np.where(held & wide, 1.0, _LIMIT)
+    start = np.where(held & wide, 1.0, point)[None]
+    with np.errstate(all="ignore"):
+        points, costs = polish(posterior.residuals, start, lower, upper, iterations=15, nudge=1e-5, patience=5e-4)
+    if not np.isfinite(costs[0]):
         raise FitError("The whole epidemic could not be solved near the counts. Check the priors and fixed values.")
-    return point[0], float(cost[0])
+    return points[0], float(costs[0])
 
 
-def with_settled_delays(posterior: EpidemicPosterior, point: np.ndarray) -> tuple[EpidemicPosterior, np.ndarray, float]:
-    """The posterior with each uncertain delay held at its best, and the optimum there.
-
-    Years of counts give a delay to a day or two, which moves no answer. Sampling it would bend the posterior, and
-    take several times as long.
-    """
+def _with_delays_at(posterior: EpidemicPosterior, point: np.ndarray, settled: bool) -> EpidemicPosterior:
+    """Each uncertain delay is a gamma with the mean that it has at `point`, and is held there if `settled`."""
     design, values = posterior.design, posterior.evaluate(point[None]).values
-    settled = {one.delay_name: float(values[one.delay_name][0]) for one in design.signals.values() if one.delay_name}
-    signals = {
-        name: replace(one, delay=(settled[one.delay_name], one.delay[1]), delay_name=None) if one.delay_name else one
-        for name, one in design.signals.items()
-    }
+    means = {one.delay_name: float(values[one.delay_name][0]) for one in design.signals.values() if one.delay_name}
+    signals = dict(design.signals)
+    for name, one in design.signals.items():
+        if one.delay_name:
+            delay = means[one.delay_name], one.delay[1]
+            signals[name] = replace(one, delay=delay, delay_name=None if settled else one.delay_name)
     outcomes = {
         name: replace(one, delay=signals[name].delay) if name in signals else one
         for name, one in posterior.epidemic.outcomes.items()
     }
     context = replace(design.context, alpha=replace(posterior.epidemic, outcomes=outcomes))
-    other = EpidemicPosterior(
-        posterior.model, replace(design, context=context, signals=signals, fixed=design.fixed | settled)
-    )
-    return other, *optimum(other, point[np.isin(posterior.names, other.names)])
+    fixed = design.fixed | (means if settled else {})
+    return EpidemicPosterior(posterior.model, replace(design, context=context, signals=signals, fixed=fixed))
+
+
+def optimum(posterior: EpidemicPosterior) -> tuple[EpidemicPosterior, np.ndarray, float]:
+    """The posterior with each uncertain delay held at its best, the optimum there, and its cost.
+
+    Years of counts give a delay to a day or two, which moves no answer. Sampling it would bend the posterior, and
+    take several times as long.
+    """
+    point = _polished(posterior, posterior.first_guess(), wide=True)[0]
+    # The search only moves a delay. Moved far, it would keep a shorter one's skew, and so get too long a mean.
+    posterior = _with_delays_at(posterior, point, settled=False)
+    point = _polished(posterior, point)[0]
+    settled = _with_delays_at(posterior, point, settled=True)
+    return settled, *_polished(settled, point[np.isin(posterior.names, settled.names)])
 
 
 def curvature(posterior: EpidemicPosterior, points: np.ndarray) -> np.ndarray:
@@ -69,7 +76,7 @@ def fit_epidemic(plan: Plan, window: WindowPlan, progress: Progress) -> WindowFi
     posterior, budget = EpidemicPosterior(get_model(window.model), window.design), plan.search.budget
     walking, predicting = map(np.random.default_rng, region_seed(plan.premises.seed, window.series.region).spawn(2))
     progress("finding the best fit", 0.0)
-    posterior, point, cost = with_settled_delays(posterior, optimum(posterior)[0])
+    posterior, point, cost = optimum(posterior)
     best = {name: float(one[0]) for name, one in posterior.with_derived(posterior.evaluate(point[None]).values).items()}
     fit = WindowFit(window.series, plan.premises, posterior.model.name, best, cost, {}, posterior.design)
     if not plan.search.sample:

@@ -31,7 +31,7 @@ from epifit.series import IMPORTED, CaseSeries, folded
 MODEL = WholeEpidemic()
 SEVERE = ("deaths", "admissions", "occupancy")  # the signals whose rates depend on who is infected
 # The scale of a week's change in weekly growth. An outbreak's first weeks, and its first response, are far rougher.
-_GROWTH_SD, _FIRST_WEEKS, _FIRST_WIDENING = 0.12, 12, 3.5
+_GROWTH_SD, _FIRST_WEEKS, _FIRST_WIDENING = 0.12, 12, 4.5
 _SEVERE_KNOT_DAYS, _DELAY_DOUBT = 14, 0.25
 _DELAY_SPREAD = 1.4  # over years the mean delay varies, and so the delays spread more widely than in one wave
 # The days in which a variant's odds grow e-fold. The preset's dates are only typical, so its variants come in slowly.
@@ -64,7 +64,7 @@ def _over_the_whole(
 ) -> SignalDesign:
     """A severe signal's rate follows the account of immunity. Any other drifts freely, and faster at first."""
     signal, settings = premises.disease.signal(name), premises.settings
-    rate, design = design.rate, replace(design, import_days=(), first_report=None)
+    rate, design = design.rate, replace(design, first_report=None)
     if name not in SEVERE:
         knots = spaced_knots(design.ends, premises.disease.timing.rate_knots)
         early = not window.left_truncated and signal.first_wave_drift
@@ -126,6 +126,7 @@ def _priors(
     for name, design in signals.items():
         priors[design.dispersion_name] = preset[design.dispersion_name]
         priors |= {ELASTICITY: preset[ELASTICITY]} if design.log_tests else {}
+        priors |= {"imported_cases": preset["imported_cases"]} if design.import_days else {}
         if design.delay_name:
             doubt = disease.signal(name).delay_doubt or _DELAY_DOUBT
             priors[design.delay_name] = replace(preset[design.delay_name], sd=doubt)
