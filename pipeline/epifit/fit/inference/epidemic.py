@@ -27,6 +27,9 @@ _FIRST_LOG_SD, _FIRST_GROWTH_SD = 8.0, 0.7
 # What the account leaves out moves a severe rate's log by these SDs, for about this many days: slowly with treatment
 # and the counting of deaths, and quickly as each wave spreads from the young to the old.
 _SEVERE_DRIFTS = ((0.3, 365.0), (0.15, 28.0))
+# And by this SD at the start, fading over this many days. The first deaths often go unrecognised, and a steep rise shows
+# only the shortest delays. Held to the usual rate, those few deaths would set the mean delay for all the years.
+_FIRST_SEVERE_DRIFT = (2.0, 70.0)
 _WALL = 0.15  # in logs: how steeply the prior falls as a rate passes 1, or as too few are susceptible
 # Only a rate's mean over this long must stay below 1. As a wave sets in among the young, cases outrun deaths for some
 # weeks, and a bound on each of those would multiply the infections of the whole epidemic.
@@ -67,10 +70,14 @@ def _running_mean(knots: tuple[float, ...]) -> np.ndarray:
     return near / near.sum(axis=1, keepdims=True)
 
 
-def _drift_whitening(knots: tuple[float, ...]) -> np.ndarray:
-    """Of drifts that return toward 0 (Ornstein-Uhlenbeck)."""
-    apart = np.abs(np.subtract.outer(knots, knots))
-    return np.linalg.inv(np.linalg.cholesky(sum(sd**2 * np.exp(-apart / days) for sd, days in _SEVERE_DRIFTS)))
+def _drift_whitening(knots: tuple[float, ...], from_start: bool) -> np.ndarray:
+    """Of drifts that return toward 0 (Ornstein-Uhlenbeck), and of one that fades after the outbreak's start."""
+    apart, (first_sd, first_days) = np.abs(np.subtract.outer(knots, knots)), _FIRST_SEVERE_DRIFT
+    covariance = sum(sd**2 * np.exp(-apart / days) for sd, days in _SEVERE_DRIFTS)
+    first = first_sd * np.maximum(1.0 - np.array(knots) / first_days, 0.0) if from_start else np.zeros(len(knots))
+    return np.linalg.inv(
+        np.linalg.cholesky(covariance + np.outer(first, first) * np.exp(-apart / _SEVERE_DRIFTS[1][1]))
+    )
 
 
 class EpidemicPosterior(Posterior):
@@ -100,7 +107,7 @@ class EpidemicPosterior(Posterior):
         self._severe = {
             one.name: (
                 immunity.DEATHS if one.name == "deaths" else immunity.ADMISSIONS,
-                whitening := _drift_whitening(one.rate.knots),
+                whitening := _drift_whitening(one.rate.knots, not self.context.left_truncated),
                 whitening @ interpolation(np.array(one.rate.knots) - one.design.delay[0], middles),
             )
             for one in self.observed
@@ -144,7 +151,11 @@ class EpidemicPosterior(Posterior):
 
     def _prior_residuals(self, columns: np.ndarray) -> list[np.ndarray]:
         curve = columns[self.curve]
-        found = [columns[: len(self.priors)], _heavy_tailed(self._changes @ curve, self._growth_degrees), self._first @ curve]
+        found = [
+            columns[: len(self.priors)],
+            _heavy_tailed(self._changes @ curve, self._growth_degrees),
+            self._first @ curve,
+        ]
         for signal in self.observed:
             logs = columns[self.rate_rows[signal.name]]
             if signal.name not in self._severe:

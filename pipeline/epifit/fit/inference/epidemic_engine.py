@@ -33,13 +33,13 @@ def _polished(posterior: EpidemicPosterior, point: np.ndarray, wide: bool = Fals
 
 
 def _with_delays_at(posterior: EpidemicPosterior, point: np.ndarray, settled: bool) -> EpidemicPosterior:
-    """Each uncertain delay is a gamma with the mean that it has at `point`, and is held there if `settled`."""
+    """Each uncertain delay is stretched to the mean that it has at `point`, and is held there if `settled`."""
     design, values = posterior.design, posterior.evaluate(point[None]).values
     means = {one.delay_name: float(values[one.delay_name][0]) for one in design.signals.values() if one.delay_name}
     signals = dict(design.signals)
     for name, one in design.signals.items():
         if one.delay_name:
-            delay = means[one.delay_name], one.delay[1]
+            delay = means[one.delay_name], one.delay[1] * means[one.delay_name] / one.delay[0]
             signals[name] = replace(one, delay=delay, delay_name=None if settled else one.delay_name)
     outcomes = {
         name: replace(one, delay=signals[name].delay) if name in signals else one
@@ -53,11 +53,11 @@ def _with_delays_at(posterior: EpidemicPosterior, point: np.ndarray, settled: bo
 def optimum(posterior: EpidemicPosterior) -> tuple[EpidemicPosterior, np.ndarray, float]:
     """The posterior with each uncertain delay held at its best, the optimum there, and its cost.
 
-    Years of counts give a delay to a day or two, which moves no answer. Sampling it would bend the posterior, and
+    Years of counts give a delay to a few days, which moves no answer. Sampling it would bend the posterior, and
     take several times as long.
     """
     point = _polished(posterior, posterior.first_guess(), wide=True)[0]
-    # The search only moves a delay. Moved far, it would keep a shorter one's skew, and so get too long a mean.
+    # The search only moves a delay. Moved far, it would keep the spread of another, and so miss the mean.
     posterior = _with_delays_at(posterior, point, settled=False)
     point = _polished(posterior, point)[0]
     settled = _with_delays_at(posterior, point, settled=True)

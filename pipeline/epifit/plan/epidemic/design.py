@@ -33,7 +33,6 @@ SEVERE = ("deaths", "admissions", "occupancy")  # the signals whose rates depend
 # The scale of a week's change in weekly growth. An outbreak's first weeks, and its first response, are far rougher.
 _GROWTH_SD, _FIRST_WEEKS, _FIRST_WIDENING = 0.12, 12, 4.5
 _SEVERE_KNOT_DAYS, _DELAY_DOUBT = 14, 0.25
-_DELAY_SPREAD = 1.4  # over years the mean delay varies, and so the delays spread more widely than in one wave
 # The days in which a variant's odds grow e-fold. The preset's dates are only typical, so its variants come in slowly.
 _GIVEN_WIDTH, _TYPICAL_WIDTH = 6.0, 10.0
 _FIXED_RATE_SD = 0.02
@@ -88,11 +87,7 @@ def _over_the_whole(
     )
     learnt = name != window.leading and not stated
     rate = replace(rate, fixed=None, knots=spaced_knots(design.ends, _SEVERE_KNOT_DAYS), step_drifts=())
-    if not learnt:
-        return replace(design, rate=rate)
-    return replace(
-        design, rate=rate, delay_name=signal.delay_name, delay=(signal.delay.mean, _DELAY_SPREAD * signal.delay.sd)
-    )
+    return replace(design, rate=rate, delay_name=signal.delay_name if learnt else design.delay_name)
 
 
 def parameter_names(premises: Premises) -> set[str]:
