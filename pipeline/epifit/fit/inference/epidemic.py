@@ -27,8 +27,8 @@ _FIRST_LOG_SD, _FIRST_GROWTH_SD = 8.0, 0.7
 # What the account leaves out moves a severe rate's log by these SDs, for about this many days: slowly with treatment
 # and the counting of deaths, and quickly as each wave spreads from the young to the old.
 _SEVERE_DRIFTS = ((0.3, 365.0), (0.15, 28.0))
-# And by this SD at the start, fading over this many days. The first deaths often go unrecognised, and a steep rise shows
-# only the shortest delays. Held to the usual rate, those few deaths would set the mean delay for all the years.
+# And by this SD at the start, fading over this many days. The first deaths often go unrecognised, and a steep rise
+# shows only the shortest delays. Held to the usual rate, those few deaths would set the mean delay for good.
 _FIRST_SEVERE_DRIFT = (2.0, 70.0)
 _WALL = 0.15  # in logs: how steeply the prior falls as a rate passes 1, or as too few are susceptible
 # Only a rate's mean over this long must stay below 1. As a wave sets in among the young, cases outrun deaths for some
@@ -125,8 +125,7 @@ class EpidemicPosterior(Posterior):
     def _scalar_names(signal: SignalLikelihood) -> tuple[str | None, ...]:
         """The named parameters that a signal's counts see."""
         design = signal.design
-        optional = ELASTICITY if design.log_tests else None, "imported_cases" if design.import_days else None
-        return design.dispersion_name, design.delay_name, design.revision_name, *optional
+        return design.dispersion_name, design.delay_name, design.revision_name, ELASTICITY if design.log_tests else None
 
     def _account_residuals(self, values: Values, totals: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """All that depends on the account, the severe signals' drifts first. `totals` are each step's infections."""

@@ -63,7 +63,7 @@ def _over_the_whole(
 ) -> SignalDesign:
     """A severe signal's rate follows the account of immunity. Any other drifts freely, and faster at first."""
     signal, settings = premises.disease.signal(name), premises.settings
-    rate, design = design.rate, replace(design, first_report=None)
+    rate, design = design.rate, replace(design, import_days=(), first_report=None)
     if name not in SEVERE:
         knots = spaced_knots(design.ends, premises.disease.timing.rate_knots)
         early = not window.left_truncated and signal.first_wave_drift
@@ -121,7 +121,6 @@ def _priors(
     for name, design in signals.items():
         priors[design.dispersion_name] = preset[design.dispersion_name]
         priors |= {ELASTICITY: preset[ELASTICITY]} if design.log_tests else {}
-        priors |= {"imported_cases": preset["imported_cases"]} if design.import_days else {}
         if design.delay_name:
             doubt = disease.signal(name).delay_doubt or _DELAY_DOUBT
             priors[design.delay_name] = replace(preset[design.delay_name], sd=doubt)
