@@ -69,7 +69,8 @@ class FitRecord:
     def diagnosis(self) -> Diagnosis | None:
         """Of all windows together."""
         found = [window.diagnosis for window in self.windows if window.diagnosis]
-        return worst_of(found) if found else None
+        labels = ("the first wave's own fit", "the whole epidemic") if self.latest.epidemic else ()
+        return worst_of(found, labels) if found else None
 
     @property
     def outdated(self) -> bool:

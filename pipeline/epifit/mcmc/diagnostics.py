@@ -114,8 +114,11 @@ def diagnose(
     return Diagnosis(rhats, bulks, tails, time, steps, problems)
 
 
-def worst_of(diagnoses: Sequence[Diagnosis]) -> Diagnosis:
-    """One diagnosis for several windows, whose problems and earlier quantities are named by their window."""
+def worst_of(diagnoses: Sequence[Diagnosis], labels: Sequence[str] = ()) -> Diagnosis:
+    """One diagnosis for several windows, whose problems and earlier quantities are named by their window.
+
+    Problems take the windows' `labels`, if they have any.
+    """
     if len(diagnoses) == 1:
         return diagnoses[0]
     numbered = list(enumerate(diagnoses, start=1))
@@ -127,6 +130,7 @@ def worst_of(diagnoses: Sequence[Diagnosis]) -> Diagnosis:
         }
         for measure in ("rhat", "ess_bulk", "ess_tail")
     )
-    problems = [f"in window {number}, {problem}" for number, one in numbered for problem in one.problems]
+    labels = labels or [f"window {number}" for number, _ in numbered]
+    problems = [f"in {label}, {text}" for label, one in zip(labels, diagnoses, strict=True) for text in one.problems]
     slowest = max(diagnoses, key=lambda one: one.autocorrelation_time / one.steps)
     return Diagnosis(rhat, bulk, tail, slowest.autocorrelation_time, slowest.steps, problems)

@@ -104,6 +104,13 @@ def _of_epidemic(plan: Plan, epidemic: Epidemic) -> list[Decision]:
         "they were given" if settings.variant is not None else "the preset has these by the last day, on typical dates"
     )
     found.append(Decision("variants", listing(variants) or "none", why))
+    deaths = design.signals.get("deaths")
+    if (
+        deaths
+        and deaths.rate.name not in settings.priors
+        and deaths.rate.prior != plan.premises.disease.signal("deaths").rate
+    ):
+        found.append(Decision("priors of rates", "lowered and widened", "the counts are too few for so long a spread"))
     return found + [Decision("counts by age", one.signal, "the table has them") for one in design.by_age]
 
 

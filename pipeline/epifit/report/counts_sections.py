@@ -139,7 +139,7 @@ def _sensitivity_section(window: WindowFit) -> Section | None:
     table = pd.concat([pd.DataFrame([own]), others], ignore_index=True)
     table = table.round({"median": 0, "lower": 0, "upper": 0, "log_likelihood_change": 1})
     caption = (
-        f"{outcome.replace('_', ' ').capitalize()} by the last data day, with 90% intervals. The change in mean "
+        f"{outcome.replace('_', ' ').capitalize()} by {day(window.end)}, with 90% intervals. The change in mean "
         "log-likelihood describes the fit, and is no test between the assumptions. Rows that are not reliable come "
         "from a short run that did not settle."
     )

@@ -39,7 +39,12 @@ def basis(record: FitRecord) -> str:
 def transmission_section(record: FitRecord, meaning: str) -> Section:
     table, problem = transmission(record), record.latest.problem
     text = f"R(t) is {meaning}: above 1, the outbreak grows."
-    if "alpha" in table and problem.context.alpha_is_behaviour:
+    if record.latest.epidemic:
+        text = (
+            "α(t) holds every change in transmission but immunity's: behaviour, the season, and variants that spread "
+            f"more easily. Transmission goes as its square. {text}"
+        )
+    elif "alpha" in table and problem.context.alpha_is_behaviour:
         text = (
             "α(t) is the share of normal shedding, and of normal exposure, that remains. It covers every "
             f"change in behaviour, not policy alone. {text}"

@@ -32,11 +32,12 @@ def _verdict(record: FitRecord, early: WindowFit, reliable: bool) -> tuple[str, 
     """Which answer the data favour, for the JSON and as a sentence."""
     if not (reliable and record.opening.status == "ok"):
         return "neither", "There is no verdict between the two answers, since not both of their runs converged."
+    first = "the first" if record.has_doses else "the headline"  # which is then about the doses
     if share_below(early, early.draws(), later_peak(record.windows)) > 0.9:
-        return "no-change", "The data favour the headline: later waves here rose higher than early saturation allows."
+        return "no-change", f"The data favour {first}: later waves here rose higher than early saturation allows."
     better = predicts_better(early, record.opening)
     if better < 0:
-        return "no-change", "The data favour the headline: early saturation predicts the counts clearly worse."
+        return "no-change", f"The data favour {first}: early saturation predicts the counts clearly worse."
     if better > 0:
         return "early-saturation", "The data favour the second answer: early saturation predicts the counts better."
     return "neither", "These data cannot choose between the two answers: neither predicts the counts clearly better."
@@ -63,12 +64,13 @@ def _state_second_answer(record: FitRecord, kind: str, summary: Summary) -> None
         summary.cautions.append("The second answer is rough: it comes from a short run that did not settle.")
 
 
-def _meaning(first: WindowFit, found: Interval) -> str:
+def _meaning(record: FitRecord, found: Interval) -> str:
+    first, subject = record.opening, "That" if record.has_doses else "This headline"
     if first.density.design.never_grew and not effect_found(found):
         return "Counts cannot show an outbreak that was kept from starting, so this does not prove that nothing helped."
     if found.upper <= -0.5:
         return "Transmission rose above its first level, so the outbreak was worse than if nothing had changed."
-    meaning = "This headline compares with nobody changing anything, however large the outbreak had grown."
+    meaning = f"{subject} compares with nobody changing anything, however large the outbreak had grown."
     if effect_found(found):
         return meaning
     return f"{meaning} The counts fit with no change at all, and also with any effect within that interval."
@@ -82,11 +84,12 @@ def state_answers(record: FitRecord, summary: Summary) -> Interval | None:
     last = record.opening.end
     estimate = Estimate(*found, f"{last:%Y-%m-%d}", "posterior" if record.sampled else "equally good fits")
     summary.lives_saved, summary.infections_averted = (estimate, None) if kind == "deaths" else (None, estimate)
-    summary.answer.append(f"By {day(last)}, {effect_clause(found, kind, record.sampled)}.")
+    opening = "What interventions did in the first wave is another question. " if record.has_doses else ""
+    summary.answer.append(f"{opening}By {day(last)}, {effect_clause(found, kind, record.sampled)}.")
     if record.sampled:
         summary.effect_found = effect_found(found)
         if record.opening.density.design.method > 1:  # before, the headline allowed early saturation
-            summary.answer.append(_meaning(record.opening, found))
+            summary.answer.append(_meaning(record, found))
         _state_second_answer(record, kind, summary)
     if found.upper > 10 * max(found.lower, 1.0) and (effect_found(found) or not record.sampled):
         summary.cautions.append(

@@ -77,6 +77,10 @@ def epidemic_limits(record: FitRecord) -> list[str]:
         )
     if record.has_doses and "deaths" not in whole.signals:
         limits.append("There are no death counts, so lives saved rest on the prior for fatality alone.")
+    elif "deaths" in whole.signals and whole.design.surveys:
+        limits.append(
+            "Lives saved count only deaths that would have been reported, so they are low where many were missed."
+        )
     elif "deaths" in whole.signals:
         limits.append(
             "Infections and lives saved go by the deaths that were reported. Where many were missed, the share "

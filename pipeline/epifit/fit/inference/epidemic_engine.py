@@ -35,11 +35,11 @@ def _polished(posterior: EpidemicPosterior, point: np.ndarray, wide: bool = Fals
 def _with_delays_at(posterior: EpidemicPosterior, point: np.ndarray, settled: bool) -> EpidemicPosterior:
     """Each uncertain delay is stretched to the mean that it has at `point`, and is held there if `settled`."""
     design, values = posterior.design, posterior.evaluate(point[None]).values
-    means = {one.delay_name: float(values[one.delay_name][0]) for one in design.signals.values() if one.delay_name}
-    signals = dict(design.signals)
+    signals, means = dict(design.signals), {}
     for name, one in design.signals.items():
         if one.delay_name:
-            delay = means[one.delay_name], one.delay[1] * means[one.delay_name] / one.delay[0]
+            means[one.delay_name] = mean = round(float(values[one.delay_name][0]), 1)  # as reports will quote it
+            delay = mean, round(one.delay[1] * mean / one.delay[0], 1)
             signals[name] = replace(one, delay=delay, delay_name=None if settled else one.delay_name)
     outcomes = {
         name: replace(one, delay=signals[name].delay) if name in signals else one

@@ -20,7 +20,7 @@ from epifit.report.figures.style import BLUE, COLOURS, GREY, VERMILION, Margins,
 
 _HEADLINE = ("R_ref", "lowest_alpha", "half_saturation", "n")
 _OF_EPIDEMIC = ("fatality", "immunity_days", "vaccine_against_infection", "vaccine_against_severe")
-_LONGEST_LABEL = 36
+_LONGEST_LABEL, _PANEL_LABEL = 36, 21
 
 
 def headline_parameters(window: WindowFit) -> list[str]:
@@ -41,6 +41,11 @@ def _for_plotting(window: WindowFit, name: str) -> tuple[np.ndarray, str, float 
     return draws, name, truth
 
 
+def _in_lines(label: str) -> str:
+    """One that would be wider than its panel is broken at its last underscore."""
+    return "_\n".join(label.rsplit("_", 1)) if len(label) > _PANEL_LABEL else label
+
+
 def corner_figure(window: WindowFit, names: Sequence[str] | None = None) -> Figure:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)  # corner imports ArviZ, which announces its next version
@@ -54,7 +59,7 @@ def corner_figure(window: WindowFit, names: Sequence[str] | None = None) -> Figu
     corner.corner(
         samples,
         fig=figure,
-        labels=[literal(label) for label in labels],
+        labels=[literal(_in_lines(label)) for label in labels],
         truths=truths,
         truth_color=VERMILION,
         color=BLUE,
