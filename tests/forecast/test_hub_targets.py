@@ -21,6 +21,7 @@ from epifit.forecast.hubs.rounds import round_after
 from epifit.forecast.hubs.scores import peak_scores, pmf_scores, rate_change_scores, read_truth
 from epifit.forecast.hubs.submission import hub_file
 from epifit.forecast.hubs.tasks import misfits, read_tasks
+from epifit.forecast.nowcast import last_week_draws
 from epifit.forecast.result import Forecast
 from epifit.ingest.inputs.pool import Pool
 from epifit.models.diseases.registry import DISEASES
@@ -158,10 +159,10 @@ def test_influenza_is_never_sent_to_europes_covid_hub(hubs):
 
 def test_the_last_week_is_the_forecasts_own_or_else_the_nowcast():
     forecast = simulated()
-    assert {*derived.last_week_draws(forecast, "admissions")} == {200}
+    assert {*last_week_draws(forecast, "admissions")} == {200}
     revised = Publication(revisions={"admissions": Revisions((1.2,), (0.05,), spreads=(10.0,))})
     forecast = replace(forecast, plan=replace(forecast.plan, series=replace(forecast.series, publication=revised)))
-    draws = derived.last_week_draws(forecast, "admissions")
+    draws = last_week_draws(forecast, "admissions")
     assert np.quantile(draws, [0.05, 0.5, 0.95]) == pytest.approx(stats.t(3, 240, 10).ppf([0.05, 0.5, 0.95]), abs=1)
     # A change is taken path by path: each of these stays at its own last week.
     level = replace(forecast, last_week={"admissions": draws}, paths={"admissions": np.tile(draws, (4, 1)).T})
@@ -171,7 +172,7 @@ def test_the_last_week_is_the_forecasts_own_or_else_the_nowcast():
 def test_the_last_week_of_visits_is_nowcast_from_the_hubs_releases(mirror):
     series = epifit.load("covidhub", "NC", as_of="2025-07-16")
     forecast = simulated("NC", "2025-07-12", "covid-19-omicron", ("visits",))
-    draws = derived.last_week_draws(replace(forecast, plan=replace(forecast.plan, series=series)), "visits")
+    draws = last_week_draws(replace(forecast, plan=replace(forecast.plan, series=series)), "visits")
     low, median, high = np.quantile(draws, [0.05, 0.5, 0.95])
     assert series.counts["visits"].iloc[-1] == pytest.approx(0.0039)
     assert (median > 0.0039, low < 0.0042 < high < 0.005) == (True, True)  # 0.0042 is its report two weeks later

@@ -45,4 +45,5 @@ def projection_of(pooled: Pooled, key: str, reported: pd.Series, ahead: np.ndarr
         forcing_change=float(forcing[fit.last + 1 : fit.last + 3].mean() - forcing[fit.last - 1 : fit.last + 1].mean()),
         others_growth=float(growth) if table.counts.shape[1] > 1 else np.nan,
         learnt_from=pooled.learnt_from,
+        cautions="\n".join([*pooled.cautions, *table.cautions[key]]),
     )

@@ -43,7 +43,7 @@ def why_unused(measure: Scenario, projection: Projection) -> str | None:
         return "it starts within the data, which already show its effect; give a later start, or none"
     if measure.end and pd.Timestamp(measure.end) < start:
         return "it ends within the data"
-    return "it starts after the season's end" if start > projection.end else None
+    return "it starts after the season's end" if start > projection.whole.columns[-1] else None
 
 
 def _drawn(prior: Prior, scores: np.ndarray) -> np.ndarray:

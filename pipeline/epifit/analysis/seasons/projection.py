@@ -32,6 +32,7 @@ class Projection:
     forcing_change: float  # in a week's growth, from the last two weeks to the next two
     others_growth: float  # of all regions together in the last week; NaN if there are no others
     learnt_from: str
+    cautions: str = ""  # about the reports that it rests on, a line each
 
     @property
     def whole(self) -> pd.DataFrame:

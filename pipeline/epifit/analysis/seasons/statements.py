@@ -32,9 +32,9 @@ def _reasons(projection: Projection, rising: bool) -> list[str]:
     return [text for text, holds in found.items() if holds] or ["short falls have often not lasted in past seasons"]
 
 
-def _trend(projection: Projection, summary: Summary) -> list[str]:
+def state_trend(projection: Projection, summary: Summary) -> list[str]:
     rising, growing = projection.chance_rising, summary.chance_growing
-    trend = trend_of(rising)
+    trend, summary.chance_rising = trend_of(rising), rising
     opening = "There is no clear trend" if trend == trend_of(0.5) else f"The trend is {trend}"
     found = [
         f"{opening}: the chance that {projection.signal} in the next two weeks will on average be above the last "
@@ -113,22 +113,19 @@ def _limits_of_measures(outlook: SeasonOutlook, projections: Sequence[Projection
     return [text]
 
 
-def state_trend(projection: Projection, summary: Summary) -> list[str]:
-    summary.chance_rising = projection.chance_rising
-    return _trend(projection, summary)
-
-
 def state_season(projections: Sequence[Projection], premises: Premises, summary: Summary) -> list[str]:
     """Fill in the summary's season, and return it as sentences. Intervals are 90%."""
     outlook = summary.season = outlook_of(projections, premises)
     kind = premises.disease.signal(outlook.signal).kind
+    said = [*summary.faults, *summary.cautions]
+    summary.cautions += [text for one in projections for text in one.cautions.splitlines() if text not in said]
     if not outlook.earlier:
         summary.cautions.append(
             f"No earlier season of {outlook.signal} is known here, so the projection takes this for a usual season, "
             "and its size is rough."
         )
     summary.cautions += _limits_of_measures(outlook, projections, premises) if outlook.scenarios else []
-    effects = [_averted(one, outlook.signal) for one in outlook.scenarios]
+    effects = [_averted(one, outlook.signal if kind == "count" else "infections") for one in outlook.scenarios]
     return [*effects, _peak(outlook, kind), *_totals(outlook, kind)]
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from epifit.fit.seeds import region_seed
+from epifit.forecast.nowcast import last_week_draws
 from epifit.forecast.result import Forecast
-from epifit.observation.truncation import final_quantiles
 
 CATEGORIES = "large_decrease", "decrease", "stable", "increase", "large_increase"
 # Per 100,000, for each of the four weeks ahead: a change is stable below the first, and large from the second.
@@ -18,25 +18,6 @@ LEAST_CHANCE = 0.0005
 
 def _rng(forecast: Forecast) -> np.random.Generator:
     return np.random.default_rng(region_seed(forecast.plan.premises.seed, forecast.series.region))
-
-
-def last_week_draws(forecast: Forecast, signal: str) -> np.ndarray | None:
-    """Over (path,): what the last week of data will settle at. None if that week has no report."""
-    if signal in forecast.last_week:
-        return forecast.last_week[signal]
-    paths, last, series = len(forecast.paths[signal]), forecast.reference_date, forecast.series
-    if np.isnan(reported := forecast.reported(signal).get(last, np.nan)):
-        return None
-    totals = series.counts[signal]
-    if revisions := series.publication.reading_revisions.get(signal):
-        totals = totals.cumsum() / revisions.step
-    elif signal in forecast.nowcast_signals and forecast.signals[signal].is_total:
-        revisions = series.publication.revisions[signal]
-    if revisions:
-        nowcast = final_quantiles(totals, revisions, ((np.arange(paths) + 0.5) / paths).tolist())
-        if last in nowcast.index:
-            return _rng(forecast).permutation(nowcast.loc[last].to_numpy()[1:]) * revisions.step
-    return np.full(paths, max(reported, 0.0))
 
 
 def sample_paths(forecast: Forecast, signal: str, count: int) -> np.ndarray:

@@ -17,6 +17,7 @@ from epifit.forecast.hubs.metadata import MODEL_ID
 from epifit.forecast.hubs.rounds import Round, round_after
 from epifit.forecast.hubs.targets import CONSULTATIONS, Question, Target, matching_targets
 from epifit.forecast.hubs.tasks import OUTPUT_COLUMNS, WEEK_END, HubTask, misfits
+from epifit.forecast.nowcast import last_week_draws
 from epifit.forecast.result import Forecast
 from epifit.ingest.places import US_SOURCES, country_codes, us_state
 from epifit.series import CaseSeries
@@ -83,7 +84,7 @@ class _Answer:
 
     def _last_week(self) -> Iterator[pd.DataFrame]:
         signal, end = self.target.signal, self.forecast.reference_date
-        if self._is_asked(end) and (draws := derived.last_week_draws(self.forecast, signal)) is not None:
+        if self._is_asked(end) and (draws := last_week_draws(self.forecast, signal)) is not None:
             if np.ptp(draws) == 0:
                 horizon = self.round.horizon(end)
                 self.notes.append(f"With no nowcast of {signal}, horizon {horizon} is the report as it stands.")

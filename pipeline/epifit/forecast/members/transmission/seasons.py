@@ -20,6 +20,7 @@ FORCING_KNOTS = (-28.0, -22, -15, -9, -5, -3, -2, -1, 0, 1, 2, 3, 4, 6, 9, 13, 1
 _PANDEMIC = pd.Timestamp("2020-03-01"), pd.Timestamp("2022-07-31")
 _WINTER, _MOSTLY = slice(LEAD + 12, LEAD + 30), 0.7
 _PEAK_SD, _USUAL_PEAK_SD = 0.45, 1.0  # in logs: from season to season, and about the preset's
+_MOST_PEAKS = 3.0  # a season that is higher than so many typical peaks shows that the scale was wrong
 _PEAK_MEMORY = 0.6  # the weight of a season beside the next, since reporting changes
 _REGION_MEMORY = 0.8  # the part of a region's log rate, relative to the others', that lasts
 
@@ -128,6 +129,8 @@ def seasons_of(panel: Panel, calendar: SeasonCalendar, year: int) -> Seasons:
     memory = np.array([_PEAK_MEMORY ** (year - 1 - one.year) for one in past])
     precisions = np.append(memory / _PEAK_SD**2, _USUAL_PEAK_SD**-2)
     peak = np.exp(np.average(np.log([*(np.nanmax(one.mean) for one in past), panel.usual_peak]), weights=precisions))
+    so_far = _cut(panel, calendar, year, ones, learning=False).incidence.max()
+    peak = max(peak, so_far / _MOST_PEAKS)
     own, everyone = 0 * ones, 0 * ones
     for weight, one in zip(memory, past, strict=True):
         both = ~np.isnan(one.departures)
