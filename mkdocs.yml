@@ -37,6 +37,7 @@ nav:
       - docs/diseases.md
       - docs/interventions.md
       - docs/forecasts.md
+      - docs/seasons.md
       - docs/hubs.md
       - docs/scheduling.md
       - docs/studies.md

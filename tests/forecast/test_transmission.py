@@ -74,6 +74,11 @@ def test_the_pandemics_seasons_and_half_reported_ones_set_no_scale():
     np.testing.assert_allclose(seasons_in(odd).peaks, seasons_in(counts["2017-01-15":]).peaks)
 
 
+def test_a_season_far_above_the_presets_sets_its_own_scale():
+    counts = 500 * simulated([2016], seed=3)
+    assert seasons_in(counts).current.incidence.max() == pytest.approx(3)
+
+
 @pytest.mark.parametrize("size", [50, 1000])
 def test_a_reading_is_worth_the_counts_that_it_came_from(size):
     curve = size * np.exp(np.sin(np.arange(2000) / 16) - 1)

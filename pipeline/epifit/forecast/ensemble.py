@@ -9,9 +9,9 @@ from threadpoolctl import threadpool_limits
 
 from epifit.calendar import WEEK, SeasonCalendar, Weeks
 from epifit.forecast.combination import in_order_of, joined_paths
-from epifit.forecast.hubs.derived import last_week_draws
 from epifit.forecast.members.panel import Panel, illness_panel, own_panel
 from epifit.forecast.members.single_series import within_population
+from epifit.forecast.nowcast import last_week_draws
 from epifit.forecast.pooled import Pooled, forecast_pooled
 from epifit.forecast.region_season import projection_of
 from epifit.forecast.result import Forecast, Member, reported_weeks

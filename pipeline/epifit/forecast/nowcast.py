@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from epifit.fit.seeds import region_seed
 from epifit.forecast.result import Forecast
 from epifit.observation.truncation import final_quantiles
 
@@ -21,5 +22,6 @@ def last_week_draws(forecast: Forecast, signal: str) -> np.ndarray | None:
     if revisions:
         nowcast = final_quantiles(totals, revisions, ((np.arange(paths) + 0.5) / paths).tolist())
         if last in nowcast.index:
-            return _rng(forecast).permutation(nowcast.loc[last].to_numpy()[1:]) * revisions.step
+            rng = np.random.default_rng(region_seed(forecast.plan.premises.seed, series.region))
+            return rng.permutation(nowcast.loc[last].to_numpy()[1:]) * revisions.step
     return np.full(paths, max(reported, 0.0))
