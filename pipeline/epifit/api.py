@@ -258,9 +258,10 @@ def plot_forecast(forecast: Forecast) -> "Figure":
     Examples:
         >>> epifit.plot_forecast(epifit.forecast(series)).savefig("forecast.png")
     """
+    from epifit.report.drawing.figure import as_figure
     from epifit.report.forecasts import fan_chart
 
-    return fan_chart(forecast)
+    return as_figure(fan_chart(forecast))
 
 
 def score_forecasts(

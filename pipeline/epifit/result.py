@@ -452,9 +452,10 @@ class Fit(FitRecord):
         Examples:
             >>> fit.plot_fit().savefig("fit.png")
         """
-        from epifit.report.figures.curves import fit_figure
+        from epifit.report.drawing.figure import as_figure
+        from epifit.report.figures.curves import fit_chart
 
-        return fit_figure(self)
+        return as_figure(fit_chart(self))
 
     def plot_transmission(self) -> "Figure":
         """Draw α, R and the reporting rates over time.
@@ -465,9 +466,10 @@ class Fit(FitRecord):
         Examples:
             >>> fit.plot_transmission().savefig("transmission.png")
         """
-        from epifit.report.figures.curves import transmission_figure
+        from epifit.report.drawing.figure import as_figure
+        from epifit.report.figures.curves import transmission_chart
 
-        return transmission_figure(self)
+        return as_figure(transmission_chart(self))
 
     def plot_scenarios(self, until: Day = None, custom: Scenarios = None) -> "Figure":
         """Draw cumulative deaths, or else infections, under each scenario.
@@ -483,16 +485,18 @@ class Fit(FitRecord):
         Examples:
             >>> fit.plot_scenarios(until="2020-09-01").savefig("scenarios.png")
         """
-        from epifit.report.figures.curves import scenario_figure
+        from epifit.report.drawing.figure import as_figure
+        from epifit.report.figures.curves import scenario_chart
 
         reported = self.series.counts["deaths"].dropna()
-        return scenario_figure(
+        chart = scenario_chart(
             self.scenarios(until, custom),
             self.series.title,
             self.latest.end if self.has_doses or scenarios.past_first_window(self, until) else self.opening.end,
             reported,
             self.premises.interventions,
         )
+        return as_figure(chart)
 
     def plot_immunity(self) -> "Figure":
         """Draw who was protected and by what, and the share ever infected. It needs a fit of a whole epidemic.
@@ -503,9 +507,10 @@ class Fit(FitRecord):
         Examples:
             >>> epifit.fit_region(series, "whole-epidemic", no_sample=True).plot_immunity().savefig("immunity.png")
         """
-        from epifit.report.figures.epidemic import immunity_figure
+        from epifit.report.drawing.figure import as_figure
+        from epifit.report.figures.epidemic import immunity_chart
 
-        return immunity_figure(self.latest)
+        return as_figure(immunity_chart(self.latest))
 
     def plot_corner(self, names: Sequence[str] | None = None) -> "Figure":
         """Draw the posterior of each pair of parameters.
@@ -519,7 +524,7 @@ class Fit(FitRecord):
         Examples:
             >>> fit.plot_corner(["R_ref", "infectious_days"]).savefig("corner.png")
         """
-        from epifit.report.figures.parameters import corner_figure
+        from epifit.report.figures.plots import corner_figure
 
         return corner_figure(self.latest, names)
 
@@ -535,9 +540,10 @@ class Fit(FitRecord):
         Examples:
             >>> fit.plot_traces(["R_ref"]).savefig("traces.png")
         """
-        from epifit.report.figures.parameters import trace_figure
+        from epifit.report.drawing.figure import as_figure
+        from epifit.report.figures.parameters import trace_chart
 
-        return trace_figure(self.latest, names)
+        return as_figure(trace_chart(self.latest, names))
 
     def plot_priors(self) -> "Figure":
         """Draw each parameter's posterior over its prior.
@@ -548,9 +554,10 @@ class Fit(FitRecord):
         Examples:
             >>> fit.plot_priors().savefig("priors.png")
         """
-        from epifit.report.figures.parameters import prior_figure
+        from epifit.report.drawing.figure import as_figure
+        from epifit.report.figures.parameters import prior_chart
 
-        return prior_figure(self.latest)
+        return as_figure(prior_chart(self.latest))
 
     def __repr__(self) -> str:
         return f"<Fit of {self.model} to {self.series.title}, up to {self.series.last_date:%Y-%m-%d}: {self.status}>"

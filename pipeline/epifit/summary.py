@@ -7,7 +7,7 @@ from pydantic import TypeAdapter
 
 from epifit.settings.defaults import why_outdated
 
-_TEXTS = ("answer", "quality", "faults", "cautions", "data_cautions")
+_TEXTS = ("answer", "quality", "faults", "cautions", "data_cautions", "limits")
 NOT_USED = "not used"
 TRENDS = {
     "rising": "over 90%",
@@ -96,6 +96,29 @@ class SeasonOutlook:
     scenarios: list[MeasureEffect] = field(default_factory=list)
 
 
+@dataclass(frozen=True)
+class WeeklyCurve:
+    """One signal, week by week up to the week that ends on `last`. It is stored for the pages, and is not in the JSON.
+
+    `ahead` are the next weeks, with intervals of `coverage` percent, or with None if they are sums of intervals.
+    `earlier` seasons begin in the same week of the year as `values`.
+    """
+
+    signal: str
+    kind: str
+    last: str
+    values: list[float | None]
+    present: bool = False  # it counts people on a day, and not events
+    population: float | None = None
+    ahead: list[Estimate] = field(default_factory=list)
+    coverage: int | None = None
+    earlier: dict[str, list[float | None]] = field(default_factory=dict)
+
+    @property
+    def level(self) -> float | None:
+        return self.values[-1]
+
+
 def trend_of(chance: float) -> str:
     return list(TRENDS)[sum(chance <= limit for limit in (0.9, 0.75, 0.25, 0.1))]
 
@@ -140,6 +163,8 @@ class Summary:
     cautions: list[str] = field(default_factory=list)
 
     data_cautions: list[str] = field(default_factory=list)  # those of `cautions` that are about the last reports
+    limits: list[str] = field(default_factory=list)  # those that hold for any fit of its kind
+    weekly: WeeklyCurve | None = None
 
     name: str | None = None
     objective: str | None = None
@@ -235,16 +260,16 @@ class Summary:
     @property
     def facts(self) -> dict[str, Any]:
         """The JSON object."""
-        found = {name: value for name, value in _plain(self).items() if name not in (*_TEXTS, "ranking")}
+        found = {name: value for name, value in _plain(self).items() if name not in (*_TEXTS, "ranking", "weekly")}
         return found | (self.ranking or {}) | {"warnings": self.faults + self.cautions}
 
     def to_state(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in _TEXTS} | {"facts": self.facts}
+        return {name: getattr(self, name) for name in _TEXTS} | {"facts": self.facts, "weekly": _plain(self.weekly)}
 
     @classmethod
     def from_state(cls, stored: dict[str, Any]) -> "Summary":
         summary = TypeAdapter(cls).validate_python(
-            stored["facts"] | {name: stored[name] for name in _TEXTS if name in stored}
+            stored["facts"] | {name: stored[name] for name in (*_TEXTS, "weekly") if name in stored}
         )
         summary.mark_if_outdated()
         return summary

@@ -1,6 +1,7 @@
 """A fit's curves over its whole length, joined from its windows so that each day counts once."""
 
 from itertools import pairwise
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,8 @@ from epifit.fit.window_fit import WindowFit
 from epifit.observation.likelihood import SignalLikelihood
 
 _ABOUT = ["series", "week_ending", "days", "after"]
+# The summary and the page both ask.
+_COUNTED: WeakKeyDictionary[FitRecord, dict[bool, pd.DataFrame]] = WeakKeyDictionary()
 
 
 def joins(record: FitRecord) -> list[tuple[pd.Timestamp, pd.Timestamp]]:
@@ -101,6 +104,13 @@ def weekly_fit(record: FitRecord) -> pd.DataFrame:
 
 def fitted_counts(record: FitRecord, weekly: bool = False) -> pd.DataFrame:
     """Each count as it was fitted, or each week's: the count, the expected count, and the 90% predictive band."""
+    weekly = weekly and any(signal.design.daily for window in record.windows for signal in window.density.observed)
+    if weekly not in (known := _COUNTED.setdefault(record, {})):
+        known[weekly] = _fitted_counts(record, weekly)
+    return known[weekly].copy()
+
+
+def _fitted_counts(record: FitRecord, weekly: bool) -> pd.DataFrame:
     tables: dict[str, pd.DataFrame] = {}
     for window, join, _ in speaking(record):
         for name, weeks in _rows(window, weekly).items():

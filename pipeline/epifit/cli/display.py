@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from epifit.commands.jobs.results import JobResult
     from epifit.summary import Summary
 
+_MOST_NOTES = 2
+
 
 def _printable(text: object) -> str:
     """A name from a user's file must not be able to drive the terminal."""
@@ -80,24 +82,45 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> No
         print("  ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=True)).rstrip())
 
 
-def _print_region(summary: "Summary", said: set[str | None]) -> None:
-    """What holds for many regions is `said` only for the first."""
-    say(f"{summary.title}, {summary.model}: {summary.status}")
-    if summary.stale:
-        say("  STALE: what follows is the last good fit.")
-    for line in (
-        *(f"DO NOT RELY ON THIS. {fault}" for fault in summary.faults),
-        *summary.answer,
-        *(line for line in (summary.quality, summary.disease_note) if line not in said),
-    ):
-        if line:
-            say(f"  {line}")
-    said |= {summary.quality, summary.disease_note}
-    for caution in summary.cautions:
-        say(f"  Note: {caution}")
-    for label, path in (("Fit:   ", summary.path), ("Report:", summary.report)):
-        if path:
-            say(f"{label} {path}")
+def _notes(summary: "Summary") -> list[str]:
+    """All cautions, but that the method's standing limits give way where there are several."""
+    crowded = len(summary.cautions) > _MOST_NOTES
+    return [caution for caution in summary.cautions if not (crowded and caution in summary.limits)]
+
+
+def print_answer(summary: "Summary") -> None:
+    """One region's answer and its warnings. It needs no paths, and so can come before the report is drawn."""
+    from epifit.analysis.statements.glance import glance_of
+
+    subject, sentence, tiles = glance_of(summary)
+    say(f"{summary.title}, {summary.model}: {summary.status}" + f". {subject}" * bool(subject))
+    lines = ["STALE: what follows is the last good fit."] * bool(summary.stale)
+    lines += [f"DO NOT RELY ON THIS. {fault}" for fault in summary.faults]
+    if summary.trend or summary.lives_saved or summary.infections_averted:
+        # A figure that the sentence gives with its interval is not said twice.
+        lines += [sentence, *(f"{one.label}: {one.value}. {one.detail}" for one in tiles if not one.said)]
+    else:
+        lines += summary.answer
+    notes = _notes(summary)
+    lines += [f"Note: {note}" for note in notes]
+    if more := len(summary.cautions) - len(notes):
+        lines.append(f"Note: the report and --json give {more} more, on the limits of the method.")
+    if summary.disease_assumed:
+        lines.append(
+            f"The preset {summary.disease} was only assumed, since none was named. For another, give --disease."
+        )
+    for line in filter(None, lines):
+        say(f"  {line}")
+
+
+def print_paths(summary: "Summary") -> None:
+    """Where the rest is."""
+    if summary.path:
+        say(f"Fit:    {summary.path}")
+    if summary.report:
+        say(f"Report: {summary.report}")
+    elif summary.path:
+        say("For the whole answer, run `epifit report` or give --json.")
 
 
 def _region_row(summary: "Summary") -> dict[str, object]:
@@ -140,9 +163,9 @@ def print_job(result: "JobResult", as_json: bool, each: bool = False) -> None:
         print_json(result.to_json())
         return
     if len(result.regions) == 1 or each:
-        said: set[str | None] = set()
         for summary in result.regions:
-            _print_region(summary, said)
+            print_answer(summary)
+            print_paths(summary)
     else:
         rows = list(map(_region_row, result.regions))
         shown = [heading for heading in rows[0] if any(row[heading] for row in rows)] if rows else []

@@ -4,10 +4,13 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from epifit.analysis.seasons.statements import state_season, state_trend
 from epifit.analysis.statements.last_week import state_nowcast
 from epifit.analysis.statements.presets import state_preset
+from epifit.analysis.statements.weeks import season_curve, weekly_curve
+from epifit.calendar import WEEK
 from epifit.forecast.result import Forecast
 from epifit.forecast.scoring import median_and_95
 from epifit.observation.signals import Signal
@@ -70,7 +73,7 @@ def _member_weeks(forecast: Forecast) -> list[MemberWeek]:
 
 
 def summarise_forecast(forecast: Forecast) -> ForecastSummary:
-    plan = forecast.plan
+    plan, population = forecast.plan, forecast.series.population
     summary = ForecastSummary(
         region=forecast.series.region,
         name=forecast.series.title,
@@ -112,4 +115,10 @@ def summarise_forecast(forecast: Forecast) -> ForecastSummary:
     if seasons := [forecast.seasons[name] for name in told if name in forecast.seasons]:
         summary.answer += state_trend(seasons[0], summary)
         summary.answer += state_season(seasons, replace(plan.premises, measures=()), summary)
+        summary.weekly = season_curve(seasons[0], forecast.signals[seasons[0].signal], population, coverage=95)
+    else:
+        name = "deaths" if "deaths" in forecast.paths else next(iter(forecast.paths))
+        weeks = forecast.reported(name)
+        weeks = weeks.reindex(pd.date_range(end=forecast.reference_date, periods=min(len(weeks), 52), freq=WEEK))
+        summary.weekly = weekly_curve(forecast.signals[name], population, weeks, forecast.paths[name], coverage=95)
     return summary

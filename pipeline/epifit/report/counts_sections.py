@@ -15,11 +15,13 @@ from epifit.observation.design import SignalDesign
 from epifit.observation.testing import ELASTICITY
 from epifit.report import shared_sections as shared
 from epifit.report.epidemic_sections import immunity_section, vaccination_section
-from epifit.report.figures.curves import fit_figure
-from epifit.report.figures.parameters import corner_figure, prior_figure, trace_figure
-from epifit.report.page import Block, Picture, Section, Table
+from epifit.report.figures.curves import fit_chart
+from epifit.report.figures.parameters import corner_chart, prior_chart, trace_chart
+from epifit.report.page import Block, Folded, Picture, Section, Table
 from epifit.series import IMPORTED, TESTS
 from epifit.wording import chance, day
+
+_KNOT = r"_\d+$"  # as in alpha_step_3 and fatality_2
 
 
 def _meanings(window: WindowFit) -> dict[str, str]:
@@ -81,17 +83,18 @@ def _fit_section(record: FitRecord) -> Section:
         caption += " The fit goes up and down with each sample's flow."
     if any(signal.design.revision_name for signal in record.latest.density.observed):
         caption += " Provisional weeks are shown with the revision that is expected."
-    blocks: list[Block] = [Picture("fit", fit_figure(record), caption), Table("fit", weekly_fit(record), shown=False)]
+    blocks: list[Block] = [Picture("fit", fit_chart(record), caption), Table("fit", weekly_fit(record), shown=False)]
     if record.sampled:
         caption = (
             "Predictive checks: each observed figure beside the same figure in data that the model generates "
             "(median and 90%). The tail is the share of those above the observed one."
         )
-        blocks.append(
-            Table("predictive-checks", checks := predictive_checks(record), caption, shown=not record.is_long)
-        )
+        checks = predictive_checks(record)
+        tables: list[Block] = [Table("predictive-checks", checks, caption, shown=not record.is_long)]
         if record.is_long:
-            blocks.append(Table("windows", _window_table(record, checks), "Each window is a fit of its own."))
+            tables.append(Table("windows", _window_table(record, checks), "Each window is a fit of its own."))
+        title = f"The fit passes {checks['passes'].sum()} of {len(checks)} predictive checks"
+        blocks += [Folded(title, tables)] if checks["passes"].all() else tables
     return Section("Data and fit", blocks)
 
 
@@ -178,29 +181,27 @@ def _parameter_section(record: FitRecord) -> Section:
         after, before = ((record.latest.draws(group=group)["n"] > 1).mean() for group in ("posterior", "prior"))
         text += f" The probability of cooperativity (n > 1) is {chance(after)}; the prior gave it {chance(before)}."
     table = parameter_table(record.latest)
-    blocks: list[Block] = [text, Table("parameters", table, shown=not record.latest.epidemic)]
-    if record.latest.epidemic:  # its hundreds of knots are only in the file
-        blocks.append(Table("named-parameters", table[table["parameter"].isin([*record.latest.density.design.priors])]))
-    if record.sampled:
-        true = " Orange lines are the true values." if record.series.simulated else ""
-        blocks += [
-            Picture(
-                "prior-and-posterior",
-                prior_figure(record.latest),
-                "Where blue matches grey, the data say nothing of that parameter.",
-            ),
-            Picture(
-                "corner",
-                corner_figure(record.latest),
-                f"The main parameters in pairs; contours hold 50% and 90%.{true}",
-            ),
-            Picture(
-                "traces",
-                trace_figure(record.latest),
-                "Three walkers of each ensemble, a colour per ensemble. They should overlap, with no drift.",
-            ),
-        ]
-    return Section("Parameters", blocks)
+    named = table[~table["parameter"].str.contains(_KNOT)]
+    if record.latest.epidemic:
+        named = table[table["parameter"].isin([*record.latest.density.design.priors])]
+    blocks: list[Block] = [text, Table("named-parameters", named, left_out=("R-hat", "ESS"))]
+    # A whole epidemic's hundreds of knots are only in the file.
+    details: list[Block] = [Table("parameters", table, shown=not record.latest.epidemic)]
+    if not record.sampled:
+        return Section(
+            "Parameters",
+            [*blocks, *details] if record.latest.epidemic else [*blocks, Folded("Knots and steps", details)],
+        )
+    true = " Orange lines are the true values." if record.series.simulated else ""
+    caption = (
+        f"The main parameters in pairs; contours hold 50% and 90%. Each row is of the parameter that ends it.{true}"
+    )
+    blocks.append(Picture("corner", corner_chart(record.latest), caption))
+    caption = "Where blue matches grey, the data say nothing of that parameter."
+    details.append(Picture("prior-and-posterior", prior_chart(record.latest), caption))
+    caption = "Three walkers of each ensemble, a colour per ensemble. They should overlap, with no drift."
+    details.append(Picture("traces", trace_chart(record.latest), caption))
+    return Section("Parameters", [*blocks, Folded("Knots, steps, priors and the sampler's traces", details)])
 
 
 def _assumption_section(record: FitRecord) -> Section:
@@ -235,7 +236,7 @@ def _assumption_section(record: FitRecord) -> Section:
         )
     table = pd.DataFrame(rows, columns=["parameter", "median", "lower", "upper", "sd", "form"])
     caption = f"Priors (preset {record.premises.preset}), with their central 90%. Each can be set in config.toml."
-    return Section("Assumptions", [Table("priors", table, caption), facts, shared.provenance(record)])
+    return Section("Assumptions", [Table("priors", table, caption), facts, shared.provenance(record)], folded=True)
 
 
 def sections(record: FitRecord) -> list[Section | None]:

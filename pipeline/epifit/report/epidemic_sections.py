@@ -8,7 +8,7 @@ from epifit.analysis.scenarios import AS_FITTED
 from epifit.analysis.statements.epidemic import HELD_FIXED
 from epifit.analysis.vaccination import AGAINST_NO_DOSES, averted_by_doses, dose_changes
 from epifit.fit.record import FitRecord
-from epifit.report.figures.epidemic import doses_figure, immunity_figure
+from epifit.report.figures.epidemic import doses_chart, immunity_chart
 from epifit.report.page import Block, Picture, Section, Table
 from epifit.wording import day
 
@@ -17,10 +17,10 @@ def immunity_section(record: FitRecord) -> Section | None:
     if not record.latest.epidemic:
         return None
     caption = (
-        "Above, the median share who are protected from infection, which falls as immunity wanes and as variants "
+        "Above, the median shares who are protected from infection, which falls as immunity wanes and as variants "
         "escape it. Protection from severe illness lasts longer. Below, the share ever infected."
     )
-    return Section("Immunity", [Picture("immunity", immunity_figure(record.latest), caption)])
+    return Section("Immunity", [Picture("immunity", immunity_chart(record.latest), caption)])
 
 
 def vaccination_section(record: FitRecord) -> Section | None:
@@ -40,7 +40,7 @@ def vaccination_section(record: FitRecord) -> Section | None:
     ]
     for kind in (kind for kind in fitted if kind != "infections"):
         totals = {AS_FITTED: fitted[kind]} | {name: fitted[kind] + one[kind] for name, one in changes.items()}
-        figure = doses_figure(window, kind, totals, replay.dates())
+        figure = doses_chart(window, kind, totals, replay.dates())
         blocks.append(Picture(f"vaccination-{kind}", figure, f"Cumulative {kind} by scenario, with 90% intervals."))
     table = pd.DataFrame(rows, columns=["scenario", "outcome", "median", "lower", "upper"])
     caption = f"How many more there would have been than as fitted, by {day(window.end)}, with 90% intervals."

@@ -4,57 +4,50 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
+from epifit.analysis.statements.glance import glance_of
+from epifit.analysis.statements.nation import whole_of
 from epifit.forecast.result import MEMBER_TITLES, Forecast
 from epifit.forecast.scoring import median_and_95
 from epifit.forecast.summarising import ForecastSummary
 from epifit.ingest.inputs import history
 from epifit.observation.truncation import final_quantiles
-from epifit.report.figures.curves import mark_provisional
-from epifit.report.figures.style import BLUE, INK, VERMILION, date_axis, legend, panels, signal_axis
-from epifit.report.index import listing
-from epifit.report.page import Block, Page, Picture, Section, Table
-from epifit.report.season_section import season_section
+from epifit.report.drawing.chart import INK, STROKES, VERMILION, Chart, Curve, Panel
+from epifit.report.figures.curves import provisional, signal_panel
+from epifit.report.figures.seasons import weeks_chart
+from epifit.report.index import listing, with_lead
+from epifit.report.page import Block, Lead, Page, Picture, Section, Table
+from epifit.report.season_section import season_picture, season_section
 from epifit.summary import Summary
 from epifit.wording import day, number, people
 
 
-def fan_chart(forecast: Forecast) -> Figure:
-    figure, axes = panels(f"{forecast.series.title}: the next four weeks", len(forecast.paths), sharex=True)
-    for ax, (subject, paths) in zip(axes, forecast.paths.items(), strict=True):
-        for level, opacity in ((95, 0.15), (80, 0.2), (50, 0.3)):
-            edges = np.percentile(paths, [50 - level / 2, 50 + level / 2], axis=0)
-            ax.fill_between(forecast.week_ends, *edges, color=BLUE, alpha=opacity, linewidth=0, label=f"{level}%")
-        ax.plot(forecast.week_ends, np.median(paths, axis=0), ".-", color=BLUE, label="median")
-        members = forecast.members_of(subject)
-        for member, dashes in zip(members if len(members) > 1 else (), ("--", ":"), strict=False):
-            ax.plot(
-                forecast.week_ends,
-                median_and_95(member.quantiles)[:, 0],
-                dashes,
-                color=VERMILION,
-                label=MEMBER_TITLES[member.name],
-            )
-        ax.plot(
-            forecast.reported(subject).iloc[-forecast.weeks_fitted :],
-            "o-",
-            color=INK,
-            markersize=4,
-            label="reported",
-        )
-        if subject in forecast.nowcast_signals:
-            series = forecast.series
-            final = final_quantiles(series.counts[subject], series.publication.revisions[subject], (0.025, 0.5, 0.975))
-            ax.vlines(final.index, final[0.025], final[0.975], color=BLUE)
-            ax.plot(final[0.5], "D", color=BLUE, markersize=4, label="nowcast, 95%")
-        signal = forecast.signals[subject]
-        signal_axis(ax, subject, signal.kind, " a week" if signal.is_total else "")
-        if forecast.fit:
-            mark_provisional(ax, forecast.fit, subject)
-        date_axis(ax)
-    legend(axes[0], loc="best", ncols=2)
-    return figure
+def _fan_panel(forecast: Forecast, subject: str) -> Panel:
+    paths, weeks, curves = forecast.paths[subject], forecast.week_ends, []
+    for level, opacity in ((95, 0.15), (80, 0.2), (50, 0.3)):
+        median, lower, upper = np.percentile(paths, [50, 50 - level / 2, 50 + level / 2], axis=0)
+        curves.append(Curve(f"{level}%", weeks, median, lower, upper, stroke="none", opacity=opacity))
+    members = forecast.members_of(subject)
+    for member, stroke in zip(members if len(members) > 1 else (), STROKES[1::2], strict=False):
+        medians = median_and_95(member.quantiles)[:, 0]
+        curves.append(Curve(MEMBER_TITLES[member.name], weeks, medians, colour=VERMILION, stroke=stroke))
+    curves.append(Curve("median", weeks, np.median(paths, axis=0)))
+    signal, reported = forecast.signals[subject], forecast.reported(subject).iloc[-forecast.weeks_fitted :]
+    curves.append(Curve("", reported.index, reported, colour=INK, width=1))
+    curves.append(Curve("reported", reported.index, reported, colour=INK, stroke="dots", exact=signal.is_count))
+    if subject in forecast.nowcast_signals:
+        series = forecast.series
+        final = final_quantiles(series.counts[subject], series.publication.revisions[subject], (0.025, 0.5, 0.975))
+        curves.append(Curve("nowcast, 95%", final.index, final[0.5], final[0.025], final[0.975], stroke="dots"))
+    panel = signal_panel(subject, signal.kind, " a week" * signal.is_total, curves)
+    panel.shades = provisional(forecast.fit, subject) if forecast.fit else []
+    return panel
+
+
+def fan_chart(forecast: Forecast) -> Chart:
+    return Chart(
+        f"{forecast.series.title}: the next four weeks", [_fan_panel(forecast, name) for name in forecast.paths]
+    )
 
 
 def forecast_page(forecast: Forecast, summary: ForecastSummary) -> Page:
@@ -65,7 +58,11 @@ def forecast_page(forecast: Forecast, summary: ForecastSummary) -> Page:
     ]
     sections = [Section("Forecast", blocks)]
     if outlook := summary.season:
-        sections.append(season_section(forecast.seasons[outlook.signal], outlook, forecast.plan.premises, series.title))
+        sections.append(season_section(forecast.seasons[outlook.signal], outlook))
+        picture = season_picture(forecast.seasons[outlook.signal], summary, forecast.plan.premises)
+    else:
+        assert summary.weekly
+        picture = Picture("lead", weeks_chart(series.title, summary.weekly), "As reported, and forecast.", saved=False)
     if forecast.members:
         caption = (
             "Each member on its own. The mechanistic one is the transmission model, and the learned one the trees."
@@ -83,6 +80,7 @@ def forecast_page(forecast: Forecast, summary: ForecastSummary) -> Page:
         summary.faults,
         summary.cautions,
         f"{series.credit} {history.CREDIT}" if "ILINet" in forecast.learnt_from else series.credit,
+        Lead(*glance_of(summary), [picture]),
     )
 
 
@@ -114,4 +112,5 @@ def forecast_index_page(source: str, credit: str, summaries: Sequence[Summary], 
     ]
     answer = [f"{len(made)} of {len(summaries)} regions were forecast."]
     answer += ["These data are simulated."] * any(one.simulated for one in made)
-    return Page(f"{source}: forecasts", "", answer, sections, made[0].basis, credit=credit)
+    page = Page(f"{source}: forecasts", "", answer, sections, made[0].basis, credit=credit)
+    return with_lead(page, whole_of(source, made, {}), source, summaries, links)

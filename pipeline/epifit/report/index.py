@@ -1,19 +1,25 @@
-"""The page over many regions: a sortable table, their total, and maps for US states."""
+"""The page over many regions: their whole, a small curve for each, a sortable table, and maps for US states."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
+from epifit.analysis.statements.glance import capital, level_of
+from epifit.analysis.statements.nation import Whole
 from epifit.analysis.statements.overview import Overview
 from epifit.ingest.places import US_SOURCES, us_state
-from epifit.report.figures.curves import scenario_figure
-from epifit.report.figures.style import short
+from epifit.report.drawing.axes import short
+from epifit.report.figures.curves import scenario_chart
+from epifit.report.figures.seasons import weeks_chart, weeks_panel
 from epifit.report.figures.tile_map import tile_map
-from epifit.report.page import Block, Page, Picture, Section, Table
+from epifit.report.page import Block, Card, Cards, Lead, Page, Picture, Section, Table
 from epifit.report.shared_sections import scenario_table
 from epifit.summary import Summary
 from epifit.wording import people, span
+
+_MOST_NAMED = 4
 
 
 def _row(summary: Summary) -> dict[str, Any]:
@@ -55,7 +61,6 @@ def state_maps(saved: Mapping[str, float], lowest: Mapping[str, float], basis: s
         figure = tile_map(
             "Lives saved by the last data day",
             saved,
-            "lives saved",
             lambda v: short(float(f"{round(v):.2g}")),
             log=True,
         )
@@ -65,7 +70,7 @@ def state_maps(saved: Mapping[str, float], lowest: Mapping[str, float], basis: s
             )
         )
     if lowest:
-        figure = tile_map("α at its lowest", lowest, "α", "{:.2f}".format)
+        figure = tile_map("α at its lowest", lowest, "{:.2f}".format)
         blocks.append(
             Picture(
                 "map-alpha", figure, f"The lowest α within the data, by state. {basis}; lower is a stronger response."
@@ -94,12 +99,65 @@ def _trend_map(fitted: list[Summary]) -> list[Block]:
     title, what = "Chance that infections are growing", "R is above 1 on the last data day"
     if any(one.chance_rising is not None for one in fitted):
         title, what = "Chance of a rise", "the next two weeks are on average above the last"
-    figure = tile_map(title, chances, "chance", _chance_label, diverging=True)
+    figure = tile_map(title, chances, _chance_label, diverging=True)
     return [Picture("map-growth", figure, f"The chance that {what}, by state.")]
 
 
 def _chance_label(chance: float) -> str:
     return ">99%" if chance > 0.99 else "<1%" if chance < 0.01 else f"{chance:.0%}"
+
+
+def _card(summary: Summary, link: str | None) -> Card:
+    weekly, lines = summary.weekly, []
+    if summary.failed:
+        lines.append("Failed; this is its last good fit" if summary.stale else "Failed")
+    elif summary.faults:
+        lines.append("Do not rely on this")
+    if saved := summary.lives_saved_by_vaccination or summary.lives_saved:
+        by = " by vaccination" * bool(summary.lives_saved_by_vaccination)
+        lines.append(f"Lives saved{by}: {span(saved.lower, saved.upper)}")
+    elif weekly:
+        lines.append(level_of(weekly))
+    lines += [capital(summary.trend or ""), "Check its last reports" * bool(summary.data_cautions)]
+    curve = weeks_panel(weekly, sketch=True) if weekly else None
+    return Card(summary.title, link, curve, list(filter(None, lines)), summary.failed or bool(summary.faults))
+
+
+def _alert(regions: Sequence[Summary]) -> str:
+    groups = {
+        "Failed, and left out here": [one.title for one in regions if one.failed],
+        "Not to be relied on, but counted here": [one.title for one in regions if one.faults and not one.failed],
+    }
+    return " ".join(
+        f"{what}: {'; '.join(names) if len(names) <= _MOST_NAMED else f'{len(names)} of {len(regions)} regions'}."
+        for what, names in groups.items()
+        if names
+    )
+
+
+def with_lead(
+    page: Page, whole: Whole | None, source: str, regions: Sequence[Summary], links: Sequence[str | None]
+) -> Page:
+    """The page with its first screen, which is of the whole, and under it a card for each region."""
+    if whole is None:
+        return page
+    blocks: list[Block] = []
+    if weekly := whole.summary.weekly:
+        caption = "Week by week." if whole.fitted else "The regions' weeks added up, where nearly all have reported."
+        if weekly.ahead and not weekly.coverage:
+            caption += " The band adds up their intervals, as if all erred together, so it is wider than a joint one."
+        blocks.append(Picture("weeks", weeks_chart(whole.title, weekly), caption))
+    cards = [_card(*pair) for pair in zip(regions, links, strict=True)]
+    note = "Each small curve has a scale of its own, and leads to its region's page."
+    subject, sentence, tiles = whole.glance
+    subject = ", ".join(filter(None, [subject, f"from {source}"])) + ", simulated" * any(
+        one.simulated for one in regions
+    )
+    lead = Lead(capital(subject), sentence or page.answer[0], tiles, [*blocks, Cards(cards), note], _alert(regions))
+    own = [f"{whole.title}: {text}" for text in whole.summary.cautions]
+    if not whole.fitted and (odd := [one.title for one in regions if one.data_cautions and not one.failed]):
+        own.append(f"The last reports of {len(odd)} of the regions need checking. See Warnings, below.")
+    return replace(page, title=whole.title, lead=lead, faults=whole.summary.faults, cautions=[*own, *page.cautions])
 
 
 def index_page(source: str, credit: str, overview: Overview, links: Sequence[str | None]) -> Page:
@@ -112,7 +170,7 @@ def index_page(source: str, credit: str, overview: Overview, links: Sequence[str
     if source.startswith(US_SOURCES) and (maps := state_maps(saved, lowest) or _trend_map(fitted)):
         sections.insert(0, Section("Maps", maps))
     if overview.total is not None:
-        figure = scenario_figure(overview.total, "All regions", overview.last_data)
+        figure = scenario_chart(overview.total, "All regions", overview.last_data)
         blocks: list[Block] = [
             Picture("total", figure, "The scenarios summed over regions, draw by draw, with the central 90%."),
             Table("total", scenario_table(overview.total, overview.last_data)),
@@ -127,4 +185,5 @@ def index_page(source: str, credit: str, overview: Overview, links: Sequence[str
     )
     presets = " ".join(dict.fromkeys(one.disease_note for one in fitted if one.disease_note))
     title = f"{source}: {len(overview.regions)} regions"
-    return Page(title, "", overview.answer, sections, presets, cautions=overview.cautions, credit=credit)
+    page = Page(title, "", overview.answer, sections, presets, cautions=overview.cautions, credit=credit)
+    return with_lead(page, overview.whole, source, regions, links)

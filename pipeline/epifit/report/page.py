@@ -5,15 +5,23 @@ import io
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from importlib.metadata import version
-from typing import Any, NamedTuple
+from importlib.resources import files as package_files
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from matplotlib.figure import Figure
+from markupsafe import Markup
 
+from epifit.analysis.statements.glance import Tile
+from epifit.report.drawing.chart import Chart, Panel
+from epifit.report.drawing.png import as_png
+from epifit.report.drawing.svg import as_html, as_sketch
 from epifit.storage.csv_writer import csv_text
 from epifit.wording import number
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _TEMPLATES = Environment(
     loader=PackageLoader("epifit.report"),
@@ -27,13 +35,17 @@ _TEMPLATES = Environment(
 @dataclass
 class Picture:
     name: str
-    figure: Figure
-    caption: str  # also the alt text
+    figure: "Chart | Figure"
+    caption: str
+    saved: bool = True  # False for a chart that is part of another
 
 
 @dataclass
 class Table:
-    """`links` gives each row's first cell an address. A table that is not `shown` is only written as CSV."""
+    """`links` gives each row's first cell an address. A table that is not `shown` is only written as CSV.
+
+    Columns that are `left_out` are likewise only in the file.
+    """
 
     name: str
     frame: pd.DataFrame
@@ -41,15 +53,48 @@ class Table:
     links: Sequence[str | None] = ()
     shown: bool = True
     sortable: bool = False
+    left_out: Sequence[str] = ()
 
 
-Block = str | list[str] | Picture | Table
+@dataclass
+class Card:
+    title: str
+    link: str | None
+    curve: Panel | None
+    lines: list[str]
+    faulty: bool = False
+
+
+@dataclass
+class Cards:
+    cards: list[Card]
+
+
+@dataclass
+class Folded:
+    title: str
+    blocks: "list[Block]"
+
+
+Block = str | list[str] | Picture | Table | Cards | Folded
 
 
 @dataclass
 class Section:
     title: str
     blocks: list[Block]
+    folded: bool = False
+
+
+@dataclass
+class Lead:
+    """The first screen. `alert` is a fault of some of the page's regions."""
+
+    subject: str
+    sentence: str
+    tiles: list[Tile]
+    blocks: list[Block]
+    alert: str = ""
 
 
 @dataclass
@@ -62,6 +107,7 @@ class Page:
     faults: list[str] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)
     credit: str = ""
+    lead: Lead | None = None
 
 
 class _Cell(NamedTuple):
@@ -81,29 +127,52 @@ def _cell(value: Any) -> _Cell:
     return _Cell(f"{value:%Y-%m-%d}" if isinstance(value, pd.Timestamp) else str(value))
 
 
+def _picture(picture: Picture, prefix: str, files: dict[str, bytes]) -> dict[str, Any]:
+    figure, path = picture.figure, f"{prefix}figures/{picture.name}.png"
+    if isinstance(figure, Chart):
+        files |= {path: as_png(figure)} if picture.saved else {}
+        return {"kind": "chart", "caption": picture.caption, "content": as_html(figure), "lead": False}
+    if engine := figure.get_layout_engine():  # once here, where savefig would add a whole draw
+        engine.execute(figure)
+        figure.set_layout_engine(None)
+    figure.savefig(buffer := io.BytesIO(), format="png", dpi=110, pil_kwargs={"compress_level": 3})
+    files[path] = buffer.getvalue()
+    return {"kind": "picture", "caption": picture.caption, "data": base64.b64encode(files[path]).decode()}
+
+
 def _view(block: Block, prefix: str, files: dict[str, bytes]) -> dict[str, Any]:
     if isinstance(block, Picture):
-        if engine := block.figure.get_layout_engine():  # once here, where savefig would add a whole draw
-            engine.execute(block.figure)
-            block.figure.set_layout_engine(None)
-        buffer = io.BytesIO()
-        block.figure.savefig(buffer, format="png", dpi=110, pil_kwargs={"compress_level": 3})
-        files[f"{prefix}figures/{block.name}.png"] = png = buffer.getvalue()
-        return {"kind": "picture", "caption": block.caption, "data": base64.b64encode(png).decode()}
+        return _picture(block, prefix, files)
+    if isinstance(block, Folded):
+        return {"kind": "folded", "title": block.title, "content": [_view(one, prefix, files) for one in block.blocks]}
+    if isinstance(block, Cards):
+        cards = [vars(one) | {"sketch": as_sketch(one.curve) if one.curve else ""} for one in block.cards]
+        return {"kind": "cards", "content": cards}
     if isinstance(block, Table):
         files[f"{prefix}tables/{block.name}.csv"] = csv_text(block.frame).encode()
         if not block.shown:
             return {"kind": "hidden"}
-        rows = [[_cell(value) for value in row] for row in block.frame.itertuples(index=False)]
-        numeric = [any(row[i].value is not None for row in rows) for i in range(block.frame.shape[1])]
-        return {"kind": "table", "table": block, "rows": rows, "numeric": numeric}
+        frame = block.frame.drop(columns=block.left_out, errors="ignore") if block.left_out else block.frame
+        rows = [[_cell(value) for value in row] for row in frame.itertuples(index=False)]
+        numeric = [any(row[i].value is not None for row in rows) for i in range(frame.shape[1])]
+        return {"kind": "table", "table": block, "columns": frame.columns, "rows": rows, "numeric": numeric}
     return {"kind": "list" if isinstance(block, list) else "text", "content": block}
+
+
+def _asset(name: str) -> Markup:
+    return Markup((package_files("epifit.report") / "templates" / name).read_text("utf-8"))
 
 
 def render(page: Page, name: str = "report") -> dict[str, bytes]:
     """Files by relative path, the page last. Any page but `report` keeps its files under its own prefix."""
     files: dict[str, bytes] = {}
     prefix = "" if name == "report" else f"{name}-"
-    sections = [(section.title, [_view(block, prefix, files) for block in section.blocks]) for section in page.sections]
-    html = _TEMPLATES.get_template("page.html").render(page=page, sections=sections, version=version("epifit"))
+    html = _TEMPLATES.get_template("page.html").render(
+        page=page,
+        lead=[_view(block, prefix, files) | {"lead": True} for block in (page.lead.blocks if page.lead else ())],
+        sections=[(section, [_view(block, prefix, files) for block in section.blocks]) for section in page.sections],
+        style=_asset("page.css"),
+        script=_asset("page.js"),
+        version=version("epifit"),
+    )
     return files | {f"{name}.html": html.encode()}

@@ -11,8 +11,8 @@ from epifit.fit.region import fit_plan
 from epifit.models.virus_pool import PAPER_MEANINGS, STUDY_MODELS
 from epifit.plan.resolve import with_model
 from epifit.report import shared_sections as shared
-from epifit.report.figures.curves import fit_figure
-from epifit.report.figures.parameters import profile_figure
+from epifit.report.figures.curves import fit_chart
+from epifit.report.figures.plots import profile_figure
 from epifit.report.page import Block, Picture, Section, Table
 from epifit.wording import day, number
 
@@ -23,11 +23,11 @@ def _fit_section(record: FitRecord) -> Section:
         caption += (
             "Bands hold 90% of the accepted set: satisfactory fits that the annealer visited. It is not a posterior."
         )
-    projected = fit_figure(record, projection_end(record.series, record.premises))
+    projected = fit_chart(record, projection_end(record.series, record.premises))
     return Section(
         "Data and fit",
         [
-            Picture("fit", fit_figure(record), caption),
+            Picture("fit", fit_chart(record), caption),
             Picture("projection", projected, "The same fit, run on past the data."),
         ],
     )

@@ -2,23 +2,43 @@
 
 from threadpoolctl import threadpool_limits
 
-from epifit.analysis.seasons.projection import stored_projections
+from epifit.analysis.seasons.projection import Projection, stored_projections
+from epifit.analysis.statements.glance import glance_of
 from epifit.analysis.statements.summarising import Summary, summarise
 from epifit.fit.record import FitRecord
 from epifit.ingest.inputs import history
-from epifit.report import counts_sections, paper_sections
-from epifit.report.page import Page
-from epifit.report.season_section import season_section
+from epifit.report import counts_sections
+from epifit.report.figures.curves import fit_panels, signal_chart
+from epifit.report.page import Lead, Page, Picture, Section
+from epifit.report.season_section import season_picture, season_section
 from epifit.wording import day
+
+
+def _sections(record: FitRecord) -> list[Section | None]:
+    if record.premises.objective == "counts":
+        return counts_sections.sections(record)
+    from epifit.report import paper_sections  # only these need matplotlib
+
+    return paper_sections.sections(record)
+
+
+def _lead_picture(record: FitRecord, summary: Summary, projections: list[Projection]) -> Picture:
+    assert summary.weekly
+    name = summary.weekly.signal
+    if projections:
+        fit = fit_panels(record, weekly=True).get(name)
+        return season_picture(projections[0], summary, record.premises, fit.curves[-2:] if fit else ())
+    caption = "The data against the fit." + " Bands hold 90%." * record.sampled
+    return Picture("lead", signal_chart(record, name), caption, saved=False)
 
 
 def region_page(record: FitRecord, summary: Summary | None = None) -> Page:
     with threadpool_limits(1):
         summary = summary or summarise(record)
-        sections = {"counts": counts_sections, "paper": paper_sections}[record.premises.objective].sections(record)
+        sections = _sections(record)
         if (projections := stored_projections(record)) and summary.season:
-            season = season_section(projections[0], summary.season, record.premises, record.series.title)
-            sections.insert(int(record.has_doses), season)
+            sections.insert(int(record.has_doses), season_section(projections[0], summary.season))
+        picture = _lead_picture(record, summary, projections)
     model, alpha = record.latest.problem.model, record.opening.problem.context.alpha
     description = model.description
     if (
@@ -42,4 +62,5 @@ def region_page(record: FitRecord, summary: Summary | None = None) -> Page:
         summary.faults,
         summary.cautions,
         credit,
+        Lead(*glance_of(summary), [picture]),
     )

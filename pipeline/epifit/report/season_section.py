@@ -1,49 +1,28 @@
-"""The section on a projected season, for the pages of a fit and of a forecast."""
+"""The picture and the section on a projected season, for the pages of a fit and of a forecast."""
 
 from collections.abc import Sequence
 from dataclasses import asdict
 
 import pandas as pd
-from matplotlib.figure import Figure
 
-from epifit.analysis.seasons.measures import with_measure
 from epifit.analysis.seasons.projection import Projection
 from epifit.plan.given.premises import Premises
-from epifit.report.figures.style import (
-    BLUE,
-    COLOURS,
-    DASHES,
-    GREY,
-    INK,
-    band,
-    date_axis,
-    legend,
-    literal,
-    panels,
-    signal_axis,
-)
+from epifit.report.drawing.chart import Curve
+from epifit.report.figures.seasons import season_chart
 from epifit.report.page import Block, Picture, Section, Table
-from epifit.settings.sections import Scenario
-from epifit.summary import SeasonOutlook
-
-_MOST_EARLIER = 4
+from epifit.summary import SeasonOutlook, Summary
 
 
-def season_figure(projection: Projection, measures: Sequence[Scenario], premises: Premises, title: str) -> Figure:
-    figure, (ax,) = panels(f"{title}: {premises.preset}, {projection.season}", height=3.6)
-    for (name, values), dash in zip(projection.earlier[::-1].iterrows(), DASHES[:_MOST_EARLIER], strict=False):
-        ax.plot(values, dash, color=GREY, linewidth=1, label=name)
-    ahead = projection.whole.loc[:, projection.last :]
-    band(ax, ahead.columns, ahead.to_numpy(), BLUE, "projected")
-    for number, measure in enumerate(measures):
-        medians = with_measure(projection, measure, premises).loc[:, projection.last :].median()
-        ax.plot(medians, "--", color=COLOURS[1 + number % (len(COLOURS) - 1)], label=literal(measure.name))
-    ax.plot(projection.whole.loc[:, : projection.last].median(), "o-", color=INK, markersize=3, label="so far")
-    signal = premises.disease.signal(projection.signal)
-    signal_axis(ax, literal(signal.name), signal.kind, " a week")
-    date_axis(ax, 13)
-    legend(ax, loc="best")
-    return figure
+def season_picture(projection: Projection, summary: Summary, premises: Premises, fit: Sequence[Curve] = ()) -> Picture:
+    assert summary.weekly
+    assert summary.season
+    caption = (
+        "Lines are medians. Paths peak in different weeks, so a peak is likely to be higher than the line. Earlier "
+        "seasons are drawn at the same time of year."
+    )
+    return Picture(
+        "season", season_chart(summary.title, summary.weekly, projection, summary.season, premises, fit), caption
+    )
 
 
 def _measure_table(outlook: SeasonOutlook) -> pd.DataFrame:
@@ -69,16 +48,9 @@ def _earlier_table(outlook: SeasonOutlook) -> pd.DataFrame:
     return table.rename(columns=lambda name: name.replace("_", " "))
 
 
-def season_section(projection: Projection, outlook: SeasonOutlook, premises: Premises, title: str) -> Section:
-    told = {one.name for one in outlook.scenarios}
-    measures = [one for one in premises.measures if one.name in told]
+def season_section(projection: Projection, outlook: SeasonOutlook) -> Section:
     weeks = projection.whole.quantile([0.5, 0.05, 0.95]).T.set_axis(["median", "lower", "upper"], axis=1)
-    caption = (
-        "Each week's median and central 90%, beside earlier seasons. Paths peak in different weeks, so a peak is "
-        "likely to be higher than the line of medians."
-    )
     blocks: list[Block] = [
-        Picture("season", season_figure(projection, measures, premises, title), caption),
         "The next four weeks are the forecast's. After them the season follows a transmission model in which "
         f"susceptible people run out, which learnt from {projection.learnt_from}. It cannot foresee a new strain, or a "
         "change in reporting.",

@@ -21,9 +21,9 @@ from epifit.analysis.statements.reporting import findings
 from epifit.analysis.stitching import transmission
 from epifit.fit.record import FitRecord
 from epifit.models.virus_pool import PoolModel
-from epifit.report.figures.curves import scenario_figure, transmission_figure
-from epifit.report.figures.experiments import experiments_figure
-from epifit.report.figures.parameters import history_figure
+from epifit.report.figures.curves import scenario_chart, transmission_chart
+from epifit.report.figures.experiments import experiments_chart
+from epifit.report.figures.parameters import history_chart
 from epifit.report.page import Block, Picture, Section, Table
 from epifit.wording import day
 
@@ -53,13 +53,13 @@ def transmission_section(record: FitRecord, meaning: str) -> Section:
         informed = record.latest.density.design.last_informed
         if informed < record.latest.end:
             text += f" After {day(informed)} it is a projection: most of those infections are not yet reported."
-    picture = Picture("transmission", transmission_figure(record, table), f"Transmission over time. {basis(record)}")
+    picture = Picture("transmission", transmission_chart(record, table), f"Transmission over time. {basis(record)}")
     return Section("Transmission", [text, picture, Table("transmission", table, shown=False)])
 
 
 def plan_section(record: FitRecord) -> Section | None:
     table = Table("plan", pd.DataFrame(record.decisions), "What was decided before the fit, and why.")
-    return Section("Plan", [table]) if record.decisions else None
+    return Section("Plan", [table], folded=True) if record.decisions else None
 
 
 def scenario_table(runs: xr.Dataset, last_data: pd.Timestamp) -> pd.DataFrame:
@@ -92,7 +92,7 @@ def scenario_section(record: FitRecord) -> Section | None:
             headline = (table["quantity"] == label) & (table["by"] == replay.end)
             table.loc[headline, ["median", "lower", "upper"]] = np.round(Interval.of(first.posterior[name].to_numpy()))
     reported = record.series.counts["deaths"].dropna()
-    figure = scenario_figure(runs, record.series.title, replay.end, reported, record.premises.interventions)
+    figure = scenario_chart(runs, record.series.title, replay.end, reported, record.premises.interventions)
     text = (
         f"Everything after {day(replay.end)} is a projection of the fitted curve, not a forecast: it "
         "assumes that nothing new happens."
@@ -124,9 +124,9 @@ def experiments_section(record: FitRecord) -> Section | None:
         f"Left: people infected {STUDY_FOLLOW_UP_DAYS} days after α is set on {day(replay.end)}, in place of the "
         f"fitted α. Right: how the risk of infection falls as the virus pool shrinks. {basis(record)}"
     )
-    picture = Picture("interventions", experiments_figure(record.series.title, effects, response), caption)
+    picture = Picture("interventions", experiments_chart(record.series.title, effects, response), caption)
     tables = Table("interventions", effects, shown=False), Table("dose-response", response, shown=False)
-    return Section("Further interventions", [picture, *tables])
+    return Section("Further interventions", [picture, *tables], folded=True)
 
 
 def lineage_section(record: FitRecord) -> Section | None:
@@ -143,7 +143,7 @@ def lineage_section(record: FitRecord) -> Section | None:
     caption = "Each fit's median and 90% interval, oldest first. Lives saved are up to that fit's own last data day."
     blocks: list[Block] = [
         list(record.lineage.changes),
-        Picture("history", history_figure(record.series.title, table), caption),
+        Picture("history", history_chart(record.series.title, table), caption),
     ]
     latest = table.groupby("quantity", sort=False).tail(2)
     return Section("Since the last fit", [*blocks, Table("last-change", latest), Table("history", table, shown=False)])

@@ -124,7 +124,9 @@ def state_season(projections: Sequence[Projection], premises: Premises, summary:
             f"No earlier season of {outlook.signal} is known here, so the projection takes this for a usual season, "
             "and its size is rough."
         )
-    summary.cautions += _limits_of_measures(outlook, projections, premises) if outlook.scenarios else []
+    limits = _limits_of_measures(outlook, projections, premises) if outlook.scenarios else []
+    summary.cautions += limits
+    summary.limits += limits
     effects = [_averted(one, outlook.signal if kind == "count" else "infections") for one in outlook.scenarios]
     return [*effects, _peak(outlook, kind), *_totals(outlook, kind)]
 

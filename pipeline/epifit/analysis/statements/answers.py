@@ -3,29 +3,13 @@
 from epifit.analysis.comparison import predicts_better
 from epifit.analysis.curves import Interval
 from epifit.analysis.scenarios import averted
+from epifit.analysis.statements.glance import OUTCOMES, effect_clause, effect_found
 from epifit.fit.inference.later_waves import later_peak, share_below
 from epifit.fit.inference.sensitivity import EARLY_SATURATION_ROW
 from epifit.fit.record import FitRecord
 from epifit.fit.window_fit import WindowFit
 from epifit.summary import Estimate, Summary
-from epifit.wording import day, people, span
-
-_OUTCOMES = {"deaths": ("saved", "lives"), "infections": ("averted", "infections")}
-
-
-def effect_found(found: Interval) -> bool:
-    """Whether the whole interval, in whole people, lies above zero."""
-    return found.lower >= 0.5
-
-
-def effect_clause(found: Interval, kind: str, by_posterior: bool = True) -> str:
-    """What interventions did. The study's equally good fits are no posterior, and cannot find that there was none."""
-    (verb, noun), basis = _OUTCOMES[kind], "90% interval" if by_posterior else "90% of equally good fits"
-    ends = span(found.lower, found.upper)
-    if effect_found(found) or not by_posterior:
-        size = f"about {people(found.median)} {noun}"
-        return f"interventions and changes in behaviour {verb} {size} ({basis}: {ends})"
-    return f"no effect of interventions or changes in behaviour was found ({basis} for {noun} {verb}: {ends})"
+from epifit.wording import day
 
 
 def _verdict(record: FitRecord, early: WindowFit, reliable: bool) -> tuple[str, str]:
@@ -78,7 +62,7 @@ def _meaning(record: FitRecord, found: Interval) -> str:
 
 def state_answers(record: FitRecord, summary: Summary) -> Interval | None:
     """Lives saved, or infections averted where there are no deaths."""
-    kind, found = next(((kind, found) for kind in _OUTCOMES if (found := averted(record, kind))), ("", None))
+    kind, found = next(((kind, found) for kind in OUTCOMES if (found := averted(record, kind))), ("", None))
     if found is None:
         return None
     last = record.opening.end

@@ -56,10 +56,11 @@ def _more_cases_than_infections(window: WindowFit) -> list[str]:
     ]
 
 
-def epidemic_limits(record: FitRecord) -> list[str]:
-    if not (whole := record.latest.epidemic):
+def standing_limits(record: FitRecord) -> list[str]:
+    """Those of `epidemic_limits` that go with the method, whatever the data were."""
+    if not record.latest.epidemic:
         return []
-    limits = _more_cases_than_infections(record.latest)
+    limits = []
     if record.is_long:
         limits.append(
             f"Lives saved by interventions come from a fit of the first wave alone, to {day(record.opening.end)}. "
@@ -70,7 +71,14 @@ def epidemic_limits(record: FitRecord) -> list[str]:
             "The vaccine's effectiveness comes from studies, and the counts hardly change it. Without doses, people "
             "and governments would probably have been more careful, which the answer with transmission leaves out."
         )
-    elif whole.epidemic.takeovers and not record.premises.has_doses:
+    return limits
+
+
+def epidemic_limits(record: FitRecord) -> list[str]:
+    if not (whole := record.latest.epidemic):
+        return []
+    limits = [*_more_cases_than_infections(record.latest), *standing_limits(record)]
+    if whole.epidemic.takeovers and not (record.has_doses or record.premises.has_doses):
         limits.append(
             "No doses were given to the fit, so any fall in severity that they caused is read as fewer infections. "
             "If people were vaccinated in these dates, give --vaccinations."

@@ -8,14 +8,16 @@ import xarray as xr
 
 from epifit.analysis.curves import Interval
 from epifit.analysis.scenarios import AS_FITTED, NO_INTERVENTION, difference, main_outcome
-from epifit.analysis.statements.answers import effect_clause
 from epifit.analysis.statements.epidemic import dose_sentences
+from epifit.analysis.statements.glance import effect_clause
+from epifit.analysis.statements.nation import Whole, whole_of
 from epifit.analysis.totals import EARLY_SATURATION_TOTAL
 from epifit.analysis.vaccination import AGAINST_NO_DOSES
-from epifit.summary import TRENDS, Summary
+from epifit.summary import TRENDS, Estimate, Summary
 from epifit.wording import day, people
 
 _MOST_NAMED = 60
+_EFFECTS = {"deaths": "lives_saved", "infections": "infections_averted"}
 
 
 @dataclass(frozen=True)
@@ -25,16 +27,25 @@ class Overview:
     regions: Sequence[Summary]
     answer: list[str]
     cautions: list[str]
+    whole: Whole | None  # None if no region was fitted
     total: xr.Dataset | None = None
     last_data: pd.Timestamp | None = None
 
 
-def _total_sentences(total: xr.Dataset, last_data: pd.Timestamp, regions: int, by_posterior: bool) -> list[str]:
-    kind = main_outcome(total)
-    found = Interval.of(difference(total, NO_INTERVENTION, AS_FITTED, last_data, kind))
-    sentences = [f"Over {regions} regions, by {day(last_data)}, {effect_clause(found, kind, by_posterior)}."]
+def _effect_totals(total: xr.Dataset, last_data: pd.Timestamp) -> dict[str, Estimate]:
+    """By their names in a summary."""
+    kind, by = main_outcome(total), f"{last_data:%Y-%m-%d}"
+    draws = {_EFFECTS[kind]: difference(total, NO_INTERVENTION, AS_FITTED, last_data, kind)}
     if EARLY_SATURATION_TOTAL in total:
-        second = Interval.of(total[EARLY_SATURATION_TOTAL].sel(date=last_data).to_numpy())
+        draws[EARLY_SATURATION_TOTAL] = total[EARLY_SATURATION_TOTAL].sel(date=last_data).to_numpy()
+    return {name: Estimate(*Interval.of(values), by) for name, values in draws.items()}
+
+
+def _total_sentences(totals: dict[str, Estimate], kind: str, regions: int, by_posterior: bool) -> list[str]:
+    found = totals[_EFFECTS[kind]]
+    by = day(pd.Timestamp(found.by))
+    sentences = [f"Over {regions} regions, by {by}, {effect_clause(found, kind, by_posterior)}."]
+    if second := totals.get(EARLY_SATURATION_TOTAL):
         sentences.append(
             "That compares with nobody changing anything. With early saturation, which also mimics people's own "
             f"caution, {effect_clause(second, kind)}."
@@ -42,15 +53,17 @@ def _total_sentences(total: xr.Dataset, last_data: pd.Timestamp, regions: int, b
     return sentences
 
 
-def _dose_sentences(total: xr.Dataset | None, fitted: list[Summary]) -> list[str]:
+def _dose_totals(total: xr.Dataset | None, fitted: list[Summary]) -> tuple[dict[str, Estimate], list[str]]:
+    """By their names in a summary, and as sentences."""
     if total is None or "deaths" not in total:
-        return []
-    last, sentences = min(pd.Timestamp(one.data_until) for one in fitted), []
-    for against, (scenario, _) in AGAINST_NO_DOSES.items():
+        return {}, []
+    last, totals, sentences = min(pd.Timestamp(one.data_until) for one in fitted), {}, []
+    for against, (scenario, ending) in AGAINST_NO_DOSES.items():
         if scenario in total["scenario"]:
-            found = {"deaths": Interval.of(difference(total, scenario, AS_FITTED, last))}
-            sentences += dose_sentences(found, against, f"{day(last)}, over {len(fitted)} regions")
-    return sentences
+            found = Interval.of(difference(total, scenario, AS_FITTED, last))
+            totals[f"lives_saved_by_vaccination{ending}"] = Estimate(*found, f"{last:%Y-%m-%d}")
+            sentences += dose_sentences({"deaths": found}, against, f"{day(last)}, over {len(fitted)} regions")
+    return totals, sentences
 
 
 def _limits_of_total(fitted: list[Summary], by_posterior: bool) -> list[str]:
@@ -98,10 +111,11 @@ def _dates(fitted: list[Summary]) -> str:
     )
 
 
-def overview_of(regions: Sequence[Summary], total: xr.Dataset | None) -> Overview:
+def overview_of(regions: Sequence[Summary], total: xr.Dataset | None, source: str = "") -> Overview:
     fitted = [one for one in regions if not one.failed]
     answer = [f"{len(fitted)} of {len(regions)} regions were fitted.{_dates(fitted)}"]
-    answer[:0] = doses = _dose_sentences(total, fitted)
+    totals, doses = _dose_totals(total, fitted)
+    answer[:0] = doses
     summed = total is not None and NO_INTERVENTION in total["scenario"]
     problems = {
         "Failed" + ", and left out of the total" * summed: [one for one in regions if one.failed],
@@ -110,11 +124,13 @@ def overview_of(regions: Sequence[Summary], total: xr.Dataset | None) -> Overvie
     }
     cautions = [f"{what}: {_listed([one.region for one in which])}." for what, which in problems.items() if which]
     if total is None or not summed:
-        return Overview(regions, answer + _trends(fitted), cautions)
+        return Overview(regions, answer + _trends(fitted), cautions, whole_of(source, fitted, totals))
     # A long fit's counterfactual ends with its first window.
     told = total[main_outcome(total)].sel(scenario=NO_INTERVENTION, drop=True).notnull().any("draw")
     total = total.sel(date=told).drop_sel(scenario=[name for name, _ in AGAINST_NO_DOSES.values()], errors="ignore")
     last_data = min(total.indexes["date"][-1], *(pd.Timestamp(one.data_until) for one in fitted))
     by_posterior = fitted[0].objective == "counts"
-    answer[len(doses) : len(doses)] = _total_sentences(total, last_data, len(fitted), by_posterior)
-    return Overview(regions, answer, cautions + _limits_of_total(fitted, by_posterior), total, last_data)
+    totals |= _effect_totals(total, last_data)
+    answer[len(doses) : len(doses)] = _total_sentences(totals, main_outcome(total), len(fitted), by_posterior)
+    cautions += _limits_of_total(fitted, by_posterior)
+    return Overview(regions, answer, cautions, whole_of(source, fitted, totals), total, last_data)

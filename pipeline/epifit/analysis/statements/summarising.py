@@ -11,13 +11,14 @@ from epifit.analysis.seasons.projection import stored_projections
 from epifit.analysis.seasons.statements import state_season, state_trend, unused_measures
 from epifit.analysis.statements.answers import state_answers
 from epifit.analysis.statements.doubts import misfit, missing_ages, nowcasts, waning_antibodies
-from epifit.analysis.statements.epidemic import epidemic_limits, state_doses
+from epifit.analysis.statements.epidemic import epidemic_limits, standing_limits, state_doses
 from epifit.analysis.statements.growth import state_growth
 from epifit.analysis.statements.known_dates import judge_dates
 from epifit.analysis.statements.last_week import state_last_week
 from epifit.analysis.statements.presets import state_preset
 from epifit.analysis.statements.reporting import state_reporting
 from epifit.analysis.statements.signals_used import state_signals
+from epifit.analysis.statements.weeks import fitted_curve, season_curve
 from epifit.fit.inference.later_waves import later_peak, share_below
 from epifit.fit.inference.sensitivity import EARLY_SATURATION_ROW
 from epifit.fit.least_squares.objective import SATISFACTORY_COST
@@ -152,6 +153,7 @@ def _summarise_counts(record: FitRecord, summary: Summary) -> None:
     summary.cautions += missing_ages(record.premises) if summary.lives_saved or record.latest.epidemic else []
     judge_dates(record, summary)
     summary.cautions += _limits(record)
+    summary.limits += standing_limits(record)
     if totals := death_totals(record):
         observed, fitted = summary.deaths_observed, summary.deaths_fitted = totals
         summary.answer.append(f"The model gives {fitted:,.0f} deaths where {observed:,.0f} were reported.")
@@ -255,6 +257,10 @@ def summarise(record: FitRecord) -> Summary:
         season = [*state_trend(projections[0], summary), *state_season(projections, record.premises, summary)]
         place = 0 if summary.lives_saved_by_vaccination is None and not summary.effect_found else len(summary.answer)
         summary.answer[place:place] = season
+        signal = record.premises.disease.signal(projections[0].signal)
+        summary.weekly = season_curve(projections[0], signal, record.series.population)
+    else:
+        summary.weekly = fitted_curve(record, bool(summary.lives_saved or summary.lives_saved_by_vaccination))
     summary.cautions += unused_measures(projections, record.premises)
     summary.plan = list(record.decisions) or None
     summary.cautions += [text for one in (*record.decisions, *_unused_by_report(record)) for text in one.as_unused]

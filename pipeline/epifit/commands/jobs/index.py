@@ -24,7 +24,11 @@ def write_index(settings: Settings, summaries: list[Summary], total: "xr.Dataset
     from epifit.report.index import index_page
     from epifit.report.page import render
 
-    folder, overview = paths.source_folder(settings), overview_of(summaries, total)
+    folder = paths.source_folder(settings)
+    overview = overview_of(summaries, total, folder.name)
     page = index_page(settings.file_name or folder.name, credit, overview, report_links(summaries, folder))
     path = write_files(folder, render(page, paths.index_name(settings)))
-    return JobResult(summaries, path.absolute(), overview.answer + overview.cautions)
+    # Where lives are added up, the answer's own first sentences say the same.
+    whole = overview.whole if overview.whole and not overview.whole.in_lives else None
+    lead = [f"{whole.title}: {whole.glance.sentence}"] if whole and whole.glance.sentence else []
+    return JobResult(summaries, path.absolute(), lead + overview.answer + overview.cautions)

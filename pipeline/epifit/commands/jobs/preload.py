@@ -1,12 +1,6 @@
 """Importing this imports all that a region's fit and report need, so that workers can be forked ready to start."""
 
-import warnings
-
 import arviz_stats.base  # noqa: F401
 
 import epifit.commands.jobs.task
 import epifit.report.region  # noqa: F401
-
-with warnings.catch_warnings():
-    warnings.simplefilter("ignore", FutureWarning)  # corner imports ArviZ, which announces its next version
-    import corner  # noqa: F401

@@ -1,4 +1,4 @@
-"""Figures over time: the fit to the data, alpha and R, and scenarios."""
+"""Charts over time: the fit to the data, alpha and R, and scenarios."""
 
 from collections.abc import Sequence
 from itertools import cycle
@@ -6,9 +6,6 @@ from itertools import cycle
 import numpy as np
 import pandas as pd
 import xarray as xr
-from matplotlib.axes import Axes
-from matplotlib.dates import date2num
-from matplotlib.figure import Figure
 
 from epifit.analysis.curves import Replay
 from epifit.analysis.scenarios import main_outcome
@@ -16,165 +13,177 @@ from epifit.analysis.statements.signals_used import fitted_signals
 from epifit.analysis.stitching import fitted_counts, transmission, transmission_draws
 from epifit.fit.record import FitRecord
 from epifit.fit.window_fit import WindowFit
-from epifit.report.figures import style
-from epifit.report.figures.style import BLUE, INK, VERMILION, Margins, band, date_axis, legend, panels
+from epifit.report.drawing.chart import (
+    BLUE,
+    COLOURS,
+    INK,
+    STROKES,
+    VERMILION,
+    Chart,
+    Curve,
+    Mark,
+    Panel,
+    Scale,
+    Shade,
+    Stroke,
+    day_number,
+    signal_label,
+)
 from epifit.settings.sections import Intervention
 
+_BANDS: tuple[tuple[str, str, Stroke, float], ...] = (
+    ("predicted", "90% of reports", "none", 0.13),
+    ("expected", "fit", "solid", 0.28),
+)
+_LABELS = {
+    "alpha": "α(t)",
+    "R": "R(t)",
+    "growth_rate": "growth a day",
+    "ascertainment": "share of infections reported",
+    "fatality": "fatality ratio",
+}
 
-def _mark_dates(axes: Sequence[Axes], known: Sequence[Intervention]) -> None:
-    """A line at each known date that the axes show, dashed for an end or an easing. The last panel names them."""
-    first, last = axes[0].get_xlim()
+
+def _mark_dates(panels: Sequence[Panel], known: Sequence[Intervention]) -> None:
+    """A line at each known date, dashed for an end or an easing. The last panel names them."""
     for one in known:
         for when, label, lifts in ((one.start, one.name, one.eases), (one.end, f"{one.name} ends", not one.eases)):
-            if when is None or not first <= date2num(when) <= last:
-                continue
-            for ax in axes:
-                ax.axvline(when, color=style.GREY, linewidth=1, linestyle="--" if lifts else "-", zorder=0)
-            text = style.literal(label if len(label) <= 26 else f"{label[:25]}…")
-            place = {"xy": (when, 1), "xycoords": ("data", "axes fraction"), "xytext": (2, 0)}
-            axes[-1].annotate(text, **place, textcoords="offset points", rotation=90, ha="left", va="top", fontsize=7)
+            text = label if len(label) <= 26 else f"{label[:25]}…"
+            for panel in panels if when else ():
+                panel.marks.append(Mark(day_number(when), text * (panel is panels[-1]), lifts))
 
 
-def mark_provisional(ax: Axes, window: WindowFit, name: str) -> None:
+def _past_the_data(last_data: pd.Timestamp, end: pd.Timestamp) -> list[Shade]:
+    return [Shade(day_number(last_data), day_number(end), "projection, past the data")] * (end > last_data)
+
+
+def provisional(window: WindowFit, name: str) -> list[Shade]:
     design = window.density.design
-    if name in design.signals and (first := design.signals[name].provisional_from) is not None:
-        ax.axvspan(*design.dates((first - 0.5, design.context.days - 0.5)), color=VERMILION, alpha=0.12, linewidth=0)
-        place = {"xy": (design.end, 1), "xycoords": ("data", "axes fraction"), "ha": "right", "va": "top"}
-        ax.annotate("provisional", **place, fontsize=8, color=VERMILION)
+    if name not in design.signals or (first := design.signals[name].provisional_from) is None:
+        return []
+    start = day_number(design.start)
+    return [Shade(start + first - 0.5, start + design.context.days - 0.5, "provisional", VERMILION)]
 
 
-def _counts_fit(record: FitRecord) -> Figure:
-    by_series = dict(list(fitted_counts(record).groupby("series", sort=False)))
-    signals = fitted_signals(record.windows)
-    figure, axes = panels(f"{record.series.title}: data and fit", len(by_series), margins=Margins(), sharex=True)
-    for ax, (name, weeks) in zip(axes, by_series.items(), strict=True):
-        when, per_week = (
-            weeks["week_ending"],
-            (1.0 if signals[name].daily else 7.0) / weeks["days"] if signals[name].is_total else 1.0,
-        )
-        for kind, label, opacity in (
-            ("predicted", "90% of reports", 0.15),
-            ("expected", "90% for the curve", 0.3),
-        ):
-            if f"{kind}_lower" in weeks:
-                edges = weeks[f"{kind}_lower"] * per_week, weeks[f"{kind}_upper"] * per_week
-                ax.fill_between(when, *edges, color=BLUE, alpha=opacity, linewidth=0, label=label)
-        ax.plot(when, weeks["expected"] * per_week, color=BLUE, label="fit")
-        ax.plot(
-            when,
-            weeks["reported"] * per_week,
-            "o",
-            color=INK,
-            markersize=4 if len(weeks) < 60 else 2.5,
-            label="reported",
-        )
-        per = f" a {signals[name].period}" if signals[name].is_total else ""
-        style.signal_axis(ax, name, signals[name].noise.kind, per)
-        mark_provisional(ax, record.latest, name)
-        date_axis(ax)
-    _mark_dates(axes, record.premises.interventions)
-    legend(axes[0])
-    return figure
+def signal_panel(name: str, kind: str, per: str, curves: list[Curve]) -> Panel:
+    return Panel(signal_label(name, kind, per), curves, y=Scale(0.0, kind="percent" if kind == "share" else "number"))
 
 
-def draw_paper_fit(ax: Axes, window: WindowFit, until: pd.Timestamp | None = None, group: str = "accepted") -> None:
-    """Both series of the paper objective, with the band of a set of good fits."""
+def fit_panels(record: FitRecord, weekly: bool = False) -> dict[str, Panel]:
+    """By signal. With `weekly`, counts that were fitted by the day are added up."""
+    signals, panels = fitted_signals(record.windows), {}
+    for name, rows in fitted_counts(record, weekly).groupby("series", sort=False):
+        signal, when = signals[name], rows["week_ending"]
+        period = "day" if signal.daily and not weekly else "week"
+        scale = (1.0 if period == "day" else 7.0) / rows["days"] if signal.is_total else 1.0
+        reported, curves = rows["reported"] * scale, []
+        for kind, label, stroke, opacity in _BANDS:
+            lower, upper = (rows[end] * scale if end in rows else None for end in (f"{kind}_lower", f"{kind}_upper"))
+            if lower is not None or stroke != "none":
+                curves.append(Curve(label, when, rows["expected"] * scale, lower, upper, BLUE, stroke, opacity))
+        curves.append(Curve("reported", when, reported, colour=INK, stroke="dots", exact=(reported % 1 == 0).all()))
+        panels[name] = signal_panel(name, signal.noise.kind, f" a {period}" * signal.is_total, curves)
+        panels[name].shades = provisional(record.latest, name)
+    return panels
+
+
+def paper_panel(window: WindowFit, until: pd.Timestamp | None = None) -> Panel:
+    """Both series of the paper objective, with the band of the accepted set."""
     objective = window.least_squares
     data, dates = objective.data, Replay(window, 1).dates(until)
     best = objective.fitted(objective.curves(window.best_values, len(dates)))
-    others = objective.fitted(objective.curves(window.draws(500, group), len(dates)))
-    labels = ("active" if data.active else "total cases", "removed")
-    for label, colour, dash, observed, line, spread in zip(
-        labels, (BLUE, VERMILION), style.DASHES, (data.first, data.removed), best, others, strict=False
+    others = objective.fitted(objective.curves(window.draws(500, "accepted"), len(dates)))
+    labels, factor = ("active" if data.active else "total cases", "removed"), window.premises.underreporting
+    panel = Panel(
+        "people" + f" (counts × {factor:g})" * (factor != 1), shades=_past_the_data(data.dates[-1], dates[-1])
+    )
+    for label, colour, stroke, observed, line, spread in zip(
+        labels, (BLUE, VERMILION), STROKES, (data.first, data.removed), best, others, strict=False
     ):
-        ax.fill_between(dates, *np.nanquantile(spread, [0.05, 0.95], axis=0), color=colour, alpha=0.2, linewidth=0)
-        ax.plot(data.dates, observed, "o", color=colour, markersize=2.5, alpha=0.6, markeredgewidth=0)
-        ax.plot(dates, line[0], color=colour, linestyle=dash, label=label)
-    style.mark_projection(ax, data.dates[-1], dates[-1])
+        lower, upper = np.nanquantile(spread, [0.05, 0.95], axis=0)
+        panel.curves.append(Curve(label, dates, line[0], lower, upper, colour, stroke))
+        panel.curves.append(Curve(f"{label}, reported", data.dates, observed, colour=colour, stroke="dots"))
+    return panel
 
 
-def fit_figure(record: FitRecord, until: pd.Timestamp | None = None) -> Figure:
-    if record.latest.problem.observed:
-        return _counts_fit(record)
-    figure, (ax,) = panels(f"{record.series.title}: data (dots) and fit", height=3.6)
-    draw_paper_fit(ax, record.latest, until)
-    factor = record.premises.underreporting
-    ax.set(ylabel="people" + (f" (counts × {factor:g})" if factor != 1 else ""), ylim=(0, None))
-    date_axis(ax)
-    legend(ax)
-    return figure
+def fit_chart(record: FitRecord, until: pd.Timestamp | None = None) -> Chart:
+    title = f"{record.series.title}: data and fit"
+    if not record.latest.problem.observed:
+        return Chart(title, [paper_panel(record.latest, until)], 280)
+    panels = list(fit_panels(record).values())
+    _mark_dates(panels, record.premises.interventions)
+    return Chart(title, panels)
 
 
-def transmission_figure(record: FitRecord, table: pd.DataFrame | None = None) -> Figure:
-    table = transmission(record) if table is None else table
-    labels = {
-        "alpha": "α(t)",
-        "R": "R(t)",
-        "growth_rate": "growth a day",
-        "ascertainment": "share of infections\nreported",
-        "fatality": "fatality ratio",
-    }
+def signal_chart(record: FitRecord, name: str) -> Chart:
+    """One panel of `fit_chart`."""
+    if not record.latest.problem.observed:
+        return fit_chart(record)
+    _mark_dates(panels := [fit_panels(record)[name]], record.premises.interventions)
+    return Chart(f"{record.series.title}: {name}", panels, 280)
+
+
+def _transmission_panel(table: pd.DataFrame, name: str) -> Panel:
+    median, lower, upper = (table[f"{name}{end}"] for end in ("", "_lower", "_upper"))
+    top = min(1.05 * upper.max(), 1.5 * median.max() + upper.median())
+    return Panel(
+        _LABELS.get(name, name.replace("_", " ")),
+        [Curve("median and 90%", table["date"], median, lower, upper)],
+        y=Scale()
+        if name == "growth_rate"
+        else Scale(0.0, max(top, 1.05) if name in ("alpha", "R", "ascertainment") else top),
+        level={"R": 1.0, "growth_rate": 0.0}.get(name),
+    )
+
+
+def transmission_chart(record: FitRecord, table: pd.DataFrame | None = None) -> Chart:
+    table, first_day = transmission(record) if table is None else table, 0
     # An adaptive alpha is R over again, but for an immunity that the counts cannot tell.
     hidden = "growth_rate" if record.latest.problem.context.alpha_is_behaviour else "alpha"
-    names = [name for name in table if f"{name}_lower" in table and name != hidden]
     if hidden == "alpha":  # before the first reports' infections, the curve is only carried backward
         first, *others = record.opening.density.observed
         showing = [first, *(one for one in others if one.design.reading)]
-        table = table[int(max(min(one.starts[0] - one.design.lag.mean for one in showing), 0)) :]
-    figure, axes = panels(
-        f"{record.series.title}: transmission", len(names), height=1.9, margins=Margins(1.12), sharex=True
-    )
-    for ax, name in zip(axes, names, strict=True):
-        ax.fill_between(
-            table["date"], table[f"{name}_lower"], table[f"{name}_upper"], color=BLUE, alpha=0.2, linewidth=0
-        )
-        ax.plot(table["date"], table[name], color=BLUE, label="median and 90%")
-        top = min(ax.get_ylim()[1], 1.5 * table[name].max() + table[f"{name}_upper"].median())
-        ax.locator_params("y", nbins=4)
-        ax.set(ylabel=labels.get(name, name.replace("_", " ")))
-        if name != "growth_rate":
-            ax.set_ylim(0, max(top, 1.05) if name in ("alpha", "R", "ascertainment") else top)
-        date_axis(ax)
-        if name in ("R", "growth_rate"):
-            ax.axhline(float(name == "R"), color=style.GREY, linewidth=1)
+        first_day = int(max(min(one.starts[0] - one.design.lag.mean for one in showing), 0))
+    names = [name for name in table if f"{name}_lower" in table and name != hidden]
+    panels = {name: _transmission_panel(table[first_day:], name) for name in names}
     if (design := record.latest.design) and design.last_informed < design.end:
-        for ax in axes:
-            ax.axvspan(design.last_informed, design.end, color=style.GREY, alpha=0.15, linewidth=0, label="projected")
+        for panel in panels.values():
+            panel.shades.append(Shade(day_number(design.last_informed), day_number(design.end), "projected"))
     if (truth := record.series.truth) and record.latest.design and record.model == "dynamic-alpha":
         true = transmission_draws(
             Replay(record.latest, values=record.latest.best_values | {k: np.array([v]) for k, v in truth.items()})
         )
-        for ax, name in zip(axes, ("alpha", "R"), strict=False):
-            ax.plot(table["date"], true[name][0], "--", color=VERMILION, label="true (simulated)")
-    _mark_dates(axes, record.premises.interventions)
-    legend(axes[0], loc="lower left")
-    return figure
+        for name in panels.keys() & {"alpha", "R"}:
+            curve = Curve("true (simulated)", table["date"], true[name][0], colour=VERMILION, stroke="dashed")
+            panels[name].curves.append(curve)
+    _mark_dates(list(panels.values()), record.premises.interventions)
+    return Chart(f"{record.series.title}: transmission", list(panels.values()), 125)
 
 
-def scenario_figure(
+def scenario_curves(dates: pd.DatetimeIndex, totals: dict[str, np.ndarray]) -> list[Curve]:
+    """`totals` are over (set, day), by scenario."""
+    return [
+        Curve.of_draws(name, dates, draws, colour, stroke)
+        for (name, draws), colour, stroke in zip(totals.items(), cycle(COLOURS), cycle(STROKES))
+    ]
+
+
+def scenario_chart(
     runs: xr.Dataset,
     title: str,
     last_data: pd.Timestamp,
     reported: pd.Series | None = None,
     known: Sequence[Intervention] = (),
-) -> Figure:
+) -> Chart:
     kind, dates = main_outcome(runs), runs.indexes["date"]
-    figure, (ax,) = panels(f"{title}: {kind} in each scenario", height=4.0, margins=Margins())
-    for name, colour, dash in zip(runs["scenario"].to_numpy(), cycle(style.COLOURS), cycle(style.DASHES)):
-        band(ax, dates, runs[kind].sel(scenario=name).to_numpy(), colour, str(name), dash)
-    if reported is not None and kind == "deaths":
-        reported = reported[:last_data]
-        ax.plot(reported.index[::-7], reported.to_numpy()[::-7], "o", color=INK, markersize=3, label="reported")
-    style.mark_projection(ax, last_data, dates[-1])
+    totals = {str(name): runs[kind].sel(scenario=name).to_numpy() for name in runs["scenario"].to_numpy()}
+    panel = Panel(f"cumulative {kind}", scenario_curves(dates, totals), shades=_past_the_data(last_data, dates[-1]))
     # Scenarios can differ a hundredfold, and a linear axis would then flatten the fitted one.
-    top, fitted = ax.get_ylim()[1], float(runs[kind][0, :, -1].median())
+    top, fitted = max(np.nanmax(one.upper, initial=0.0) for one in panel.curves), panel.curves[0].y[-1]
     if top > 12 * fitted > 12:
-        ax.set_ylim(max(fitted / 300, 0.5), 1.5 * top)
-        style.log_axis(ax)
-    else:
-        ax.set_ylim(0, None)
-    ax.set_ylabel(f"cumulative {kind}" + (" (log scale)" if ax.get_yscale() == "log" else ""))
-    date_axis(ax)
-    _mark_dates([ax], known)
-    legend(ax, loc="lower right" if ax.get_yscale() == "log" else "upper left")
-    return figure
+        panel.label, panel.y = f"{panel.label} (log scale)", Scale(max(fitted / 300, 0.5), 1.5 * top, "log")
+    if reported is not None and kind == "deaths":
+        weekly = reported[:last_data][::-7][::-1]
+        panel.curves.append(Curve("reported", weekly.index, weekly, colour=INK, stroke="dots", exact=True))
+    _mark_dates([panel], known)
+    return Chart(f"{title}: {kind} in each scenario", [panel], 300)

@@ -1,26 +1,21 @@
-"""Figures of parameters: prior against posterior, the corner plot, traces and profiles."""
+"""Charts of parameters: prior against posterior, the corner plot, traces, and estimates from fit to fit."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from matplotlib.collections import PolyCollection
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
+from contourpy import contour_generator
+from scipy.ndimage import gaussian_filter
 
 from epifit.analysis.checks import scales
 from epifit.errors import InputError, suggestion
-from epifit.fit.least_squares.search import EQUALLY_GOOD
 from epifit.fit.window_fit import WindowFit
 from epifit.mcmc.sampler import KEPT_PER_WALKER
-from epifit.report.figures import style
-from epifit.report.figures.style import BLUE, COLOURS, GREY, VERMILION, Margins, legend, literal, panels
+from epifit.report.drawing.chart import BLUE, COLOURS, GREY, VERMILION, Chart, Curve, Mark, Panel, Scale, Shape
 
 _HEADLINE = ("R_ref", "lowest_alpha", "half_saturation", "n")
 _OF_EPIDEMIC = ("fatality", "immunity_days", "vaccine_against_infection", "vaccine_against_severe")
-_LONGEST_LABEL, _PANEL_LABEL = 36, 21
+_LONGEST_LABEL, _BINS, _TRUE = 26, 20, "true (simulated)"
 
 
 def headline_parameters(window: WindowFit) -> list[str]:
@@ -30,7 +25,7 @@ def headline_parameters(window: WindowFit) -> list[str]:
     ]
 
 
-def _for_plotting(window: WindowFit, name: str) -> tuple[np.ndarray, str, float | None]:
+def for_plotting(window: WindowFit, name: str) -> tuple[np.ndarray, str, float | None]:
     """Draws over (chain, draw), their label and any true value; in log10 when they span decades."""
     if name not in window.posterior:
         raise InputError(f"The posterior has no {name!r}.{suggestion(name, map(str, window.posterior))}")
@@ -41,75 +36,9 @@ def _for_plotting(window: WindowFit, name: str) -> tuple[np.ndarray, str, float 
     return draws, name, truth
 
 
-def _in_lines(label: str) -> str:
-    """One that would be wider than its panel is broken at its last underscore."""
-    return "_\n".join(label.rsplit("_", 1)) if len(label) > _PANEL_LABEL else label
-
-
-def corner_figure(window: WindowFit, names: Sequence[str] | None = None) -> Figure:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FutureWarning)  # corner imports ArviZ, which announces its next version
-        import corner
-
-    draws, labels, truths = zip(
-        *(_for_plotting(window, name) for name in names or headline_parameters(window)), strict=True
-    )
-    samples, size = np.column_stack([values.ravel() for values in draws]), max(style.WIDTH, 1.5 * len(labels))
-    figure = style.Drawing(figsize=(size, size))
-    corner.corner(
-        samples,
-        fig=figure,
-        labels=[literal(_in_lines(label)) for label in labels],
-        truths=truths,
-        truth_color=VERMILION,
-        color=BLUE,
-        range=np.quantile(samples, [0.002, 0.998], axis=0).T,
-        levels=(0.5, 0.9),
-        smooth=1.0,
-        plot_datapoints=False,
-        plot_density=False,
-        fill_contours=True,
-        no_fill_contours=True,  # of white beneath them
-        max_n_ticks=3,
-        labelpad=0.08,
-        quiet=True,
-    )
-    figure.subplots_adjust(left=1.0 / size, bottom=1.0 / size, right=0.98, top=1 - 0.5 / size)
-    figure.suptitle(literal(f"{window.series.title}: joint posterior"), fontweight="bold")
-    return figure
-
-
-def trace_figure(window: WindowFit, names: Sequence[str] | None = None) -> Figure:
-    names = names or [
-        *headline_parameters(window),
-        *(name for name in ("T", "lives_saved", "lives_saved_by_vaccination") if name in window.posterior),
-    ]
-    names = list(dict.fromkeys(names))
-    figure, axes = panels(
-        f"{window.series.title}: traces",
-        len(names),
-        columns=2,
-        height=1.6,
-        margins=Margins(0.7, 0.6, 0.7, 0.4),
-        sharex=True,
-    )
-    steps = window.diagnosis.steps if window.diagnosis else KEPT_PER_WALKER
-    for ax, name in zip(axes, names, strict=True):
-        draws, label, _ = _for_plotting(window, name)
-        walkers = draws.reshape(len(draws), -1, min(steps, KEPT_PER_WALKER))
-        for number, ensemble in enumerate(walkers):
-            x, colour = np.linspace(0, steps, ensemble.shape[1]), COLOURS[number % len(COLOURS)]
-            ax.plot(x, ensemble[:3].T, color=colour, linewidth=0.6, alpha=0.7)
-        ax.set_title(literal(label), fontsize=10, loc="left", y=1.0)
-        ax.yaxis.set_major_locator(MaxNLocator(3))
-    for ax in axes[-2:]:
-        ax.set_xlabel("step, after warm-up")
-    return figure
-
-
 def _ridge(row: float, places: np.ndarray, heights: np.ndarray) -> np.ndarray:
     """The corners of a density that stands on `row`."""
-    return np.column_stack([places[[0, *range(len(places)), -1]], row - 0.8 * np.pad(heights / heights.max(), 1)])
+    return np.column_stack([places[[0, *range(len(places)), -1]], row + 0.8 * np.pad(heights / heights.max(), 1)])
 
 
 def _density(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -118,53 +47,81 @@ def _density(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return edges[0] + (np.arange(len(heights)) - 0.5) * (edges[1] - edges[0]), heights
 
 
-def prior_figure(window: WindowFit) -> Figure:
+def _contours(across: np.ndarray, up: np.ndarray, spans: Sequence[tuple[float, float]]) -> list[Shape]:
+    """Around the densest 90% and 50% of the draws."""
+    counts, *edges = np.histogram2d(across, up, _BINS, spans)
+    heights = np.pad(gaussian_filter(counts, 0.8), 1)  # with a rim of zeros, so that every contour closes
+    places = [one[0] + (np.arange(_BINS + 2) - 0.5) * (one[1] - one[0]) for one in edges]
+    ordered, lines = np.sort(heights.ravel())[::-1], contour_generator(places[0], places[1], heights.T)
+    levels = ordered[np.searchsorted(ordered.cumsum(), np.array([0.9, 0.5]) * ordered.sum())]
+    return [Shape(np.asarray(line), BLUE, 0.4) for level in levels for line in lines.lines(level)]
+
+
+def corner_chart(window: WindowFit) -> Chart:
+    columns = [for_plotting(window, name) for name in headline_parameters(window)]
+    spans = [(low, high if high > low else low + 1.0) for low, high in (
+        np.quantile(draws, [0.002, 0.998]).tolist() for draws, *_ in columns
+    )]  # fmt: skip
+    panels: list[Panel | None] = []
+    for row, (up, name, true_up) in enumerate(columns):
+        for column, (across, below, true) in enumerate(columns[: row + 1]):
+            panel = Panel(name * (row == column), x=Scale(*spans[column]), x_label=below * (row == len(columns) - 1))
+            panel.marks = [] if true is None else [Mark(true, colour=VERMILION)]
+            if row == column:
+                panel.shapes, panel.y = [Shape(_ridge(0, *_density(up)), BLUE, 0.6)], Scale(0.0, names={})
+            else:
+                panel.shapes = _contours(across.ravel(), up.ravel(), (spans[column], spans[row]))
+                panel.y = Scale(*spans[row], names={} if column else None)
+                if true_up is not None:
+                    panel.curves = [Curve("", spans[column], [true_up] * 2, colour=VERMILION, width=1)]
+            panels.append(panel)
+        panels += [None] * (len(columns) - row - 1)
+    return Chart(f"{window.series.title}: joint posterior", panels, 120, len(columns))
+
+
+def trace_chart(window: WindowFit, names: Sequence[str] | None = None) -> Chart:
+    names = names or [
+        *headline_parameters(window),
+        *(name for name in ("T", "lives_saved", "lives_saved_by_vaccination") if name in window.posterior),
+    ]
+    steps, panels = window.diagnosis.steps if window.diagnosis else KEPT_PER_WALKER, []
+    for name in dict.fromkeys(names):
+        draws, label, _ = for_plotting(window, name)
+        walkers = draws.reshape(len(draws), -1, min(steps, KEPT_PER_WALKER))
+        curves = [
+            Curve("", np.linspace(0, steps, len(walker)), walker, colour=COLOURS[number % len(COLOURS)], width=0.7)
+            for number, ensemble in enumerate(walkers)
+            for walker in ensemble[:3]
+        ]
+        panels.append(Panel(label, curves, Scale(), Scale()))
+    for panel in panels[-2:]:
+        panel.x_label = "step, after warm-up"
+    return Chart(f"{window.series.title}: traces", panels, 90, 2)
+
+
+def prior_chart(window: WindowFit) -> Chart:
     """All parameters on one axis, in prior SDs, so that narrowing can be compared down the page."""
     by_name, draws, truth = scales(window), window.draws(), window.series.truth or {}
-    labels = [name if len(name) <= _LONGEST_LABEL else f"…{name[-_LONGEST_LABEL:]}" for name in by_name]
-    margins = Margins(0.3 + 0.085 * max(map(len, labels)), 0.6, 0.8)
-    title = f"{window.series.title}: prior against posterior"
-    figure, (ax,) = panels(title, height=0.8 + 0.25 * len(by_name), margins=margins)
-    grid, priors, posteriors = np.linspace(-3.5, 3.5, 60), [], []
+    names = {
+        0.3 - row: name if len(name) <= _LONGEST_LABEL else f"…{name[1 - _LONGEST_LABEL :]}"
+        for row, name in enumerate(by_name)
+    }
+    panel = Panel("", x=Scale(), y=Scale(0.7 - len(names), 1.0, names=names), x_label="prior SDs from its centre")
+    grid = np.linspace(-3.5, 3.5, 29)
     for row, (name, standardise) in enumerate(by_name.items()):
-        priors.append(_ridge(row, grid, np.exp(-0.5 * grid**2)))
-        posteriors.append(_ridge(row, *_density(standardise(draws[name]))))
-        ax.text(-0.01, row - 0.3, literal(labels[row]), transform=ax.get_yaxis_transform(), ha="right", va="center")
+        panel.shapes.append(Shape(_ridge(-row, grid, np.exp(-0.5 * grid**2)), GREY, 0.35, "prior"))
+        panel.shapes.append(Shape(_ridge(-row, *_density(standardise(draws[name]))), BLUE, 0.75, "posterior"))
         if name in truth:
-            ax.plot([standardise(np.array(truth[name]))] * 2, [row, row - 0.85], color=VERMILION, linewidth=2)
-    for ridges, colour, opacity in ((priors, GREY, 0.35), (posteriors, BLUE, 0.75)):
-        ax.add_collection(PolyCollection(ridges, facecolors=colour, alpha=opacity, linewidths=0))
-    ax.autoscale_view()
-    ax.set(yticks=[], ylim=(len(by_name) - 0.7, -1.2), xlabel="prior standard deviations from the prior's centre")
-    keys = {"prior": GREY, "posterior": BLUE} | ({"true (simulated)": VERMILION} if truth else {})
-    handles = [Line2D([], [], color=colour, linewidth=4, label=label) for label, colour in keys.items()]
-    legend(ax, handles=handles, ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1.0))
-    return figure
+            corners = np.array([[-0.03, 0], [0.03, 0], [0.03, 0.85], [-0.03, 0.85]])
+            place = np.array([standardise(np.array(truth[name])), -row])
+            panel.shapes.append(Shape(corners + place, VERMILION, 1.0, _TRUE))
+    return Chart(f"{window.series.title}: prior against posterior", [panel], 20 + 17 * len(names))
 
 
-def profile_figure(window: WindowFit, profile: pd.DataFrame) -> Figure:
-    names = window.least_squares.names
-    figure, axes = panels(
-        f"{window.series.title}: profiles", len(names), columns=min(3, len(names)), height=1.8, sharey=True
-    )
-    for number, (ax, name) in enumerate(zip(axes, names, strict=True)):
-        own = profile[profile["parameter"] == name]
-        ax.plot(own["value"], own["sse"] / window.objective_value, ".-", color=BLUE)
-        ax.plot(window.best[name], 1.0, "o", color=VERMILION)
-        ax.axhline(EQUALLY_GOOD, color=GREY, linestyle="--", linewidth=1)
-        ax.set(xlabel=name, ylim=(0.9, 2.0), ylabel="" if number % 3 else "sse, relative to the best")
-        style.log_axis(ax, "x")
-    return figure
-
-
-def history_figure(title: str, table: pd.DataFrame) -> Figure:
-    by_quantity = list(table.groupby("quantity", sort=False))[:4]
-    figure, axes = panels(f"{title}: from fit to fit", len(by_quantity), columns=2, height=1.9)
-    for ax, (name, fits) in zip(axes, by_quantity, strict=True):
-        places, labelled = np.arange(len(fits)), slice(None, None, -(1 + len(fits) // 4))
-        errors = fits["median"] - fits["lower"], fits["upper"] - fits["median"]
-        ax.errorbar(places, fits["median"], errors, fmt="o", color=BLUE, markersize=4)
-        ax.set_xticks(places[labelled], fits["data until"].to_numpy()[labelled], fontsize=9)
-        ax.set(xlim=(-0.5, len(fits) - 0.5), xlabel="data until")
-        ax.set_title(literal(str(name)), fontsize=10, loc="left")
-    return figure
+def history_chart(title: str, table: pd.DataFrame) -> Chart:
+    panels = []
+    for name, fits in list(table.groupby("quantity", sort=False))[:4]:
+        curve = Curve("estimate", np.arange(len(fits)), fits["median"], fits["lower"], fits["upper"], stroke="dots")
+        names = dict[float, str](list(enumerate(fits["data until"]))[:: -(1 + len(fits) // 4)])
+        panels.append(Panel(str(name), [curve], Scale(-0.5, len(fits) - 0.5, names=names), Scale(), "data until"))
+    return Chart(f"{title}: from fit to fit", panels, 120, 2)

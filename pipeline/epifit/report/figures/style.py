@@ -1,22 +1,19 @@
-"""The look that all figures share. Nothing here touches matplotlib's global state."""
+"""The look that matplotlib's figures share. Nothing here touches its global state."""
 
 import io
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from epifit.wording import number
+from epifit.report.drawing import chart
+from epifit.report.drawing.axes import short
 
-# Okabe and Ito's colours, which people with any common colour blindness can tell apart.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9")
-BLUE, VERMILION = COLOURS[:2]
+COLOURS, BLUE, VERMILION, INK, GREY = chart.COLOURS, chart.BLUE, chart.VERMILION, chart.INK, chart.GREY
 DASHES = ("-", "--", "-.", ":")
-INK, GREY = "#1b1f23", "#8a939b"
-WIDTH, _RIGHT_MARGIN = 8.2, 0.25
-_LONGEST_TITLE = 68  # in characters, on one line
+WIDTH = 8.2
 # By the ticks' step, from years to seconds: for a tick, for the axis's corner, and for the first tick of a larger unit.
 _DATE_FORMATS = (["%Y", "%b", *["%d %b"] * 4], ["", *["%Y"] * 5], ["", "%Y", *["%d %b"] * 4])
 
@@ -34,55 +31,18 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def short(value: float, _: object = None) -> str:
-    for size, suffix in ((1e9, "bn"), (1e6, "M"), (1e3, "k")):
-        if abs(value) >= size:
-            return f"{value / size:g}{suffix}"
-    return number(value, 4).replace(".000e", "e")
-
-
-class Margins(NamedTuple):
-    """In inches. For figures whose labels are of a known size, since measuring them takes longer than drawing."""
-
-    left: float = 0.95
-    bottom: float = 0.5
-    top: float = 0.45
-    between_rows: float = 0.2
-
-
-def _place(figure: Figure, axes: list[Axes], columns: int, margins: Margins) -> None:
-    (width, height), rows = figure.get_size_inches(), -(-len(axes) // columns)
-    across = (width - _RIGHT_MARGIN) / columns - margins.left
-    down = (height - margins.top - margins.bottom - (rows - 1) * margins.between_rows) / rows
-    figure.subplots_adjust(
-        margins.left / width,
-        margins.bottom / height,
-        1 - _RIGHT_MARGIN / width,
-        1 - margins.top / height,
-        margins.left / across,
-        margins.between_rows / down,
-    )
-    for ax in axes:
-        ax.xaxis.set_label_coords(0.5, -0.3 / down)
-        ax.yaxis.set_label_coords(-0.68 / across, 0.5)
-
-
 def panels(
-    title: str, count: int = 1, columns: int = 1, height: float = 2.7, margins: Margins | None = None, **shared: Any
+    title: str, count: int = 1, columns: int = 1, height: float = 2.7, **shared: Any
 ) -> tuple[Figure, list[Axes]]:
-    rows, long_title = -(-count // columns), len(title) > _LONGEST_TITLE
-    margins = None if long_title else margins
-    figure = Drawing(figsize=(WIDTH, 0.6 + rows * height), layout="none" if margins else "constrained")
-    top = {"y": 1 - 0.08 / figure.get_figheight()} if margins else {}
-    figure.suptitle(literal(title), fontweight="bold", wrap=not margins, **top)
+    rows = -(-count // columns)
+    figure = Drawing(figsize=(WIDTH, 0.6 + rows * height), layout="constrained")
+    figure.suptitle(literal(title), fontweight="bold", wrap=True)
     axes = list(figure.subplots(rows, columns, squeeze=False, **shared).ravel())
     for spare in axes[count:]:
         spare.remove()
     for ax in axes[:count]:
         ax.spines[["top", "right"]].set_visible(False)
         ax.yaxis.set_major_formatter(short)
-    if margins:
-        _place(figure, axes[:count], columns, margins)
     return figure, axes[:count]
 
 
@@ -91,14 +51,6 @@ def date_axis(ax: Axes, most: int = 9) -> None:
     ax.xaxis.set_major_locator(locator)
     ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, None, *_DATE_FORMATS))
     ax.margins(x=0.01)
-
-
-def signal_axis(ax: Axes, name: str, kind: str, per: str) -> None:
-    """`per` is what a count is for, such as " a week"."""
-    units = {"count": per, "share": ", share of all", "rate": " per 100,000", "concentration": ", as measured"}
-    ax.set(ylabel=name + units[kind], ylim=(0, None))
-    if kind == "share":
-        ax.yaxis.set_major_formatter(lambda share, _: f"{100 * share:.4g}%")
 
 
 def log_axis(ax: Axes, which: str = "y") -> None:

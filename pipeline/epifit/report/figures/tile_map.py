@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Mapping
 
-from matplotlib import colormaps, colors
-from matplotlib.cm import ScalarMappable
-from matplotlib.figure import Figure
-from matplotlib.patches import Rectangle
+import numpy as np
 
-from epifit.report.figures import style
+from epifit.report.drawing.chart import INK, Chart, Panel, Scale, Shape, Text
 
+_RISING = ((255, 247, 214), (240, 190, 90), (20, 60, 120))  # red, green and blue, from the lowest value to the highest
+_DIVERGING = ((20, 90, 160), (247, 247, 247), (170, 40, 30))
+_TILE = 0.94 * np.array([[0, 0], [1, 0], [1, -1], [0, -1]])
 _ROWS = (
     "AK .. .. .. .. .. .. .. .. .. ME",
     ".. .. .. .. .. WI .. .. .. VT NH",
@@ -23,37 +23,18 @@ TILES = {code: (x, y) for y, row in enumerate(_ROWS) for x, code in enumerate(ro
 
 
 def tile_map(
-    title: str,
-    values: Mapping[str, float],
-    label: str,
-    text: Callable[[float], str],
-    log: bool = False,
-    diverging: bool = False,
-) -> Figure:
+    title: str, values: Mapping[str, float], text: Callable[[float], str], log: bool = False, diverging: bool = False
+) -> Chart:
     """`values` are by postal code. A state without one is left blank. With `diverging`, they are chances."""
-    figure, (ax,) = style.panels(title, height=4.9)
-    top = max(values.values())
-    scale = (
-        colors.LogNorm(max(top / 1e3, 0.1), max(top, 1.0), clip=True) if log else colors.Normalize(0, max(top, 1e-9))
-    )
-    scale, palette = (colors.Normalize(0, 1), colormaps["RdBu_r"]) if diverging else (scale, colormaps["cividis_r"])
+    top, palette = 1.0 if diverging else max(*values.values(), 1e-9), np.array(_DIVERGING if diverging else _RISING)
+    panel = Panel(title, x=Scale(0, 11, names={}), y=Scale(-len(_ROWS), 0, names={}))
     for code, (x, y) in TILES.items():
-        share = float(scale(max(values[code], 1e-9))) if code in values else None
-        ax.add_patch(Rectangle((x, y), 0.94, 0.94, color="#eeeeee" if share is None else palette(share)))
-        dark = share is not None and (abs(share - 0.5) > 0.3 if diverging else share > 0.5)
-        words = code if share is None else f"{code}\n{text(values[code])}"
-        ax.text(
-            x + 0.47,
-            y + 0.47,
-            words,
-            ha="center",
-            va="center",
-            fontsize=8,
-            color="white" if dark else "black",
-        )
-    ax.set(xlim=(0, 11), ylim=(len(_ROWS), 0), aspect="equal")
-    ax.set_axis_off()
-    figure.colorbar(
-        ScalarMappable(scale, palette), ax=ax, label=label, shrink=0.7, format=lambda value, _: style.short(value)
-    )
-    return figure
+        colour = [238, 238, 238]
+        if code in values:
+            share = 1 + np.log10(max(values[code] / top, 1e-3)) / 3 if log else values[code] / top
+            colour = [round(np.interp(share, [0, 0.5, 1], column)) for column in palette.T]
+        ink = "#ffffff" if np.dot(colour, [0.3, 0.59, 0.11]) < 135 else INK
+        panel.shapes.append(Shape(_TILE + np.array([x, -y]), "#{:02x}{:02x}{:02x}".format(*colour)))
+        panel.texts.append(Text(x + 0.47, -y - 0.3, code, ink))
+        panel.texts += [Text(x + 0.47, -y - 0.66, text(values[code]), ink)] if code in values else []
+    return Chart("By state", [panel], 370)

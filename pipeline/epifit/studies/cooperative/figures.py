@@ -7,8 +7,7 @@ from matplotlib.figure import Figure
 from epifit.analysis.scenarios import AS_FITTED
 from epifit.fit.least_squares.objective import SATISFACTORY_COST
 from epifit.report.figures import style
-from epifit.report.figures.curves import draw_paper_fit
-from epifit.report.figures.experiments import draw_interventions
+from epifit.report.figures.plots import draw_interventions, draw_paper_fit
 from epifit.report.figures.style import BLUE, COLOURS, DASHES, GREY, INK, VERMILION, date_axis, legend, panels
 from epifit.studies.cooperative.experiments import COUNTRY_PROJECTION_END, LAST_DATA, MAIN_FACTOR, STATE_DAYS
 from epifit.studies.cooperative.findings import Findings

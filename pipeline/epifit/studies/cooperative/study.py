@@ -3,7 +3,7 @@
 from epifit.fit.compiling import compile_kernels
 from epifit.ingest.selection import open_catalogue
 from epifit.progress import Progress
-from epifit.report.figures.curves import scenario_figure
+from epifit.report.figures.curves import scenario_chart
 from epifit.report.index import state_maps
 from epifit.report.page import Block, Picture, Section, Table
 from epifit.series import CaseSeries
@@ -58,7 +58,7 @@ def _sections(findings: Findings, hindsight: Hindsight) -> list[Section]:
     states = findings.state_table()
     saved, lowest = (states.set_index("region")[column].to_dict() for column in ("lives saved", "lowest α"))
     sse = findings.scores.pivot_table("sse", ["region", "underreporting"], "model", sort=False).reset_index()
-    national = scenario_figure(findings.national("accepted"), "United States", LAST_DATA)
+    national = scenario_chart(findings.national("accepted"), "United States", LAST_DATA)
     looking_back: list[Block] = [
         Picture(
             "hindsight",

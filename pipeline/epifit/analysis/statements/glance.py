@@ -1,0 +1,284 @@
+"""An answer at a glance: one sentence and a few figures, from a summary alone. It imports nothing heavy."""
+
+from collections.abc import Callable, Iterator, Sequence
+from datetime import date, timedelta
+from typing import NamedTuple, Protocol
+
+from epifit.summary import Estimate, SeasonOutlook, Summary, WeeklyCurve, trend_of
+from epifit.wording import amount, chance, day, listing, number, people, percent, span
+
+OUTCOMES = {"deaths": ("saved", "lives"), "infections": ("averted", "infections")}
+_DISEASES = {
+    "covid-19": "COVID-19",
+    "covid-19-omicron": "COVID-19",
+    "rsv": "RSV",
+    "sars": "SARS",
+    "ebola": "Ebola",
+}
+_SIGNALS = {
+    "admissions": "hospital admissions",
+    "occupancy": "hospital occupancy",
+    "visits": "emergency visits",
+    "wastewater": "in wastewater",
+}
+_VERDICTS = {
+    "neither": ", and these data do not decide between them",
+    "no-change": ", but the data favour the first",
+    "early-saturation": ", and the data favour the second",
+}
+
+
+class Tile(NamedTuple):
+    label: str
+    value: str
+    detail: str
+    said: bool = False  # the sentence gives all of it
+
+
+class Glance(NamedTuple):
+    subject: str  # the disease and the signal
+    sentence: str
+    tiles: list[Tile]
+
+
+class Ranged(Protocol):
+    @property
+    def median(self) -> float: ...
+    @property
+    def lower(self) -> float: ...
+    @property
+    def upper(self) -> float: ...
+
+
+def effect_found(found: Ranged) -> bool:
+    """Whether the whole interval, in whole people, lies above zero."""
+    return found.lower >= 0.5
+
+
+def effect_clause(found: Ranged, kind: str, by_posterior: bool = True) -> str:
+    """What interventions did. The study's equally good fits are no posterior, and cannot find that there was none."""
+    (verb, noun), basis = OUTCOMES[kind], "90% interval" if by_posterior else "90% of equally good fits"
+    ends = span(found.lower, found.upper)
+    if effect_found(found) or not by_posterior:
+        size = f"about {people(found.median)} {noun}"
+        return f"interventions and changes in behaviour {verb} {size} ({basis}: {ends})"
+    return f"no effect of interventions or changes in behaviour was found ({basis} for {noun} {verb}: {ends})"
+
+
+def _day(text: str | None, weeks_on: int = 0) -> str:
+    return day(date.fromisoformat(str(text)) + timedelta(weeks=weeks_on))
+
+
+def _short_day(text: str | None, weeks_on: int = 0) -> str:
+    return _day(text, weeks_on).rsplit(" ", 1)[0]
+
+
+def _ends(values: Sequence[float], form: Callable[[float], str] = people) -> str:
+    return " to ".join(dict.fromkeys(map(form, (min(values), max(values)))))
+
+
+def _ranged(found: Estimate, form: Callable[[float], str] = people) -> str:
+    return f"{form(found.median)} ({form(found.lower)} to {form(found.upper)})"
+
+
+def subject_of(summary: Summary) -> str:
+    """As in "influenza hospital admissions"."""
+    disease = _DISEASES.get(summary.disease or "", summary.disease)
+    signal = summary.weekly.signal if summary.weekly else listing(summary.signals or [])
+    return " ".join(filter(None, [disease, _SIGNALS.get(signal, signal) if disease else signal]))
+
+
+def _effect(summary: Summary) -> tuple[str, Estimate, Estimate | None] | None:
+    """Its kind, and the two answers."""
+    if summary.lives_saved:
+        return "deaths", summary.lives_saved, summary.lives_saved_early_saturation
+    if summary.infections_averted:
+        return "infections", summary.infections_averted, summary.infections_averted_early_saturation
+    return None
+
+
+def _effect_sentence(summary: Summary, kind: str, found: Estimate, second: Estimate | None) -> str:
+    text = f"By {_day(found.by)}, {effect_clause(found, kind, summary.objective != 'paper')}"
+    if second:
+        size = f"{'roughly ' * (second.reliable is False)}{_ranged(second)}"
+        text += f"; a second answer, with early saturation, is {size}{_VERDICTS.get(summary.data_favour or '', '')}"
+    return f"{text}."
+
+
+def _dose_sentence(found: Estimate, direct: Estimate | None) -> str:
+    return (
+        f"By {_day(found.by)}, vaccination saved about {people(found.median)} lives (90% interval: "
+        f"{span(found.lower, found.upper)}), counting the infections that it stopped"
+        + (f"; by direct protection alone, it saved {_ranged(direct)}." if direct else ".")
+    )
+
+
+def _earlier(curve: WeeklyCurve) -> tuple[list[float], list[float]]:
+    """The earlier seasons' values at this time, where they have any, and their peaks."""
+    now, seasons = len(curve.values) - 1, curve.earlier.values()
+    return (
+        [value for one in seasons if now < len(one) and (value := one[now]) is not None],
+        [max(filter(None, one)) for one in seasons],
+    )
+
+
+def _seasons(count: int) -> str:
+    return {1: "the one earlier season", 2: "both earlier seasons"}.get(count, f"all {count} earlier seasons")
+
+
+def _standing(curve: WeeklyCurve, level: float) -> str:
+    then, peaks = _earlier(curve)
+    if peaks and level > max(peaks):
+        return f"above the peak of {_seasons(len(peaks))}"
+    if len(then) < max(len(peaks), 1):  # some lack this week, so only their peaks compare
+        return f"{percent(level / max(peaks))} of the highest peak of earlier seasons" if peaks else ""
+    if min(then) <= level <= max(then):
+        return "within the range of earlier seasons at this time"
+    return f"{'higher' if level > max(then) else 'lower'} than at this time in {_seasons(len(then))}"
+
+
+def _per_head(curve: WeeklyCurve) -> Callable[[float], str]:
+    """How a level is written, without its unit."""
+    if curve.kind == "count" and (population := curve.population):
+        return lambda value: number(1e5 * value / population, 2)
+    return lambda value: amount(value, curve.kind)
+
+
+def level_of(curve: WeeklyCurve) -> str:
+    """In the last week. It is empty if that week has no value."""
+    unit = " per 100,000" * (curve.kind == "rate" or (curve.kind == "count" and bool(curve.population)))
+    return "" if curve.level is None else _per_head(curve)(curve.level) + unit
+
+
+def level_clause(summary: Summary) -> str:
+    if not (curve := summary.weekly) or curve.level is None:
+        return ""
+    standing = _standing(curve, curve.level)
+    return (
+        f"in the week to {_day(curve.last)}, the level of {subject_of(summary)} was {level_of(curve)}"
+        f"{', ' * bool(standing)}{standing}"
+    )
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def _trend_clause(summary: Summary) -> str:
+    return "there is no clear trend" if summary.trend == trend_of(0.5) else f"the trend is {summary.trend}"
+
+
+def _question(summary: Summary) -> str:
+    """Which of its answers comes first."""
+    found = {
+        "doses": summary.lives_saved_by_vaccination,
+        "effect": _effect(summary) and (summary.effect_found or summary.interventions or not summary.trend),
+        "season": summary.chance_rising is not None,
+        "growth": summary.R and summary.trend,
+    }
+    return next((name for name, asked in found.items() if asked), "")
+
+
+def _sentence(summary: Summary) -> str:
+    question, trend = _question(summary), _trend_clause(summary)
+    if doses := summary.lives_saved_by_vaccination:
+        return _dose_sentence(doses, summary.lives_saved_by_vaccination_direct)
+    if question == "effect" and (effect := _effect(summary)):
+        return _effect_sentence(summary, *effect)
+    likelihood = chance(summary.trend_chance or 0.0)
+    if question == "season":
+        return capital("; ".join(filter(None, [level_clause(summary), f"{trend} (chance of a rise: {likelihood})."])))
+    if question == "growth" and (found := summary.R):
+        return (
+            f"{capital(trend)}: on {_day(found.by)} the model's R is {found.median:.2f} (90% interval: "
+            f"{found.lower:.2f} to {found.upper:.2f}), and the chance that it is above 1 is {likelihood}."
+        )
+    return summary.answer[0] if summary.answer else ""
+
+
+def _level_tile(summary: Summary, curve: WeeklyCurve, level: float) -> Tile:
+    (then, peaks), form, parts = _earlier(curve), _per_head(curve), []
+    if week := (summary.last_week or {}).get(curve.signal):
+        parts.append(f"{week.reported:,.0f} so far, and about {people(week.nowcast.median)} once revised.")
+    elif curve.kind == "count" and curve.population:
+        parts.append(f"About {people(level)} {'people' if curve.present else curve.signal}.")
+    elif not peaks:
+        parts.append(f"{capital(curve.signal)}, as reported.")
+    if peaks:
+        now = f"{_ends(then, form)} at this time, " if then else ""
+        parts.append(f"Earlier seasons: {now}{_ends(peaks, form)} at the peak.")
+    return Tile(f"Week to {_short_day(curve.last)}", level_of(curve), " ".join(parts))
+
+
+def _ahead_tile(curve: WeeklyCurve) -> Tile:
+    def form(value: float) -> str:
+        return amount(value, curve.kind)
+
+    first, last, weeks = curve.ahead[0], curve.ahead[-1], len(curve.ahead)
+    basis = f"{curve.coverage}% interval" if curve.coverage else "Ranges added up"
+    unit = {"count": " people" if curve.present else f" {curve.signal}", "rate": " per 100,000"}.get(curve.kind, "")
+    return Tile(
+        f"Forecast, week to {_short_day(curve.last, 1)}",
+        form(first.median) + unit,
+        f"{basis}: {form(first.lower)} to {form(first.upper)}. "
+        f"Week to {_short_day(curve.last, weeks)}: {_ranged(last, form)}.",
+    )
+
+
+def _season_tiles(season: SeasonOutlook, kind: str) -> Iterator[Tile]:
+    week, size = season.peak_week, season.peak_size
+    weeks = f", 90% from {_short_day(week.lower)} to {_short_day(week.upper)}" * (week.lower != week.upper)
+    sizes = _ends([size.lower, size.upper], lambda value: amount(value, kind))
+    passed = f"Chance that it has passed: {chance(season.chance_peak_passed)}."
+    yield Tile("Peak", f"Week to {_short_day(week.median)}", f"At {sizes}{weeks}. {passed}")
+    for effect in season.scenarios[:1]:
+        found, more = effect.averted.get(season.signal), len(season.scenarios) - 1
+        form = people if found else lambda share: percent(round(share, 2))
+        what, found = f" {season.signal}" if found else " of infections", found or effect.share_averted
+        detail = f"90% interval: {form(found.lower)} to {form(found.upper)}, if it works as you assume."
+        others = f" {more} more in the season's table." * bool(more)
+        yield Tile(f'"{effect.name}" would avert', form(found.median) + what, detail + others)
+
+
+def _effect_tiles(summary: Summary) -> Iterator[Tile]:
+    basis = "90% of equally good fits" if summary.objective == "paper" else "90% interval"
+
+    def tile(label: str, found: Estimate, rest: str, said: bool) -> Tile:
+        return Tile(label, people(found.median), f"{basis}: {span(found.lower, found.upper)}{rest}.", said)
+
+    if doses := summary.lives_saved_by_vaccination:
+        yield tile("Lives saved by vaccination", doses, "", said=True)
+    if effect := _effect(summary):
+        kind, found, second = effect
+        label = " ".join(reversed(OUTCOMES[kind])).capitalize() + " in the first wave" * bool(doses)
+        rest = f". Second answer: {_ranged(second)}" if second else ""
+        one = tile(label, found, f", by {_day(found.by)}" * bool(doses) + rest, _question(summary) == "effect")
+        yield one if effect_found(found) or summary.objective == "paper" else one._replace(value="No effect found")
+
+
+def _tiles(summary: Summary) -> Iterator[Tile]:
+    curve, found, two_places = summary.weekly, summary.R, "{:.2f}".format
+    effects, seasonal = list(_effect_tiles(summary)), summary.chance_rising is not None
+    yield from effects
+    if curve and curve.level is not None and (seasonal or len(effects) < 2):
+        yield _level_tile(summary, curve, curve.level)
+    if summary.chance_rising is not None:
+        own = f" R, from its own reports: {_ranged(found, two_places)}." if found else ""
+        yield Tile("Trend", capital(str(summary.trend)), f"Chance of a rise: {chance(summary.chance_rising)}.{own}")
+    elif found and summary.chance_growing is not None:
+        ends = f"{two_places(found.lower)} to {two_places(found.upper)}"
+        trend = f"{capital(str(summary.trend))} (chance of growth: {chance(summary.chance_growing)})"
+        detail = f"90% interval: {ends}. {trend}."
+        yield Tile(f"R on {_short_day(found.by)}", two_places(found.median), detail, _question(summary) == "growth")
+    if curve and curve.ahead:
+        yield _ahead_tile(curve)
+    if summary.season and curve:
+        yield from _season_tiles(summary.season, curve.kind)
+    elif share := summary.share_infected:
+        detail = f"90% interval: {percent(share.lower)} to {percent(share.upper)}, by {_day(share.by)}."
+        yield Tile("Share infected", percent(share.median), detail)
+
+
+def glance_of(summary: Summary) -> Glance:
+    subject = subject_of(summary) + " (the disease was assumed)" * bool(summary.disease_assumed)
+    return Glance(capital(subject), _sentence(summary), list(_tiles(summary)))
