@@ -31,7 +31,8 @@ class Browser:
 
     def _next(self):
         while b"\0" not in self.unread:
-            assert (more := self.process.stdout.read1()), "Chromium has closed"
+            more = self.process.stdout.read1()
+            assert more, "Chromium has closed"
             self.unread += more
         text, self.unread = self.unread.split(b"\0", 1)
         self.events.append(message := json.loads(text))

@@ -7,7 +7,6 @@ import pandas as pd
 from epifit.analysis.comparison import ranking_verdict
 from epifit.fit.record import FitRecord
 from epifit.report.figures.curves import fit_chart
-from epifit.report.figures.style import literal
 from epifit.report.page import Page, Picture, Section, Table
 
 
@@ -22,7 +21,7 @@ def comparison_page(records: Sequence[FitRecord], ranking: pd.DataFrame, faults:
     sections = [Section("Ranking", [Table("ranking", ranking, caption)])]
     for rank, name in enumerate(ranking["model"], start=1):
         figure = fit_chart(by_model[name])
-        figure.suptitle(literal(f"{series.title}: data and the fit of {name}"), fontweight="bold", wrap=True)
+        figure.title = f"{series.title}: data and the fit of {name}"
         picture = Picture(f"fit-{rank}", figure, f"The data against the fit of {name}.")
         sections.append(Section(name, [*faults[name], picture]))
     title = f"{series.title}: models compared"

@@ -182,9 +182,10 @@ def _parameter_section(record: FitRecord) -> Section:
         text += f" The probability of cooperativity (n > 1) is {chance(after)}; the prior gave it {chance(before)}."
     table = parameter_table(record.latest)
     named = table[~table["parameter"].str.contains(_KNOT)]
+    named = named[named["source"] != "fixed"] if record.sampled else named
     if record.latest.epidemic:
         named = table[table["parameter"].isin([*record.latest.density.design.priors])]
-    blocks: list[Block] = [text, Table("named-parameters", named, left_out=("R-hat", "ESS"))]
+    blocks: list[Block] = [text, Table("named-parameters", named, left_out=["best", "R-hat", "ESS"] * record.sampled)]
     # A whole epidemic's hundreds of knots are only in the file.
     details: list[Block] = [Table("parameters", table, shown=not record.latest.epidemic)]
     if not record.sampled:

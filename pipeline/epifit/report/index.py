@@ -143,12 +143,14 @@ def with_lead(
         return page
     blocks: list[Block] = []
     if weekly := whole.summary.weekly:
-        caption = "Week by week." if whole.fitted else "The regions' weeks added up, where nearly all have reported."
+        caption = "Week by week."
+        if not whole.fitted:
+            caption = f"The sum of {whole.summed} of the {len(regions)} regions, in the weeks that nearly all reported."
         if weekly.ahead and not weekly.coverage:
             caption += " The band adds up their intervals, as if all erred together, so it is wider than a joint one."
         blocks.append(Picture("weeks", weeks_chart(whole.title, weekly), caption))
     cards = [_card(*pair) for pair in zip(regions, links, strict=True)]
-    note = "Each small curve has a scale of its own, and leads to its region's page."
+    note = "Each small curve has a scale of its own, and leads to its region's page. Ranges hold 90%."
     subject, sentence, tiles = whole.glance
     subject = ", ".join(filter(None, [subject, f"from {source}"])) + ", simulated" * any(
         one.simulated for one in regions

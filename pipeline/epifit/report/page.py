@@ -152,7 +152,7 @@ def _view(block: Block, prefix: str, files: dict[str, bytes]) -> dict[str, Any]:
         files[f"{prefix}tables/{block.name}.csv"] = csv_text(block.frame).encode()
         if not block.shown:
             return {"kind": "hidden"}
-        frame = block.frame.drop(columns=block.left_out, errors="ignore") if block.left_out else block.frame
+        frame = block.frame.drop(columns=list(block.left_out), errors="ignore")
         rows = [[_cell(value) for value in row] for row in frame.itertuples(index=False)]
         numeric = [any(row[i].value is not None for row in rows) for i in range(frame.shape[1])]
         return {"kind": "table", "table": block, "columns": frame.columns, "rows": rows, "numeric": numeric}

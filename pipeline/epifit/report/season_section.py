@@ -16,7 +16,8 @@ from epifit.summary import SeasonOutlook, Summary
 def season_picture(projection: Projection, summary: Summary, premises: Premises, fit: Sequence[Curve] = ()) -> Picture:
     assert summary.weekly
     assert summary.season
-    caption = (
+    revised = summary.weekly.signal in (summary.last_week or {})
+    caption = "The last weeks are shown with the revision that is expected. " * revised + (
         "Lines are medians. Paths peak in different weeks, so a peak is likely to be higher than the line. Earlier "
         "seasons are drawn at the same time of year."
     )

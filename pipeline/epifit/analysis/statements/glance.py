@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from datetime import date, timedelta
+from functools import partial
 from typing import NamedTuple, Protocol
 
 from epifit.summary import Estimate, SeasonOutlook, Summary, WeeklyCurve, trend_of
@@ -22,7 +23,7 @@ _SIGNALS = {
     "wastewater": "in wastewater",
 }
 _VERDICTS = {
-    "neither": ", and these data do not decide between them",
+    "neither": ", and the data do not say which holds",
     "no-change": ", but the data favour the first",
     "early-saturation": ", and the data favour the second",
 }
@@ -101,7 +102,7 @@ def _effect_sentence(summary: Summary, kind: str, found: Estimate, second: Estim
     text = f"By {_day(found.by)}, {effect_clause(found, kind, summary.objective != 'paper')}"
     if second:
         size = f"{'roughly ' * (second.reliable is False)}{_ranged(second)}"
-        text += f"; a second answer, with early saturation, is {size}{_VERDICTS.get(summary.data_favour or '', '')}"
+        text += f" against no change at all; a second answer, with early saturation, is {size}{_VERDICTS.get(summary.data_favour or '', '')}"
     return f"{text}."
 
 
@@ -144,9 +145,14 @@ def _per_head(curve: WeeklyCurve) -> Callable[[float], str]:
     return lambda value: amount(value, curve.kind)
 
 
+def _unit(curve: WeeklyCurve) -> str:
+    """Of a value as the signal has it."""
+    return {"count": " people" if curve.present else f" {curve.signal}", "rate": " per 100,000"}.get(curve.kind, "")
+
+
 def level_of(curve: WeeklyCurve) -> str:
     """In the last week. It is empty if that week has no value."""
-    unit = " per 100,000" * (curve.kind == "rate" or (curve.kind == "count" and bool(curve.population)))
+    unit = " per 100,000" if curve.kind == "count" and curve.population else _unit(curve)
     return "" if curve.level is None else _per_head(curve)(curve.level) + unit
 
 
@@ -155,7 +161,7 @@ def level_clause(summary: Summary) -> str:
         return ""
     standing = _standing(curve, curve.level)
     return (
-        f"in the week to {_day(curve.last)}, the level of {subject_of(summary)} was {level_of(curve)}"
+        f"in the week to {_day(curve.last)}, the level of {subject_of(summary)} was about {level_of(curve)}"
         f"{', ' * bool(standing)}{standing}"
     )
 
@@ -198,46 +204,49 @@ def _sentence(summary: Summary) -> str:
 
 def _level_tile(summary: Summary, curve: WeeklyCurve, level: float) -> Tile:
     (then, peaks), form, parts = _earlier(curve), _per_head(curve), []
-    if week := (summary.last_week or {}).get(curve.signal):
-        parts.append(f"{week.reported:,.0f} so far, and about {people(week.nowcast.median)} once revised.")
-    elif curve.kind == "count" and curve.population:
-        parts.append(f"About {people(level)} {'people' if curve.present else curve.signal}.")
-    elif not peaks:
-        parts.append(f"{capital(curve.signal)}, as reported.")
     if peaks:
         now = f"{_ends(then, form)} at this time, " if then else ""
         parts.append(f"Earlier seasons: {now}{_ends(peaks, form)} at the peak.")
-    return Tile(f"Week to {_short_day(curve.last)}", level_of(curve), " ".join(parts))
+    if week := (summary.last_week or {}).get(curve.signal):
+        parts.append(f"{week.reported:,.0f} {curve.signal} so far, about {people(week.nowcast.median)} once revised.")
+    elif curve.kind == "count" and curve.population:
+        parts.append(f"This week had about {people(level)}{_unit(curve)}.")
+    return Tile(f"Level, week to {_short_day(curve.last)}", level_of(curve), " ".join(parts))
 
 
 def _ahead_tile(curve: WeeklyCurve) -> Tile:
-    def form(value: float) -> str:
-        return amount(value, curve.kind)
-
-    first, last, weeks = curve.ahead[0], curve.ahead[-1], len(curve.ahead)
-    basis = f"{curve.coverage}% interval" if curve.coverage else "Ranges added up"
-    unit = {"count": " people" if curve.present else f" {curve.signal}", "rate": " per 100,000"}.get(curve.kind, "")
+    form, first, last = partial(amount, kind=curve.kind), curve.ahead[0], curve.ahead[-1]
+    basis = f"{curve.coverage}% interval" if curve.coverage else "Intervals added up"
     return Tile(
         f"Forecast, week to {_short_day(curve.last, 1)}",
-        form(first.median) + unit,
+        form(first.median) + _unit(curve),
         f"{basis}: {form(first.lower)} to {form(first.upper)}. "
-        f"Week to {_short_day(curve.last, weeks)}: {_ranged(last, form)}.",
+        f"Week to {_short_day(curve.last, len(curve.ahead))}: {_ranged(last, form)}.",
     )
 
 
-def _season_tiles(season: SeasonOutlook, kind: str) -> Iterator[Tile]:
+def _measure_tile(season: SeasonOutlook) -> Tile:
+    """Of the first measure."""
+    effect, more = season.scenarios[0], len(season.scenarios) - 1
+    counted = effect.averted.get(season.signal)
+    found, what = (counted, season.signal) if counted else (effect.share_averted, "of infections to come")
+    median, lower, upper = (
+        people(value) if counted else percent(round(value, 2)) for value in (found.median, found.lower, found.upper)
+    )
+    detail = f"90% interval: {lower} to {upper}, if it works as you assume."
+    return Tile(
+        f'"{effect.name}" would avert', f"{median} {what}", detail + f" The report has {more} more." * bool(more)
+    )
+
+
+def _season_tiles(season: SeasonOutlook, curve: WeeklyCurve) -> list[Tile]:
     week, size = season.peak_week, season.peak_size
-    weeks = f", 90% from {_short_day(week.lower)} to {_short_day(week.upper)}" * (week.lower != week.upper)
-    sizes = _ends([size.lower, size.upper], lambda value: amount(value, kind))
-    passed = f"Chance that it has passed: {chance(season.chance_peak_passed)}."
-    yield Tile("Peak", f"Week to {_short_day(week.median)}", f"At {sizes}{weeks}. {passed}")
-    for effect in season.scenarios[:1]:
-        found, more = effect.averted.get(season.signal), len(season.scenarios) - 1
-        form = people if found else lambda share: percent(round(share, 2))
-        what, found = f" {season.signal}" if found else " of infections", found or effect.share_averted
-        detail = f"90% interval: {form(found.lower)} to {form(found.upper)}, if it works as you assume."
-        others = f" {more} more in the season's table." * bool(more)
-        yield Tile(f'"{effect.name}" would avert', form(found.median) + what, detail + others)
+    sizes = _ends([size.lower, size.upper], partial(amount, kind=curve.kind)) + _unit(curve)
+    ranges = f"90% intervals: {_short_day(week.lower)} to {_short_day(week.upper)}, and {sizes}"
+    detail = f"Chance that it has passed: {chance(season.chance_peak_passed)}. "
+    detail += f"{ranges}." if week.lower != week.upper else f"Its size: {sizes}."
+    peak = Tile("Peak", f"Week to {_short_day(week.median)}", detail)
+    return [peak, _measure_tile(season)] if season.scenarios else [peak]
 
 
 def _effect_tiles(summary: Summary) -> Iterator[Tile]:
@@ -250,7 +259,7 @@ def _effect_tiles(summary: Summary) -> Iterator[Tile]:
         yield tile("Lives saved by vaccination", doses, "", said=True)
     if effect := _effect(summary):
         kind, found, second = effect
-        label = " ".join(reversed(OUTCOMES[kind])).capitalize() + " in the first wave" * bool(doses)
+        label = " ".join(reversed(OUTCOMES[kind])).capitalize() + " by the first response" * bool(doses)
         rest = f". Second answer: {_ranged(second)}" if second else ""
         one = tile(label, found, f", by {_day(found.by)}" * bool(doses) + rest, _question(summary) == "effect")
         yield one if effect_found(found) or summary.objective == "paper" else one._replace(value="No effect found")
@@ -273,7 +282,7 @@ def _tiles(summary: Summary) -> Iterator[Tile]:
     if curve and curve.ahead:
         yield _ahead_tile(curve)
     if summary.season and curve:
-        yield from _season_tiles(summary.season, curve.kind)
+        yield from _season_tiles(summary.season, curve)
     elif share := summary.share_infected:
         detail = f"90% interval: {percent(share.lower)} to {percent(share.upper)}, by {_day(share.by)}."
         yield Tile("Share infected", percent(share.median), detail)

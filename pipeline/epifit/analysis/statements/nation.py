@@ -20,6 +20,7 @@ class Whole(NamedTuple):
     summary: Summary
     glance: Glance
     fitted: bool = False
+    summed: int = 0  # the regions whose curves were added up
 
     @property
     def in_lives(self) -> bool:
@@ -38,10 +39,14 @@ def _trends(regions: Sequence[Summary]) -> tuple[str, list[Tile]]:
     trends = [one.trend for one in regions if one.trend]
     if not trends:
         return "", []
-    rising, falling = (sum(trend.endswith(way) for trend in trends) for way in ("rising", "falling"))
-    clause = f"{rising} of {len(trends)} regions are rising or likely rising, and {falling} falling or likely falling"
-    detail = f"Falling or likely falling: {falling}. No clear trend: {len(trends) - rising - falling}."
-    return clause, [Tile("Rising or likely rising", f"{rising} of {len(trends)} regions", detail)]
+    counts = {way: sum(trend.endswith(way) for trend in trends) for way in ("rising", "falling")}
+    (way, most), (other, fewer) = sorted(counts.items(), key=lambda item: -item[1])
+    if not most:
+        return "no region has a clear trend", [Tile("Trend", "No clear trend", f"In any of the {len(trends)} regions.")]
+    among = f"{most} of {len(trends)} regions"
+    detail = f"{capital(other)} or likely {other}: {fewer}. No clear trend: {len(trends) - most - fewer}."
+    clause = f"the trend is {way} or likely {way} in {among}, and {other} or likely {other} in {fewer or 'none'}"
+    return clause, [Tile(f"{capital(way)} or likely {way}", among, detail)]
 
 
 def _highest(regions: Sequence[Summary]) -> list[Tile]:
@@ -85,7 +90,7 @@ def whole_of(source: str, fitted: Sequence[Summary], totals: dict[str, Estimate]
     glance, part = glance_of(summary), f"{summed} of {len(regions)} regions"
     if not totals:
         level = level_clause(summary)
-        level = f"over {part} and {level}" if level and summed < len(regions) else level
+        level = f"over {part}, {level}" if level and summed < len(regions) else level
         lone = f"for {subject_of(summary)}, " * bool(not level and clause and subject_of(summary))
         said = lone + "; ".join(filter(None, [level, clause]))
         glance = glance._replace(sentence=capital(said) + "." * bool(said))
@@ -93,4 +98,9 @@ def whole_of(source: str, fitted: Sequence[Summary], totals: dict[str, Estimate]
     if curve and summed < len(regions):
         of_curve = glance_of(Summary(region="", model="", status="ok", weekly=curve)).tiles
         tiles = [one._replace(label=f"{one.label}, {part}") if one in of_curve else one for one in tiles]
-    return Whole(_title(source, regions), summary, glance._replace(tiles=[*tiles, *trends, *_highest(regions)][:4]))
+    return Whole(
+        _title(source, regions),
+        summary,
+        glance._replace(tiles=[*tiles, *trends, *_highest(regions)][:4]),
+        summed=summed,
+    )

@@ -90,8 +90,8 @@ def axes_of(chart: Chart, panel: Panel) -> tuple[Axis, Axis]:
     up = [part for one in panel.curves for part in (one.y, one.lower, one.upper) if part is not None]
     up += [one.corners[:, 1] for one in panel.shapes] + [np.array([panel.level], float)]
     return (
-        _axis(panel.x, across, max(9 // chart.columns, 3), 0.01 if dated else 0.0),
-        _axis(panel.y, up, 5 if chart.height > 150 else 3 + (chart.columns < 3), 0.05),
+        _axis(panel.x, across, max(9 // chart.columns, 4), 0.01 if dated else 0.0),
+        _axis(panel.y, up, chart.height // 45 + 1 if chart.height > 150 else 4, 0.05),
     )
 
 
