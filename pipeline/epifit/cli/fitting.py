@@ -24,8 +24,10 @@ def _prepare_workers(settings: "Settings") -> None:
     """Their imports take seconds, which can pass while this process does its own."""
     from epifit.execution.processes import preload, usable_cores
 
+    # One region has a use for a second core too: its second answer.
     several = settings.all or len(settings.region) > 1
-    if several and (settings.jobs or usable_cores()) > 1 and not settings.scheduler:
+    has_work = several or (settings.objective == "counts" and settings.sampling.sensitivity and not settings.no_sample)
+    if has_work and (settings.jobs or usable_cores()) > 1 and not settings.scheduler:
         preload("epifit.commands.jobs.preload")
 
 

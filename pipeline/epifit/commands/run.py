@@ -11,10 +11,10 @@ from epifit.commands.jobs.index import write_index
 from epifit.commands.jobs.projections import with_projected_seasons
 from epifit.commands.jobs.results import JobResult
 from epifit.commands.jobs.staleness import why_stale
-from epifit.commands.jobs.task import Outcome, Task, perform, perform_one_of_many
+from epifit.commands.jobs.task import Answered, Outcome, Task, perform, perform_one_of_many
 from epifit.errors import InputError, StoreError
 from epifit.execution.cluster import run_on_cluster
-from epifit.execution.processes import Lost, run_in_processes, usable_cores
+from epifit.execution.processes import Lost, idle_core, run_in_processes, usable_cores
 from epifit.files import FIT_FILE
 from epifit.fit.compiling import compile_kernels
 from epifit.fit.region import first_problem
@@ -50,7 +50,9 @@ def checked_task(
     return Task(plan, paths.region_folder(settings, series.region), report, refit, settings.timeout, known=known)
 
 
-def execute(tasks: Sequence[Task], settings: Settings, progress: Progress) -> Iterator[tuple[int, Outcome]]:
+def execute(
+    tasks: Sequence[Task], settings: Settings, progress: Progress, answered: Answered | None = None
+) -> Iterator[tuple[int, Outcome]]:
     if not tasks:
         return
     finished: Iterator[tuple[int, Outcome | Lost]]
@@ -65,8 +67,10 @@ def execute(tasks: Sequence[Task], settings: Settings, progress: Progress) -> It
     elif jobs > 1:
         limit = settings.timeout and settings.timeout + _GRACE_SECONDS
         finished = run_in_processes(perform_one_of_many, tasks, jobs, limit)
+    elif len(tasks) > 1:
+        finished = enumerate(map(perform_one_of_many, tasks))
     else:
-        finished = enumerate(map(perform_one_of_many, tasks) if len(tasks) > 1 else [perform(tasks[0], progress)])
+        finished = enumerate([perform(tasks[0], progress, answered, None if settings.jobs == 1 else idle_core())])
     stage, counting = f"{len(tasks)} fits", progress if len(tasks) > 1 else silent
     counting(stage, 0.0)
     for done, (index, outcome) in enumerate(finished, start=1):
@@ -92,7 +96,11 @@ def keep(task: Task, outcome: Outcome, settings: Settings) -> Summary:
 
 
 def carry_out(
-    planned: Mapping[str, Task | InputError], settings: Settings, indexed: bool, progress: Progress
+    planned: Mapping[str, Task | InputError],
+    settings: Settings,
+    indexed: bool,
+    progress: Progress,
+    answered: Answered | None = None,
 ) -> JobResult:
     """The caller holds the lock. A region that fails is marked, and the others go on."""
     tasks = [task for task in planned.values() if isinstance(task, Task)]
@@ -113,7 +121,7 @@ def carry_out(
         summaries |= {task.series.region: keep(task, Outcome(task.known), settings) for task in tasks if task.known}
         tasks = [task for task in tasks if not task.known]
     total, complete = None, True
-    for index, outcome in execute(tasks, settings, progress):
+    for index, outcome in execute(tasks, settings, progress, answered if len(planned) == 1 else None):
         summary = summaries[tasks[index].series.region] = keep(tasks[index], outcome, settings)
         if not summary.failed:
             complete &= outcome.runs is not None
@@ -122,7 +130,9 @@ def carry_out(
     return write_index(settings, ordered, total if complete else None, credit) if indexed else JobResult(ordered)
 
 
-def run(settings: Settings, report: bool = True, progress: Progress = silent) -> JobResult:
+def run(
+    settings: Settings, report: bool = True, progress: Progress = silent, answered: Answered | None = None
+) -> JobResult:
     """Read each region's counts, fit them from scratch, and store the fit.
 
     An earlier fit of the same region moves to its history.
@@ -131,6 +141,7 @@ def run(settings: Settings, report: bool = True, progress: Progress = silent) ->
         settings: The job: which data, how to fit them, and where the results go.
         report: Whether to write the reports too.
         progress: A function that is called with the name of each stage and the share of it that is done.
+        answered: If there is one region, a function that is given its summary before its report is drawn.
 
     Returns:
         A `JobResult`, whose `regions` hold a summary for each region. A region that failed is marked there, and
@@ -149,4 +160,4 @@ def run(settings: Settings, report: bool = True, progress: Progress = silent) ->
         raise errors[0]
     with locked(paths.source_folder(settings)):
         planned = with_projected_seasons(planned, found, catalogue, settings, progress)
-        return carry_out(planned, settings, report, progress)
+        return carry_out(planned, settings, report, progress, answered)

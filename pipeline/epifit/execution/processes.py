@@ -159,6 +159,33 @@ def run_in_processes(
             worker.stop()
 
 
+# Begins `work(item)`, and returns a function that waits for the result.
+Background = Callable[[Callable[[Any], Any], Any], Callable[[], Any]]
+
+
+def idle_core() -> Background | None:
+    """None unless `preload` has made workers quick to start."""
+    if _context.get_start_method() == "spawn":
+        return None
+
+    def begin(work: Callable[[Item], Result], item: Item) -> Callable[[], Result]:
+        found: list[Result | Lost] = []
+
+        def collect() -> None:
+            with suppress(OSError):
+                found.extend(result for _, result in run_in_processes(work, [item], 1))
+
+        def result() -> Result:
+            """What is lost there is done again here, where its error can be seen."""
+            thread.join()
+            return found[0] if found and not isinstance(found[0], Lost) else work(item)
+
+        (thread := threading.Thread(target=collect, daemon=True)).start()
+        return result
+
+    return begin
+
+
 def run_all(
     work: Callable[[Item], Result], items: Sequence[Item], jobs: int | None
 ) -> Iterator[tuple[int, Result | Lost]]:

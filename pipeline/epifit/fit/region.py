@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
+from epifit.execution.processes import Background
 from epifit.fit.inference.dates_check import check_dates
 from epifit.fit.inference.engine import fit_window
 from epifit.fit.inference.epidemic_engine import fit_epidemic
@@ -69,7 +70,11 @@ def _with_dates_checked(fit: WindowFit, undated: Design | None) -> WindowFit:
 
 
 def _fit_windows(
-    plan: Plan, progress: Progress, previous: FitRecord | None, checkpoint: Checkpoint | None
+    plan: Plan,
+    progress: Progress,
+    previous: FitRecord | None,
+    checkpoint: Checkpoint | None,
+    background: Background | None,
 ) -> tuple[WindowFit, ...]:
     count, fits = len(plan.windows), []
     usable = previous.windows if previous and not previous.outdated else ()
@@ -83,7 +88,7 @@ def _fit_windows(
 
         if get_model(window.model).spans_epidemic:
             return fit_epidemic(plan, window, progress)
-        fit = fit_window(plan, window, within, old.groups if old else {}, checkpoint)
+        fit = fit_window(plan, window, within, old.groups if old else {}, checkpoint, background=background)
         return _with_dates_checked(fit, window.undated)
 
     for number, window in enumerate(plan.windows):
@@ -118,6 +123,7 @@ def fit_plan(
     previous: FitRecord | None = None,
     warm: bool = False,
     checkpoint: Checkpoint | None = None,
+    background: Background | None = None,
 ) -> FitRecord:
     """`previous` is the fit that this one follows; with `warm`, sampling tries to start from it."""
     plan = following(plan, previous.series) if previous else plan
@@ -127,7 +133,7 @@ def fit_plan(
             objective = PaperObjective(get_model(plan.model), plan.paper, plan.premises.fixed)
             windows: tuple[WindowFit, ...] = (_fit_paper(plan, objective, progress),)
         else:
-            windows = _fit_windows(plan, progress, previous if warm else None, checkpoint)
+            windows = _fit_windows(plan, progress, previous if warm else None, checkpoint, background)
     provenance = {"created": datetime.now(UTC).isoformat(timespec="seconds"), "start": windows[-1].start}
     provenance |= {package: version(package) for package in _PACKAGES}
     lineage = _lineage(plan, previous) if previous else None

@@ -4,6 +4,7 @@ import gc
 import hashlib
 import logging
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from datetime import date
 from importlib.metadata import version
@@ -15,6 +16,7 @@ from epifit.analysis.seasons.projection import Projection, with_projections
 from epifit.analysis.statements.summarising import summarise
 from epifit.analysis.totals import runs_for_total
 from epifit.errors import EpifitError, FitError, NewerFormatError, StoreError
+from epifit.execution.processes import Background
 from epifit.files import FIT_FILE
 from epifit.fit.record import FitRecord
 from epifit.fit.region import fit_plan
@@ -28,6 +30,8 @@ from epifit.storage.region_store import job_key
 from epifit.summary import Summary
 
 log = logging.getLogger(__name__)
+
+Answered = Callable[[Summary], None]
 
 
 @dataclass(frozen=True)
@@ -87,7 +91,7 @@ def _with_deadline(progress: Progress, timeout: float | None) -> Progress:
     return watched
 
 
-def _fitted(task: Task, progress: Progress, outcome: Outcome) -> FitRecord:
+def _fitted(task: Task, progress: Progress, outcome: Outcome, background: Background | None) -> FitRecord:
     content, previous = task.stored(), None
     try:
         previous = netcdf.from_bytes(content, task.folder / FIT_FILE) if content else None
@@ -102,17 +106,22 @@ def _fitted(task: Task, progress: Progress, outcome: Outcome) -> FitRecord:
     start = hashlib.sha256(content).hexdigest() if task.refit and content else "cold"
     key = f"{task.key} {start} {version('epifit')}"
     checkpoint = FileCheckpoint(task.folder / CHECKPOINT_FOLDER, key) if task.parcel is None else None
-    record = fit_plan(task.plan, _with_deadline(progress, task.timeout), previous, task.refit, checkpoint)
+    record = fit_plan(task.plan, _with_deadline(progress, task.timeout), previous, task.refit, checkpoint, background)
     record = with_projections(record, task.projections)
     outcome.files[FIT_FILE] = netcdf.to_bytes(record)
     return record
 
 
-def perform(task: Task, progress: Progress = silent) -> Outcome:
+def perform(
+    task: Task, progress: Progress = silent, answered: Answered | None = None, background: Background | None = None
+) -> Outcome:
+    """`answered` is given the summary before the report is drawn."""
     outcome = Outcome()
     try:
-        record = _fitted(task, progress, outcome)
+        record = _fitted(task, progress, outcome, background)
         outcome.summary = task.known or summarise(record)
+        if answered and FIT_FILE in outcome.files:
+            answered(outcome.summary)
         if task.total_until and record.has_spread and record.opening.sized:
             outcome.runs = runs_for_total(record, task.total_until)
         if task.report:

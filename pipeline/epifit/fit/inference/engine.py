@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from epifit.execution.processes import Background
 from epifit.fit.inference import sampling
 from epifit.fit.inference.modes import COUNTS_COOLING, Mode, find_optima, polished
 from epifit.fit.inference.posterior import Posterior
-from epifit.fit.inference.sensitivity import sensitivity_groups
+from epifit.fit.inference.sensitivity import Sensitivity
 from epifit.fit.inference.smoothness import choose_smoothness
 from epifit.fit.inference.warm import warm_state
 from epifit.fit.seeds import region_seed
@@ -69,6 +70,7 @@ def fit_window(
     earlier: Mapping[str, xr.Dataset] | None = None,
     checkpoint: Checkpoint | None = None,
     near: Mode | None = None,
+    background: Background | None = None,
 ) -> WindowFit:
     """Anneal, and sample until the chains converge. `earlier` are the groups of a fit to start from.
 
@@ -83,6 +85,9 @@ def fit_window(
     if window.weekly_change:  # it has one mode, and needs no annealing
         rng = np.random.default_rng(seeds[0])
         posterior, optima = choose_smoothness(posterior, window.weekly_change, search.budget.ensembles, rng)
+    sensitivity = Sensitivity(posterior, premises.disease, varying) if search.sensitivity and not near else None
+    if sensitivity and background and search.sample and not earlier:
+        sensitivity.begin(background)
     if near:
         state = short_walk(sampling.target_for(posterior), near.normal, search.budget, np.random.default_rng(seeds[1]))
         optima = near.optima
@@ -100,8 +105,8 @@ def fit_window(
     if near:
         return fit
     groups["warm_start"] = snapshot.to_group(state, posterior.names)
-    if search.sensitivity:
+    if sensitivity:
         progress("testing assumptions", 0.0)
         warm = earlier if start == "warm" else {}
-        groups |= sensitivity_groups(posterior, premises.disease, fit.draws(), warm, varying)
+        groups |= sensitivity.groups(fit.draws(), warm)
     return fit

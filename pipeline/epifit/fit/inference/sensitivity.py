@@ -3,12 +3,14 @@
 One of those changes, early saturation, gives the second answer.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
 import xarray as xr
+from threadpoolctl import threadpool_limits
 
+from epifit.execution.processes import Background
 from epifit.fit.inference import sampling
 from epifit.fit.inference.modes import COUNTS_COOLING, along_profile, find_optima
 from epifit.fit.inference.posterior import Posterior
@@ -17,6 +19,7 @@ from epifit.fit.window_fit import EARLY_SATURATION
 from epifit.mcmc import snapshot
 from epifit.mcmc.diagnostics import Standard, by_ensemble
 from epifit.mcmc.sampler import Budget, SamplerState, first_state, sample
+from epifit.models.base import Model
 from epifit.models.diseases.base import Disease
 from epifit.observation.design import RateDesign
 from epifit.optimize.annealer import Cooling
@@ -134,35 +137,55 @@ def _alternatives(design: Design, early: tuple[float, float] | None) -> dict[str
     return changed
 
 
-def sensitivity_groups(
-    posterior: Posterior,
-    disease: Disease,
-    values: Values,
-    earlier: Mapping[str, xr.Dataset],
-    seed: np.random.SeedSequence,
-) -> dict[str, xr.Dataset]:
-    """A row per changed assumption, for lives saved or else infections averted.
+def _second_answer(job: tuple[Model, Design, np.random.SeedSequence]) -> SamplerState:
+    model, design, seed = job
+    with threadpool_limits(1):
+        return _rough_sample(Posterior(model, design), True, None, seed)
 
-    Also the draws of the second answer, and warm starts for next time.
-    """
-    outcome = next((name for name in ("lives_saved", "infections_averted") if name in values), None)
-    has_hill = posterior.model.incidence_cap(values, posterior.context) is not None
-    alternatives = _alternatives(posterior.design, disease.early_saturation if has_hill else None)
-    if outcome is None or not alternatives:
-        return {}
-    likelihood, rows = posterior.total_log_likelihood(values), []
-    groups: dict[str, xr.Dataset] = {}
-    for number, (label, own_seed) in enumerate(zip(alternatives, seed.spawn(len(alternatives)), strict=True)):
-        other, second_answer = Posterior(posterior.model, alternatives[label]), label == EARLY_SATURATION_ROW
-        row = None if second_answer else _reweighted(posterior, other, values, outcome, likelihood)
-        if row is None:
-            state = _rough_sample(other, second_answer, earlier.get(name := f"warm_sensitivity_{number}"), own_seed)
-            draws, reliable = _drawn(other, state), state.diagnosis is not None and state.diagnosis.converged
-            row = _summarised(other, draws, reliable, outcome, likelihood.mean())
-            groups[name] = snapshot.to_group(state, other.names)
-            if second_answer:
-                groups[EARLY_SATURATION] = draws
-        rows.append(row)
-    columns = zip(("median", "lower", "upper", "reliable", "log_likelihood_change"), np.transpose(rows), strict=True)
-    table = xr.Dataset({name: ("assumption", column) for name, column in columns}, {"assumption": list(alternatives)})
-    return {"sensitivity": table} | groups
+
+class Sensitivity:
+    """The second answer needs none of the fit's draws, so it may be sampled on another core meanwhile."""
+
+    def __init__(self, posterior: Posterior, disease: Disease, seed: np.random.SeedSequence) -> None:
+        centre = posterior.evaluate(np.zeros((1, len(posterior.names)))).values
+        has_hill = posterior.model.incidence_cap(centre, posterior.context) is not None
+        self._posterior = posterior
+        self._designs = _alternatives(posterior.design, disease.early_saturation if has_hill else None)
+        self._seeds = dict(zip(self._designs, seed.spawn(len(self._designs)), strict=True))
+        self._begun: Callable[[], SamplerState] | None = None
+
+    def begin(self, background: Background) -> None:
+        """From scratch, with the draws that it would have had in this process."""
+        if (label := EARLY_SATURATION_ROW) in self._designs and self._posterior.context.has_counterfactual:
+            self._begun = background(_second_answer, (self._posterior.model, self._designs[label], self._seeds[label]))
+
+    def groups(self, values: Values, earlier: Mapping[str, xr.Dataset]) -> dict[str, xr.Dataset]:
+        """A row per changed assumption, for lives saved or else infections averted.
+
+        Also the draws of the second answer, and warm starts for next time.
+        """
+        posterior = self._posterior
+        outcome = next((name for name in ("lives_saved", "infections_averted") if name in values), None)
+        if outcome is None or not self._designs:
+            return {}
+        likelihood, rows = posterior.total_log_likelihood(values), []
+        groups: dict[str, xr.Dataset] = {}
+        for number, (label, design) in enumerate(self._designs.items()):
+            other, second_answer = Posterior(posterior.model, design), label == EARLY_SATURATION_ROW
+            row = None if second_answer else _reweighted(posterior, other, values, outcome, likelihood)
+            if row is None:
+                name, begun = f"warm_sensitivity_{number}", self._begun if second_answer else None
+                state = begun() if begun else _rough_sample(other, second_answer, earlier.get(name), self._seeds[label])
+                draws, reliable = _drawn(other, state), state.diagnosis is not None and state.diagnosis.converged
+                row = _summarised(other, draws, reliable, outcome, likelihood.mean())
+                groups[name] = snapshot.to_group(state, other.names)
+                if second_answer:
+                    groups[EARLY_SATURATION] = draws
+            rows.append(row)
+        columns = zip(
+            ("median", "lower", "upper", "reliable", "log_likelihood_change"), np.transpose(rows), strict=True
+        )
+        table = xr.Dataset(
+            {name: ("assumption", column) for name, column in columns}, {"assumption": list(self._designs)}
+        )
+        return {"sensitivity": table} | groups
