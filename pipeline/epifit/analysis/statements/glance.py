@@ -102,7 +102,8 @@ def _effect_sentence(summary: Summary, kind: str, found: Estimate, second: Estim
     text = f"By {_day(found.by)}, {effect_clause(found, kind, summary.objective != 'paper')}"
     if second:
         size = f"{'roughly ' * (second.reliable is False)}{_ranged(second)}"
-        text += f" against no change at all; a second answer, with early saturation, is {size}{_VERDICTS.get(summary.data_favour or '', '')}"
+        verdict = _VERDICTS.get(summary.data_favour or "", "")
+        text += f" against no change at all; a second answer, with early saturation, is {size}{verdict}"
     return f"{text}."
 
 

@@ -1,6 +1,7 @@
 """A chart as the PNG file that lies beside its page."""
 
-import io
+import struct
+import zlib
 from functools import cache, lru_cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -135,6 +136,15 @@ def _key_places(keys: list[Key]) -> list[tuple[float, int]]:
     return places
 
 
+def _encoded(image: Image.Image) -> bytes:
+    """Pillow tries every filter on every row, which takes three times as long and gains nothing on flat colours."""
+    rows = np.pad(np.asarray(image).reshape(image.height, -1), ((0, 0), (1, 0)))  # a leading 0 means no filter
+    chunks = b"IHDR" + struct.pack(">IIBBBBB", *image.size, 8, 2, 0, 0, 0), b"IDAT" + zlib.compress(rows.data, 1), b"IEND"
+    return b"\x89PNG\r\n\x1a\n" + b"".join(
+        struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk)) for chunk in chunks
+    )
+
+
 def as_png(chart: Chart) -> bytes:
     keys, left = chart.keys, left_margin(chart)
     places = _key_places(keys)
@@ -157,5 +167,4 @@ def as_png(chart: Chart) -> bytes:
             down, along = divmod(number, chart.columns)
             corner = _MARGIN + cell * along + left, top + row * down + above + 6
             _draw_panel(image, chart, panel, *corner, cell - left - 14)
-    image.save(buffer := io.BytesIO(), "png", compress_level=1)
-    return buffer.getvalue()
+    return _encoded(image)
