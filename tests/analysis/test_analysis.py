@@ -201,7 +201,7 @@ def test_many_regions_get_an_index_with_a_total_and_maps(cli, mirror, tmp_path):
     html = (tmp_path / "fits/study-states/index-auto-paper.html").read_text()
     assert 'href="VT/auto-paper/report.html"' in html
     assert "Over 2 regions" in html
-    assert html.count("<img") == 3
+    assert html.count('<div class="chart') == 4
     assert "cooperativity" in (tmp_path / "fits/study-states/VT/auto-paper/report.html").read_text()
 
 

@@ -1,4 +1,4 @@
-"""Chromium, driven through its DevTools pipe, so that no driver has to be installed."""
+"""Made-up summaries, and Chromium. That is driven through its DevTools pipe, so that it needs no driver."""
 
 import json
 import os
@@ -7,6 +7,8 @@ import subprocess
 import sys
 
 import pytest
+
+from epifit.summary import Estimate, Summary, WeeklyCurve
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 FLAGS = [
@@ -87,3 +89,27 @@ def browser(tmp_path_factory):
         pytest.skip("needs chromium on the path, and a POSIX shell")
     yield (opened := Browser(tmp_path_factory.mktemp("profile")))
     opened.close()
+
+
+@pytest.fixture(scope="session")
+def made_up():
+    """Makes a simulated region's summary, 10 weeks into a season. All its counts go as `size`."""
+
+    def make(region, size=1.0, **changes):
+        weekly = WeeklyCurve(
+            signal="admissions",
+            kind="count",
+            last="2025-02-08",
+            values=[size * 10 * week for week in range(1, 11)],
+            population=size * 1e6,
+            ahead=[Estimate(size * middle, size * middle / 2, size * middle * 2) for middle in (110, 120, 100, 80)],
+            coverage=90,
+            earlier={
+                "2022-23": [size * min(8 * week, 160 - 8 * week) / 2 for week in range(20)],
+                "2023-24": [size * min(6 * week, 300 - 6 * week) for week in range(50)],
+            },
+        )
+        given = {"disease": "influenza", "data_until": "2025-02-08", "chance_rising": 0.8, "weekly": weekly}
+        return Summary(region=region, model="flexible-alpha", status="ok", simulated=True, **given | changes)
+
+    return make

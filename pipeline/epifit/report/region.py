@@ -29,6 +29,8 @@ def _lead_picture(record: FitRecord, summary: Summary, projections: list[Project
         fit = fit_panels(record, weekly=True).get(name)
         return season_picture(projections[0], summary, record.premises, fit.curves[-2:] if fit else ())
     caption = "The data against the fit." + " Bands hold 90%." * record.sampled
+    if record.latest.problem.observed and summary.weekly.kind == "count" and not summary.weekly.present:
+        caption += " Reports that cover other spans are scaled."
     caption += " The last weeks are shown with the revision that is expected." * (name in (summary.last_week or {}))
     return Picture("lead", signal_chart(record, name), caption, saved=False)
 

@@ -37,6 +37,9 @@ def draw_marks(ax: Axes, panel: Panel) -> None:
     for shade in panel.shades:
         look = {"color": shade.colour, "alpha": SHADE_OPACITY, "linewidth": 0, "label": literal(shade.label)}
         ax.axvspan(xs(shade.first), xs(shade.last), **look)
+        if shade.colour != GREY:
+            corner = {"xy": (xs(shade.last), 1), "xycoords": ("data", "axes fraction"), "ha": "right", "va": "top"}
+            ax.annotate(literal(shade.label), **corner, fontsize=8, color=shade.colour)
     for mark in panel.marks:
         ax.axvline(xs(mark.x), color=mark.colour, linewidth=1, linestyle="--" if mark.dashed else "-")
         if mark.label:

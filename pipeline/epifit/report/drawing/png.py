@@ -139,7 +139,11 @@ def _key_places(keys: list[Key]) -> list[tuple[float, int]]:
 def _encoded(image: Image.Image) -> bytes:
     """Pillow tries every filter on every row, which takes three times as long and gains nothing on flat colours."""
     rows = np.pad(np.asarray(image).reshape(image.height, -1), ((0, 0), (1, 0)))  # a leading 0 means no filter
-    chunks = b"IHDR" + struct.pack(">IIBBBBB", *image.size, 8, 2, 0, 0, 0), b"IDAT" + zlib.compress(rows.data, 1), b"IEND"
+    chunks = (
+        b"IHDR" + struct.pack(">IIBBBBB", *image.size, 8, 2, 0, 0, 0),
+        b"IDAT" + zlib.compress(rows.data, 1),
+        b"IEND",
+    )
     return b"\x89PNG\r\n\x1a\n" + b"".join(
         struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk)) for chunk in chunks
     )
