@@ -90,10 +90,10 @@ def _notes(summary: "Summary") -> list[str]:
 
 def print_answer(summary: "Summary") -> None:
     """One region's answer and its warnings. It needs no paths, and so can come before the report is drawn."""
-    from epifit.analysis.statements.glance import glance_of
+    from epifit.analysis.statements.glance import capital, glance_of, subject_of
 
-    subject, sentence, tiles = glance_of(summary)
-    say(f"{summary.title}, {summary.model}: {summary.status}" + f". {subject}" * bool(subject))
+    (_, sentence, tiles), subject = glance_of(summary), capital(subject_of(summary))
+    say(f"{subject} in " * bool(subject) + f"{summary.title}, {summary.model}: {summary.status}")
     lines = ["STALE: what follows is the last good fit."] * bool(summary.stale)
     lines += [f"DO NOT RELY ON THIS. {fault}" for fault in summary.faults]
     if summary.trend or summary.lives_saved or summary.infections_averted:

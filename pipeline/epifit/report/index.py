@@ -123,10 +123,12 @@ def _card(summary: Summary, link: str | None) -> Card:
     return Card(summary.title, link, curve, list(filter(None, lines)), summary.failed or bool(summary.faults))
 
 
-def _alert(regions: Sequence[Summary]) -> str:
+def _alert(regions: Sequence[Summary], summed: bool) -> str:
     groups = {
-        "Failed, and left out here": [one.title for one in regions if one.failed],
-        "Not to be relied on, but counted here": [one.title for one in regions if one.faults and not one.failed],
+        "Failed" + ", and left out here" * summed: [one.title for one in regions if one.failed],
+        "Not to be relied on" + ", but counted here" * summed: [
+            one.title for one in regions if one.faults and not one.failed
+        ],
     }
     return " ".join(
         f"{what}: {'; '.join(names) if len(names) <= _MOST_NAMED else f'{len(names)} of {len(regions)} regions'}."
@@ -143,7 +145,7 @@ def with_lead(
         return page
     blocks: list[Block] = []
     if weekly := whole.summary.weekly:
-        caption = "Week by week."
+        caption = f"{whole.title}, week by week."
         if not whole.fitted:
             caption = f"The sum of {whole.summed} of the {len(regions)} regions, in the weeks that nearly all reported."
         if weekly.ahead and not weekly.coverage:
@@ -155,7 +157,13 @@ def with_lead(
     subject = ", ".join(filter(None, [subject, f"from {source}"])) + ", simulated" * any(
         one.simulated for one in regions
     )
-    lead = Lead(capital(subject), sentence or page.answer[0], tiles, [*blocks, Cards(cards), note], _alert(regions))
+    lead = Lead(
+        capital(subject),
+        sentence or page.answer[0],
+        tiles,
+        [*blocks, Cards(cards), note],
+        _alert(regions, not whole.fitted),
+    )
     own = [f"{whole.title}: {text}" for text in whole.summary.cautions]
     if not whole.fitted and (odd := [one.title for one in regions if one.data_cautions and not one.failed]):
         own.append(f"The last reports of {len(odd)} of the regions need checking. See Warnings, below.")

@@ -6,7 +6,7 @@ import pandas as pd
 from epifit.analysis.curves import Replay
 from epifit.errors import InputError
 from epifit.fit.window_fit import WindowFit
-from epifit.report.drawing.chart import BLUE, INK, VERMILION, Chart, Curve, Mark, Panel, Scale, day_number
+from epifit.report.drawing.chart import BLUE, COLOURS, INK, VERMILION, Chart, Curve, Mark, Panel, Scale, day_number
 from epifit.report.figures.curves import scenario_curves
 from epifit.solve import immunity
 
@@ -26,7 +26,7 @@ def immunity_chart(window: WindowFit) -> Chart:
     protected.marks = [
         Mark(day_number(dates[int(one.day)]), one.title) for one in whole.epidemic.takeovers if 0 < one.day < len(dates)
     ]
-    ever = Curve.of_draws("median and 90%", dates, curves[immunity.EVER_INFECTED].T, VERMILION)
+    ever = Curve.of_draws("ever infected, 90%", dates, curves[immunity.EVER_INFECTED].T, COLOURS[2])
     return Chart(f"{window.series.title}: immunity", [protected, Panel("ever infected", [ever], y=shares)])
 
 
