@@ -1,10 +1,10 @@
 """R(t) from shares and wastewater: on simulated outbreaks whose R is known, and against cases in New Zealand.
 
-    python benchmarks/signals.py simulated [--first 1000] [--outbreaks 40] [--jobs N]
+    python benchmarks/signals.py alone|beside [--first NUMBER] [--outbreaks N] [--jobs N]
     python benchmarks/signals.py new-zealand FOLDER
     python benchmarks/signals.py hub
 
-Outbreaks from number 1000 on played no part in the design. FOLDER has nz_ww_national.csv and nz_cases_national.csv.
+The default outbreaks played no part in the design. FOLDER has nz_ww_national.csv and nz_cases_national.csv.
 The rival is the ratio of a signal's two-week mean to its past, weighted by the generation time and moved back by the
 mean delay.
 """
@@ -12,6 +12,7 @@ mean delay.
 import argparse
 import time
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +23,11 @@ import epifit
 from epifit.execution.processes import run_all
 
 START, LEAD, STEPS_A_DAY = pd.Timestamp("2023-01-09"), 50, 4
-COMBINATIONS = (("visits",), ("wastewater",), ("counts",), ("counts", "visits"), ("counts", "wastewater"))
+# The first outbreak, how many, and the signals that are fitted together.
+PARTS = {
+    "alone": (1000, 40, (("visits",), ("wastewater",), ("counts",))),
+    "beside": (2000, 16, (("counts",), ("counts", "visits"), ("counts", "wastewater"))),
+}
 
 
 @dataclass(frozen=True)
@@ -159,11 +164,11 @@ def rival_on(made: Outbreak, name: str) -> pd.Series:
     return rival(values, made.generation, lag + 3 * (name != "cases"))
 
 
-def scored(number: int) -> list[dict]:
+def scored(part: str, number: int) -> list[dict]:
     made, rows = outbreak(number), []
     gamma = {name: {"mean": mean, "sd": sd} for name, (mean, sd) in made.delays.items()}
     days = made.true_r.index[14:-14]
-    for combination in COMBINATIONS:
+    for combination in PARTS[part][2]:
         names = [made.count if name == "counts" else name for name in combination]
         fit = epifit.fit_region(
             made.series,
@@ -196,17 +201,19 @@ def scored(number: int) -> list[dict]:
     return rows
 
 
-def simulated(first: int, outbreaks: int, jobs: int) -> None:
-    results = run_all(scored, list(range(first, first + outbreaks)), jobs)
+def simulated(part: str, first: int, outbreaks: int, jobs: int) -> None:
+    results = run_all(partial(scored, part), list(range(first, first + outbreaks)), jobs)
     table = pd.DataFrame([row for _, rows in results for row in rows])
     print(table.drop(columns=["outbreak", "count"]).groupby("signals", sort=False).mean().round(3).to_string())
     print(table.pivot_table("error", "count", "signals", sort=False).round(4).to_string())
     coverages, errors = (table.pivot(index="outbreak", columns="signals", values=one) for one in ("coverage", "error"))
     for name in ("visits", "wastewater"):
+        if part == "alone":
+            print(f"{name}: the SE of its coverage is {coverages[name].sem():.3f}.")
+            continue
         gains = errors["counts"] - errors[f"counts + {name}"]
         print(
-            f"{name}: the SE of its coverage is {coverages[name].sem():.3f}. Beside counts it lowers their error by "
-            f"{gains.mean():.4f} (SE {gains.sem():.4f}), and does so in {(gains > 0).sum()} of {len(gains)}."
+            f"{name} lowers the error by {gains.mean():.4f} (SE {gains.sem():.4f}), and in {(gains > 0).sum()} outbreaks."
         )
 
 
@@ -254,14 +261,15 @@ def hub() -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=["simulated", "new-zealand", "hub"])
+    parser.add_argument("part", choices=[*PARTS, "new-zealand", "hub"])
     parser.add_argument("folder", type=Path, nargs="?")
-    parser.add_argument("--first", type=int, default=1000)
-    parser.add_argument("--outbreaks", type=int, default=40)
+    parser.add_argument("--first", type=int)
+    parser.add_argument("--outbreaks", type=int)
     parser.add_argument("--jobs", type=int, default=1)
     args = parser.parse_args()
-    if args.part == "simulated":
-        simulated(args.first, args.outbreaks, args.jobs)
+    if args.part in PARTS:
+        first, outbreaks, _ = PARTS[args.part]
+        simulated(args.part, first if args.first is None else args.first, args.outbreaks or outbreaks, args.jobs)
     elif args.part == "new-zealand":
         new_zealand(args.folder)
     else:

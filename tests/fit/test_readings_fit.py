@@ -93,6 +93,18 @@ def test_a_forecast_is_in_the_signals_own_units(disease, names):
     assert list(made.paths) == names and lower < later < upper < 3 * later and (paths % 1).any()
 
 
+def test_a_reading_beside_daily_cases_does_not_make_a_smooth_wave_look_like_reporting_errors():
+    rng, days = np.random.default_rng(0), pd.date_range("2023-02-01", periods=182)
+    wave = pd.Series(np.exp(4 * np.sin(np.pi * np.arange(182) / 230) - 4), days)
+    visits = (0.05 * wave.rolling(7).mean()[6::7] * rng.lognormal(0, 0.05, 26)).round(4)
+    cases = pd.Series(rng.poisson(3000 * wave * rng.gamma(50, 1 / 50, 182)).cumsum(), days)
+    series = epifit.CaseSeries("made", pd.DataFrame({"cases": cases, "visits": visits}), 5e7, truth={})
+    design = epifit.fit_region(series, disease="omicron", no_sample=True).latest.design
+    assert (
+        not any(one.reporting.events for one in design.signals.values()) and max(design.context.alpha.step_sds) < 0.15
+    )
+
+
 def test_beside_counts_the_size_is_known_and_rests_on_the_counts():
     design = plan_of(simulated("admissions", "wastewater", population=5e6)).windows[0].design
     assert design.sized and design.context.population == 5e6 and "seed_size" in design.priors

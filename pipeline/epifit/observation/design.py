@@ -83,7 +83,7 @@ class SignalDesign:
     @property
     def period(self) -> str:
         """What one report is of."""
-        if self.reading and self.ends[0] - self.starts[0] == 1:
+        if self.noise.kind == "concentration" and self.ends[0] - self.starts[0] < 7:
             return "sample"
         return "day" if self.daily else "week"
 

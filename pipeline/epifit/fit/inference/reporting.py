@@ -30,7 +30,17 @@ _JUMP_ODDS, _JUMP_SD = 0.02, 0.5
 _ITERATIONS, _SEARCHES, _MOST_EVENTS = 14, (1, 5, 9), 16
 _DAMPING = 0.7  # full steps swing to and fro between patterns that look alike
 _LEAST_LEFT = 0.05  # of a report, however much was moved from it
+_NUDGE = 1e-4
 _HELD = 1e3  # the weight that holds a coordinate at its prior's centre
+
+
+def _at_fixed_rates(posterior: Posterior, signal: SignalLikelihood, point: np.ndarray, steps: list[str]) -> np.ndarray:
+    """What a step in log R adds to the log means. In the sampler's coordinates, a drifting rate undoes its slow part."""
+    values = {name: one.repeat(len(steps) + 1) for name, one in posterior.evaluate(point[None]).values.items()}
+    for column, name in enumerate(steps, start=1):
+        values[name][column] *= np.exp(_NUDGE)
+    logs = np.log(posterior.means(values)[signal.name])
+    return (logs[:, 1:] - logs[:, :1]) / _NUDGE
 
 
 def _curve(
@@ -49,11 +59,14 @@ def _curve(
         others = [one.residuals(found.means[one.name], found.values) for one in beside]
         return np.concatenate([np.log(found.means[signal.name]), found.residuals, *others]).T
 
-    slopes, rest = np.split(central_jacobian(logs_and_the_rest, point[None], 1e-4)[0], [reports], axis=1)
+    slopes, rest = np.split(central_jacobian(logs_and_the_rest, point[None], _NUDGE)[0], [reports], axis=1)
     residuals = np.append(logs_and_the_rest(point[None])[0, reports:], _HELD * point[rows])
     rest = np.hstack([rest, _HELD * np.eye(len(point))[:, rows]])
     gain = np.linalg.solve(rest @ rest.T, slopes).T
-    return -gain @ rest @ residuals, gain @ slopes, slopes[rows].T / [posterior.priors[name].sd for name in steps]
+    by_step = slopes[rows].T / [posterior.priors[name].sd for name in steps]
+    if len(posterior.observed) > len(beside) + 1:
+        by_step = _at_fixed_rates(posterior, signal, point, steps)
+    return -gain @ rest @ residuals, gain @ slopes, by_step
 
 
 def _candidates(reports: int, daily: bool, backlogs: bool) -> dict[Event, float]:

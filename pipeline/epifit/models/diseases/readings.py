@@ -1,11 +1,11 @@
-"""The presets' signals that are not counts. docs/signals.md gives each value's source."""
+"""The presets' signals that are not counts. docs/diseases.md says which values are our choices."""
 
 from dataclasses import replace
 
 from epifit.observation.signals import Delay, Kind, Signal
 from epifit.priors import Prior
 
-# From onset, for SARS-CoV-2: the gamma of EpiSewer (Lison et al.), with shape 0.93 and scale 7.24 days.
+# From onset, for SARS-CoV-2: the gamma of the R package EpiSewer, with shape 0.93 and scale 7.24 days.
 SHEDDING = Delay(6.73, 6.98)
 # Nothing says how high a reading an infection gives. The plan centres this prior on the data.
 _SCALE_SD = 3.0

@@ -10,7 +10,7 @@ from scipy.special import log_ndtr
 from epifit.observation.noise import LEAST_VARIANCE, Noise
 
 _LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
-# On the root scale, these shares of one patient bring a small count close to normal (Anscombe, Biometrika 35:246).
+# On the root scale, these shares of one patient bring a small count close to normal, as in Anscombe's transform.
 _ADDED_TO_COUNT, _ADDED_TO_MEAN = 3 / 8, 1 / 8
 _DEGREES = 4.0  # `_log_t_below` is the closed form for this number
 _RECENT = 8

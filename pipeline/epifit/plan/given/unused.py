@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
+from epifit.ingest.registry import SOURCES
 from epifit.models.epidemic.course import NAME, Epidemic
 from epifit.plan.design import Design
 from epifit.plan.given.premises import Premises
@@ -51,6 +52,10 @@ def unused_by_designs(series: CaseSeries, premises: Premises, designs: Sequence[
     about |= {f"reporting_delay.{name}": name for name in settings.reporting_delay if name != ALL_SIGNALS}
     about |= {f"signal {one.name}": one.name for one in settings.signal}
     found |= {key: f"no {name} are fitted" for key, name in about.items() if name not in signals}
+    for one in settings.signal if series.source in SOURCES else ():
+        of_tables = [key for key in ("denominator", "flow", "limit") if isinstance(getattr(one, key), str)]
+        for key in [*of_tables, "per"] if one.per else of_tables:
+            found[f"signal {one.name}.{key}"] = "it is for a table of your own"
     if not ("death_age_slope" in parameters or (premises.disease.fatality_by_age and "deaths" in signals)):
         of_age = [name for name in given_for(series, settings) if name in ("median_age", "ages")]
         found |= dict.fromkeys(of_age, "this fit has no fatality ratio that goes by age")
