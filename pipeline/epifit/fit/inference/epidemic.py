@@ -22,10 +22,14 @@ from epifit.solve import immunity
 
 _GROWTH_PERSISTENCE = 0.85  # from week to week
 _DEGREES = 5.0  # of the Student's t that changes in growth and in ascertainment follow: now and then one is large
+_NEARLY_NORMAL, _UNSEEN_WEEKS = 1000.0, 2  # degrees of freedom; and the last weeks, whose infections hardly show
 _FIRST_LOG_SD, _FIRST_GROWTH_SD = 8.0, 0.7
 # What the account leaves out moves a severe rate's log by these SDs, for about this many days: slowly with treatment
 # and the counting of deaths, and quickly as each wave spreads from the young to the old.
 _SEVERE_DRIFTS = ((0.3, 365.0), (0.15, 28.0))
+# And by this SD at the start, fading over this many days. The first deaths often go unrecognised, and a steep rise
+# shows only the shortest delays. Held to the usual rate, those few deaths would set the mean delay for good.
+_FIRST_SEVERE_DRIFT = (2.0, 70.0)
 _WALL = 0.15  # in logs: how steeply the prior falls as a rate passes 1, or as too few are susceptible
 # Only a rate's mean over this long must stay below 1. As a wave sets in among the young, cases outrun deaths for some
 # weeks, and a bound on each of those would multiply the infections of the whole epidemic.
@@ -37,11 +41,11 @@ def _wall(excess: np.ndarray) -> np.ndarray:
     return np.maximum(excess, 0.0) / _WALL
 
 
-def _heavy_tailed(changes: np.ndarray, degrees: float | np.ndarray = _DEGREES) -> np.ndarray:
+def _heavy_tailed(changes: np.ndarray, degrees: np.ndarray) -> np.ndarray:
     return np.sign(changes) * np.sqrt((degrees + 1) * np.log1p(changes**2 / degrees))
 
 
-def _heavy_tailed_slope(matrix: np.ndarray, logs: np.ndarray, degrees: float | np.ndarray = _DEGREES) -> np.ndarray:
+def _heavy_tailed_slope(matrix: np.ndarray, logs: np.ndarray, degrees: np.ndarray) -> np.ndarray:
     """The gradient of the log density of those residuals, for changes = `matrix` @ `logs`."""
     changes = matrix @ logs
     return -matrix.T @ ((degrees + 1) * changes / (degrees + changes**2))
@@ -49,7 +53,16 @@ def _heavy_tailed_slope(matrix: np.ndarray, logs: np.ndarray, degrees: float | n
 
 def _step_degrees(knots: tuple[float, ...]) -> np.ndarray:
     """Deaths cannot yet check the last steps of ascertainment, so a surge in cases there is not put down to a jump."""
-    return np.where(np.array(knots) > knots[-1] - _UNCHECKED_DAYS, 1000.0, _DEGREES)[:, None]
+    return np.where(np.array(knots) > knots[-1] - _UNCHECKED_DAYS, _NEARLY_NORMAL, _DEGREES)[:, None]
+
+
+def _growth_degrees(sds: tuple[float, ...]) -> np.ndarray:
+    """No heavy tails in the first weeks, whose scale is wide already, or in the last.
+
+    There the counts cannot rule out one huge change, and so the curve would now and then stray far from them.
+    """
+    ends = (np.array(sds) > min(sds)) | (np.arange(len(sds)) >= len(sds) - _UNSEEN_WEEKS)
+    return np.where(ends, _NEARLY_NORMAL, _DEGREES)[:, None]
 
 
 def _running_mean(knots: tuple[float, ...]) -> np.ndarray:
@@ -57,10 +70,14 @@ def _running_mean(knots: tuple[float, ...]) -> np.ndarray:
     return near / near.sum(axis=1, keepdims=True)
 
 
-def _drift_whitening(knots: tuple[float, ...]) -> np.ndarray:
-    """Of drifts that return toward 0 (Ornstein-Uhlenbeck)."""
-    apart = np.abs(np.subtract.outer(knots, knots))
-    return np.linalg.inv(np.linalg.cholesky(sum(sd**2 * np.exp(-apart / days) for sd, days in _SEVERE_DRIFTS)))
+def _drift_whitening(knots: tuple[float, ...], from_start: bool) -> np.ndarray:
+    """Of drifts that return toward 0 (Ornstein-Uhlenbeck), and of one that fades after the outbreak's start."""
+    apart, (first_sd, first_days) = np.abs(np.subtract.outer(knots, knots)), _FIRST_SEVERE_DRIFT
+    covariance = sum(sd**2 * np.exp(-apart / days) for sd, days in _SEVERE_DRIFTS)
+    first = first_sd * np.maximum(1.0 - np.array(knots) / first_days, 0.0) if from_start else np.zeros(len(knots))
+    return np.linalg.inv(
+        np.linalg.cholesky(covariance + np.outer(first, first) * np.exp(-apart / _SEVERE_DRIFTS[1][1]))
+    )
 
 
 class EpidemicPosterior(Posterior):
@@ -78,6 +95,7 @@ class EpidemicPosterior(Posterior):
         self._changes = (differences[1:] - _GROWTH_PERSISTENCE * differences[:-1]) / np.array(epidemic.growth_sds)[
             :, None
         ]
+        self._growth_degrees = _growth_degrees(epidemic.growth_sds)
         self._first = np.vstack([self._basis[0] / _FIRST_LOG_SD, differences[0] / _FIRST_GROWTH_SD])
 
         self._step = 7 if epidemic.days <= 7 * _MOST_STEPS else 14
@@ -89,7 +107,7 @@ class EpidemicPosterior(Posterior):
         self._severe = {
             one.name: (
                 immunity.DEATHS if one.name == "deaths" else immunity.ADMISSIONS,
-                whitening := _drift_whitening(one.rate.knots),
+                whitening := _drift_whitening(one.rate.knots, not self.context.left_truncated),
                 whitening @ interpolation(np.array(one.rate.knots) - one.design.delay[0], middles),
             )
             for one in self.observed
@@ -132,7 +150,11 @@ class EpidemicPosterior(Posterior):
 
     def _prior_residuals(self, columns: np.ndarray) -> list[np.ndarray]:
         curve = columns[self.curve]
-        found = [columns[: len(self.priors)], _heavy_tailed(self._changes @ curve), self._first @ curve]
+        found = [
+            columns[: len(self.priors)],
+            _heavy_tailed(self._changes @ curve, self._growth_degrees),
+            self._first @ curve,
+        ]
         for signal in self.observed:
             logs = columns[self.rate_rows[signal.name]]
             if signal.name not in self._severe:
@@ -212,7 +234,8 @@ class EpidemicPosterior(Posterior):
         columns, values, new = self._unpacked(coordinates)
         slopes, curve = np.zeros(columns.shape), columns[self.curve]
         slopes[: len(self.priors)] = -columns[: len(self.priors)]
-        slopes[self.curve] += _heavy_tailed_slope(self._changes, curve) - self._first.T @ (self._first @ curve)
+        slopes[self.curve] += _heavy_tailed_slope(self._changes, curve, self._growth_degrees)
+        slopes[self.curve] -= self._first.T @ (self._first @ curve)
         for signal in self.observed:
             rows, sustained = self.rate_rows[signal.name], self._sustained[signal.name]
             if signal.name not in self._severe:
