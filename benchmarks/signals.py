@@ -212,9 +212,7 @@ def simulated(part: str, first: int, outbreaks: int, jobs: int) -> None:
             print(f"{name}: the SE of its coverage is {coverages[name].sem():.3f}.")
             continue
         gains = errors["counts"] - errors[f"counts + {name}"]
-        print(
-            f"{name} lowers the error by {gains.mean():.4f} (SE {gains.sem():.4f}), and in {(gains > 0).sum()} outbreaks."
-        )
+        print(f"{name} lowers the error by {gains.mean():.4f} (SE {gains.sem():.4f}), {(gains > 0).sum()} times.")
 
 
 def new_zealand(folder: Path) -> None:

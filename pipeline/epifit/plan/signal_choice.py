@@ -18,7 +18,7 @@ from epifit.settings.fit import FitSettings
 from epifit.settings.sections import ALL_SIGNALS
 
 # benchmarks/signals.py measures this.
-ON_REQUEST = "beside a source's admissions it changes R little and doubles the time; --signals brings it in"
+ON_REQUEST = "beside a source's admissions it changes R little and takes longer; --signals brings it in"
 
 
 @dataclass(frozen=True)

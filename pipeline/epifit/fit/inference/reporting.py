@@ -35,7 +35,7 @@ _HELD = 1e3  # the weight that holds a coordinate at its prior's centre
 
 
 def _at_fixed_rates(posterior: Posterior, signal: SignalLikelihood, point: np.ndarray, steps: list[str]) -> np.ndarray:
-    """What a step in log R adds to the log means. In the sampler's coordinates, a drifting rate undoes its slow part."""
+    """What a step in log R adds to the log means. At fixed offsets, a drifting rate would undo its slow part."""
     values = {name: one.repeat(len(steps) + 1) for name, one in posterior.evaluate(point[None]).values.items()}
     for column, name in enumerate(steps, start=1):
         values[name][column] *= np.exp(_NUDGE)
