@@ -17,6 +17,7 @@ from epifit.series import COUNTS, IMPORTED, TESTS, CaseSeries
 from epifit.settings.fit import FitSettings
 from epifit.settings.sections import ALL_SIGNALS
 
+NOT_ASKED = "it is not among the signals asked for"
 # benchmarks/signals.py measures this.
 ON_REQUEST = "beside a source's admissions it changes R little and takes longer; --signals brings it in"
 
@@ -64,7 +65,7 @@ def _reason_to_leave(name: str, series: CaseSeries, disease: Disease, settings: 
             "only the paper objective uses it" if name in COUNTS else "no signal has this name; [[signal]] declares one"
         )
     if settings.signals and name not in settings.signals:
-        return "it is not among the signals asked for"
+        return NOT_ASKED
     if settings.signals and not (signal and not signal.is_count and series.counts[name].max() == 0):
         return None
     if name in series.doubtful and not settings.signals:

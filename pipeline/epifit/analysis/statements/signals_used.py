@@ -8,7 +8,7 @@ from epifit.models.imports import LOCAL_SHARE_ERROR
 from epifit.observation.design import SignalDesign
 from epifit.observation.signals import COMPANIONS
 from epifit.plan.given.unused import unused_surveys
-from epifit.plan.signal_choice import ON_REQUEST
+from epifit.plan.signal_choice import NOT_ASKED, ON_REQUEST
 from epifit.series import IMPORTED, TESTS, CaseSeries
 from epifit.summary import Summary
 from epifit.wording import day, listing
@@ -37,7 +37,7 @@ def unused_columns(series: CaseSeries, windows: Sequence[WindowFit]) -> dict[str
 
 
 def _of_readings(record: FitRecord, summary: Summary) -> list[str]:
-    """Their limits, and any that a long series' model has no place for."""
+    """Their limits, and any that were left out though the user may have expected them."""
     found, unsized = [], [window for window in record.windows if not window.sized]
     if unsized:
         names, part = listing(list(fitted_signals(unsized))), len(unsized) < len(record.windows)
@@ -46,9 +46,11 @@ def _of_readings(record: FitRecord, summary: Summary) -> list[str]:
             "infected. So the number of infections, the share infected and lives saved are not given."
         )
     readings = {one.name for one in record.premises.disease.signals if not one.is_count}
-    left = {name: why for name, why in (summary.unused_columns or {}).items() if name in readings and why != ON_REQUEST}
-    asked = record.premises.settings.signals
-    return found + [f"The fit does not use {name}: {why}." for name, why in left.items() if name in asked or not asked]
+    return found + [
+        f"The fit does not use {name}: {why}."
+        for name, why in (summary.unused_columns or {}).items()
+        if name in readings and why not in (NOT_ASKED, ON_REQUEST)
+    ]
 
 
 def state_signals(record: FitRecord, summary: Summary) -> None:
