@@ -115,7 +115,6 @@ def test_both_answers_hold_the_truth_from_other_equations(fit, outbreak):
 
 
 @pytest.mark.slow
-@pytest.mark.xfail(strict=True, reason="it is 27: see the limits in docs/whole-epidemic.md")
 def test_the_delay_to_death_is_recovered(fit):
     assert fit.best["death_delay"] == pytest.approx(24, abs=2.5)
 
@@ -150,6 +149,7 @@ def test_regions_share_their_doubt_about_effectiveness(fit):
 @pytest.mark.slow
 def test_the_report_shows_immunity_and_deaths_without_the_doses(fit):
     page = fit.report("report").read_text()
+    assert "This headline" not in page  # it would seem to be about the doses
     assert all(
         Path("report/figures", f"{name}.png").exists() for name in ("immunity", "vaccination-deaths", "scenarios")
     )
@@ -263,6 +263,13 @@ def test_protection_wanes_from_the_last_dose():
 def test_it_is_the_default_for_long_series(outbreak, settings, until, models):
     plan = make_plan(outbreak[0].between(until=until), FitSettings(**settings))
     assert [window.model for window in plan.windows] == models
+
+
+def test_it_says_that_imported_cases_are_taken_as_local(outbreak):
+    counts = outbreak[0].counts.assign(imported=outbreak[0].counts["cases"] // 50)
+    design = make_plan(replace(outbreak[0], counts=counts), FitSettings(**GIVEN)).windows[-1].design
+    assert "imported" in design.unused
+    assert any("takes imported cases as local" in text for text in design.cautions)
 
 
 def test_wrong_settings_are_refused_or_named(outbreak, cli):

@@ -42,3 +42,20 @@ def test_it_recovers_a_skewed_posterior_with_any_near_gradient(slope):
 
 def test_the_control_with_a_slightly_wrong_density_fails():
     assert sampled(lambda points: 0.9 * log_density(points), gradient)[1] < 1e-4
+
+
+def test_a_direction_that_the_curvature_underrates_is_learnt():
+    """It is spread over all coordinates, so no single one shows it. Unlearnt, it would take over 1,000 steps."""
+    wide = np.full(DIMENSIONS, DIMENSIONS**-0.5)
+    precision = np.eye(DIMENSIONS) - (1 - 1 / 25) * np.outer(wide, wide)
+    target = Target(
+        lambda points: -0.5 * ((points @ precision) * points).sum(axis=1),
+        lambda points: {"wide": points @ wide},
+        lambda points: np.eye(DIMENSIONS)[None],
+        DIMENSIONS,
+        DIMENSIONS,
+    )
+    *_, last = sample_smooth(target, lambda points: -points @ precision, 0 * wide, Budget(), np.random.default_rng(0))
+    assert last.diagnosis.converged
+    assert last.diagnosis.steps < 300
+    assert last.quantities["wide"].std() == pytest.approx(5.0, rel=0.1)

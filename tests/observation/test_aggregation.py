@@ -69,6 +69,16 @@ def test_a_series_that_stops_is_not_read_as_zeros():
     assert weekly(np.cumsum([1] * 28 + [0] * 21))[0].counts.tolist() == [7] * 4 + [0] * 3
 
 
+@pytest.mark.parametrize(
+    ("before", "weeks", "batch", "joined"),
+    [(3, 8, 190, True), (3, 8, 12, False), (1, 8, 190, False), (3, 2, 60, False)],
+)
+def test_weeks_of_silence_that_end_in_a_batch_are_a_pause_even_in_a_quiet_series(before, weeks, batch, joined):
+    found, notes = weekly(np.cumsum([before] * 28 + [0] * (7 * weeks + 6) + [batch]))
+    assert found.counts.tolist() == [7 * before] * 4 + [0] * (0 if joined else weeks) + [batch]
+    assert any("pause" in note for note in notes) == joined
+
+
 @pytest.mark.parametrize("seed", range(40))
 def test_any_series_gives_whole_counts_that_sum_to_its_last_total_that_was_kept(seed):
     rng = np.random.default_rng(seed)
