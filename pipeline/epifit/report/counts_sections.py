@@ -16,12 +16,10 @@ from epifit.observation.testing import ELASTICITY
 from epifit.report import shared_sections as shared
 from epifit.report.epidemic_sections import immunity_section, vaccination_section
 from epifit.report.figures.curves import fit_chart
-from epifit.report.figures.parameters import corner_chart, prior_chart, trace_chart
+from epifit.report.figures.parameters import KNOT, corner_chart, prior_chart, trace_chart
 from epifit.report.page import Block, Folded, Picture, Section, Table
 from epifit.series import IMPORTED, TESTS
 from epifit.wording import chance, day
-
-_KNOT = r"_\d+$"  # as in alpha_step_3 and fatality_2
 
 
 def _meanings(window: WindowFit) -> dict[str, str]:
@@ -181,7 +179,7 @@ def _parameter_section(record: FitRecord) -> Section:
         after, before = ((record.latest.draws(group=group)["n"] > 1).mean() for group in ("posterior", "prior"))
         text += f" The probability of cooperativity (n > 1) is {chance(after)}; the prior gave it {chance(before)}."
     table = parameter_table(record.latest)
-    named = table[~table["parameter"].str.contains(_KNOT)]
+    named = table[~table["parameter"].str.contains(KNOT)]
     named = named[named["source"] != "fixed"] if record.sampled else named
     if record.latest.epidemic:
         named = table[table["parameter"].isin([*record.latest.density.design.priors])]

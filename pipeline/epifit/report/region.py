@@ -26,7 +26,7 @@ def _lead_picture(record: FitRecord, summary: Summary, projections: list[Project
     assert summary.weekly
     name = summary.weekly.signal
     if projections:
-        fit = fit_panels(record, weekly=True).get(name)
+        fit = fit_panels(record, weekly=not summary.weekly.present).get(name)
         return season_picture(projections[0], summary, record.premises, fit.curves[-2:] if fit else ())
     caption = "The data against the fit." + " Bands hold 90%." * record.sampled
     if record.latest.problem.observed and summary.weekly.kind == "count" and not summary.weekly.present:

@@ -1,5 +1,6 @@
 """A chart as a matplotlib figure, for those who want to change it in Python."""
 
+from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -69,7 +70,10 @@ def as_figure(chart: Chart) -> Figure:
             style.date_axis(ax)
         across, up = axes_of(chart, panel)
         ax.set(xlim=(across.low, across.high), ylim=(up.low, up.high), xlabel=literal(panel.x_label))
-        ax.set_ylabel(literal(panel.label), wrap=True)
+        if dated:
+            ax.set_ylabel(literal(fill(panel.label, chart.height // 6)))
+        else:
+            ax.set_title(literal(panel.label), fontsize=10, loc="left")
         for which, scale in (("x", panel.x), ("y", panel.y)):
             axis = getattr(ax, f"{which}axis")
             if scale.names is not None:

@@ -179,7 +179,8 @@ def scenario_chart(
     totals = {str(name): runs[kind].sel(scenario=name).to_numpy() for name in runs["scenario"].to_numpy()}
     panel = Panel(f"cumulative {kind}", scenario_curves(dates, totals), shades=_past_the_data(last_data, dates[-1]))
     # Scenarios can differ a hundredfold, and a linear axis would then flatten the fitted one.
-    top, fitted = max(np.nanmax(one.upper, initial=0.0) for one in panel.curves), panel.curves[0].y[-1]
+    top = max(np.nanmax(one.upper, initial=0.0) for one in panel.curves)
+    fitted = panel.curves[0].y[min(int(dates.searchsorted(last_data)), len(dates) - 1)]
     if top > 12 * fitted > 12:
         panel.label, panel.y = f"{panel.label} (log scale)", Scale(max(fitted / 300, 0.5), 1.5 * top, "log")
     if reported is not None and kind == "deaths":

@@ -1,5 +1,6 @@
 """Charts of parameters: prior against posterior, the corner plot, traces, and estimates from fit to fit."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,6 +14,7 @@ from epifit.fit.window_fit import WindowFit
 from epifit.mcmc.sampler import KEPT_PER_WALKER
 from epifit.report.drawing.chart import BLUE, COLOURS, GREY, VERMILION, Chart, Curve, Mark, Panel, Scale, Shape
 
+KNOT = r"_\d+$"  # ends the names of knots and steps, as in fatality_2 and alpha_step_3
 _HEADLINE = ("R_ref", "lowest_alpha", "half_saturation", "n")
 _OF_EPIDEMIC = ("fatality", "immunity_days", "vaccine_against_infection", "vaccine_against_severe")
 _LONGEST_LABEL, _BINS, _TRUE = 26, 20, "true (simulated)"
@@ -20,9 +22,8 @@ _LONGEST_LABEL, _BINS, _TRUE = 26, 20, "true (simulated)"
 
 def headline_parameters(window: WindowFit) -> list[str]:
     names = [name for name in window.density.names if name in window.posterior]
-    return sorted(names, key=lambda name: name not in (_OF_EPIDEMIC if window.epidemic else _HEADLINE))[
-        : len(_HEADLINE)
-    ]
+    first = _OF_EPIDEMIC if window.epidemic else _HEADLINE
+    return sorted(names, key=lambda name: (name not in first, bool(re.search(KNOT, name))))[: len(first)]
 
 
 def for_plotting(window: WindowFit, name: str) -> tuple[np.ndarray, str, float | None]:
