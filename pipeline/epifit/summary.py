@@ -109,6 +109,7 @@ class WeeklyCurve:
     last: str
     values: list[float | None]
     present: bool = False  # it counts people on a day, and not events
+    unreported: bool = False  # the last week was filled in from other regions
     population: float | None = None
     ahead: list[Estimate] = field(default_factory=list)
     coverage: int | None = None

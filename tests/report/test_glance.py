@@ -3,15 +3,21 @@
 import json
 from dataclasses import replace
 
+import numpy as np
+import pandas as pd
 import pytest
 
+from epifit.analysis.seasons.projection import Projection
 from epifit.analysis.statements.glance import glance_of
 from epifit.analysis.statements.overview import overview_of
+from epifit.analysis.statements.weeks import season_curve
 from epifit.cli import display
 from epifit.ingest.places import us_state
+from epifit.models.diseases.registry import get_disease
 from epifit.report.figures.tile_map import TILES
 from epifit.report.index import index_page
 from epifit.report.page import render
+from epifit.series import CaseSeries
 from epifit.summary import Estimate, Summary, failure
 
 WAVE = {
@@ -62,6 +68,17 @@ def test_only_counts_are_divided_by_the_population(made_up, changes, level, valu
 def test_a_season_that_lacks_this_week_is_compared_by_its_peak(made_up):
     summary = at_level(made_up("A"), 50, earlier={"2022-23": [200, 100], "2023-24": [1] * 20})
     assert "25% of the highest peak of earlier seasons" in glance_of(summary).sentence
+
+
+@pytest.mark.parametrize("weeks_behind", [0, 1])
+def test_a_week_that_was_filled_in_is_not_told_as_reported(made_up, weeks_behind):
+    weeks = pd.date_range("2025-01-04", periods=10, freq="7D")
+    series = CaseSeries("A", pd.DataFrame({"admissions": range(6)}, weeks[:6])[: 6 - weeks_behind], 1e5)
+    paths, numbers = pd.DataFrame([range(10)], columns=weeks), (1.0, 0.1, np.ones(1), 2.0, 0.0, 0.0, 0.0, 0.0)
+    projection = Projection("admissions", "2024-25", weeks[5], weeks[-1], paths, paths[:0], *numbers, "")
+    curve = season_curve(projection, get_disease("influenza").signal("admissions"), series)
+    words = "has no report, and is estimated at" if weeks_behind else "was about"
+    assert f"{words} 5 per 100,000;" in glance_of(made_up("A", weekly=curve)).sentence
 
 
 def test_lives_saved_keep_their_interval_and_their_second_answer(made_up):

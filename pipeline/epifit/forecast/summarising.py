@@ -115,7 +115,7 @@ def summarise_forecast(forecast: Forecast) -> ForecastSummary:
     if seasons := [forecast.seasons[name] for name in told if name in forecast.seasons]:
         summary.answer += state_trend(seasons[0], summary)
         summary.answer += state_season(seasons, replace(plan.premises, measures=()), summary)
-        summary.weekly = season_curve(seasons[0], forecast.signals[seasons[0].signal], population, coverage=95)
+        summary.weekly = season_curve(seasons[0], forecast.signals[seasons[0].signal], forecast.series, coverage=95)
     else:
         name = "deaths" if "deaths" in forecast.paths else next(iter(forecast.paths))
         weeks = forecast.reported(name)

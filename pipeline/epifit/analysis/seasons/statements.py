@@ -118,7 +118,9 @@ def state_season(projections: Sequence[Projection], premises: Premises, summary:
     outlook = summary.season = outlook_of(projections, premises)
     kind = premises.disease.signal(outlook.signal).kind
     said = [*summary.faults, *summary.cautions]
-    summary.cautions += [text for one in projections for text in one.cautions.splitlines() if text not in said]
+    about_data = [text for one in projections for text in one.cautions.splitlines() if text not in said]
+    summary.cautions += about_data
+    summary.data_cautions += about_data
     if not outlook.earlier:
         summary.cautions.append(
             f"No earlier season of {outlook.signal} is known here, so the projection takes this for a usual season, "

@@ -161,8 +161,9 @@ def level_clause(summary: Summary) -> str:
     if not (curve := summary.weekly) or curve.level is None:
         return ""
     standing = _standing(curve, curve.level)
+    was = "has no report, and is estimated at" if curve.unreported else "was about"
     return (
-        f"in the week to {_day(curve.last)}, the level of {subject_of(summary)} was about {level_of(curve)}"
+        f"in the week to {_day(curve.last)}, the level of {subject_of(summary)} {was} {level_of(curve)}"
         f"{', ' * bool(standing)}{standing}"
     )
 
@@ -208,11 +209,14 @@ def _level_tile(summary: Summary, curve: WeeklyCurve, level: float) -> Tile:
     if peaks:
         now = f"{_ends(then, form)} at this time, " if then else ""
         parts.append(f"Earlier seasons: {now}{_ends(peaks, form)} at the peak.")
-    if week := (summary.last_week or {}).get(curve.signal):
+    if curve.unreported:
+        parts.append("This week has no report.")
+    elif week := (summary.last_week or {}).get(curve.signal):
         parts.append(f"{week.reported:,.0f} {curve.signal} so far, about {people(week.nowcast.median)} once revised.")
     elif curve.kind == "count" and curve.population:
         parts.append(f"This week had about {people(level)}{_unit(curve)}.")
-    return Tile(f"Level, week to {_short_day(curve.last)}", level_of(curve), " ".join(parts))
+    label = "Estimated level" if curve.unreported else "Level"
+    return Tile(f"{label}, week to {_short_day(curve.last)}", level_of(curve), " ".join(parts))
 
 
 def _ahead_tile(curve: WeeklyCurve) -> Tile:

@@ -258,7 +258,7 @@ def summarise(record: FitRecord) -> Summary:
         place = 0 if summary.lives_saved_by_vaccination is None and not summary.effect_found else len(summary.answer)
         summary.answer[place:place] = season
         signal = record.premises.disease.signal(projections[0].signal)
-        summary.weekly = season_curve(projections[0], signal, record.series.population)
+        summary.weekly = season_curve(projections[0], signal, record.series)
     else:
         summary.weekly = fitted_curve(record, bool(summary.lives_saved or summary.lives_saved_by_vaccination))
     summary.cautions += unused_measures(projections, record.premises)

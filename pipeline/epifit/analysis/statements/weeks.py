@@ -12,6 +12,7 @@ from epifit.analysis.stitching import fitted_counts
 from epifit.calendar import WEEK
 from epifit.fit.record import FitRecord
 from epifit.observation.signals import Signal
+from epifit.series import CaseSeries
 from epifit.summary import Estimate, Summary, WeeklyCurve
 
 WEEKS_AHEAD = 4
@@ -46,13 +47,16 @@ def weekly_curve(
     )
 
 
-def season_curve(projection: Projection, signal: Signal, population: float | None, coverage: int = 90) -> WeeklyCurve:
+def season_curve(projection: Projection, signal: Signal, series: CaseSeries, coverage: int = 90) -> WeeklyCurve:
     earlier = projection.earlier[projection.earlier.gt(0).any(axis=1)].dropna(axis=1, how="all")
     weeks = pd.date_range(min(*projection.paths.columns, *earlier.columns), projection.end + WEEK, freq=WEEK)
     so_far = projection.paths.loc[:, : projection.last].median().reindex(weeks[weeks <= projection.last])
     ahead = projection.paths.loc[:, projection.last + WEEK :].to_numpy()[:, :WEEKS_AHEAD]
     seasons = {str(name): _listed(values.reindex(weeks)) for name, values in earlier.iterrows()}
-    return replace(weekly_curve(signal, population, so_far, ahead, coverage), earlier=seasons)
+    unreported = series.counts[signal.name].dropna().index[-1] <= projection.last - WEEK
+    return replace(
+        weekly_curve(signal, series.population, so_far, ahead, coverage), earlier=seasons, unreported=unreported
+    )
 
 
 def fitted_curve(record: FitRecord, in_lives: bool) -> WeeklyCurve:
@@ -105,5 +109,6 @@ def summed_curve(regions: Sequence[Summary]) -> tuple[WeeklyCurve, int] | None:
         values=_added(curves, [one.values for one in curves], weeks_of(longest, len(longest.values))),
         ahead=ahead,
         coverage=None,
+        unreported=all(one.unreported for one in curves),
         earlier={name: values for name, values in earlier.items() if any(values)},
     ), len(curves)

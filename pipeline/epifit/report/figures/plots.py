@@ -21,7 +21,10 @@ _PANEL_LABEL = 21
 
 
 def draw_paper_fit(ax: Axes, window: WindowFit, until: pd.Timestamp | None = None) -> None:
-    draw_marks(ax, paper_panel(window, until))
+    panel = paper_panel(window, until)
+    for curve in panel.curves:  # a small panel's legend has room only for the lines
+        curve.label = "" if curve.stroke == "dots" else curve.label
+    draw_marks(ax, panel)
 
 
 def draw_interventions(ax: Axes, effects: pd.DataFrame) -> None:
