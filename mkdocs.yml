@@ -26,21 +26,9 @@ plugins:
             show_source: false
 nav:
   - README.md
-  - Getting started: [docs/tutorial.md, docs/tutorial-vaccines.md, docs/choosing.md, docs/terms.md, docs/reports.md, docs/limits.md]
-  - Using epifit:
-      - docs/usage.md
-      - docs/data.md
-      - docs/live-data.md
-      - docs/last-reports.md
-      - docs/reporting-errors.md
-      - docs/signals.md
-      - docs/diseases.md
-      - docs/interventions.md
-      - docs/forecasts.md
-      - docs/seasons.md
-      - docs/hubs.md
-      - docs/scheduling.md
-      - docs/studies.md
-  - Methods: [docs/models.md, docs/reproduction-number.md, docs/lives-saved.md, docs/whole-epidemic.md]
-  - Evidence: [docs/validation.md, docs/reproductions.md, docs/benchmarks.md]
+  - Getting started: [docs/tutorial.md, docs/tutorial-vaccines.md, docs/reports.md, docs/terms.md, docs/limits.md]
+  - Data: [docs/data.md, docs/live-data.md, docs/signals.md, docs/last-reports.md, docs/diseases.md]
+  - Answers: [docs/reproduction-number.md, docs/forecasts.md, docs/seasons.md, docs/lives-saved.md, docs/whole-epidemic.md]
+  - Running it: [docs/usage.md, docs/scheduling.md]
+  - Methods and evidence: [docs/models.md, docs/validation.md, docs/studies.md, docs/benchmarks.md]
   - Reference: [docs/reference.md, docs/file-format.md, docs/architecture.md, CHANGELOG.md]

@@ -154,7 +154,8 @@ def print_conclusions(result: "JobResult") -> None:
         say(f"Report: {result.page}")
 
 
-def print_job(result: "JobResult", as_json: bool, each: bool = False) -> None:
+def print_job(result: "JobResult", as_json: bool, each: bool = False, answered: bool = False) -> None:
+    """With `answered`, its one region's answer has been printed already."""
     warn_of_faults(result)
     for summary in result.regions if as_json or (len(result.regions) > 1 and not each) else ():
         for caution in summary.data_cautions:
@@ -164,7 +165,8 @@ def print_job(result: "JobResult", as_json: bool, each: bool = False) -> None:
         return
     if len(result.regions) == 1 or each:
         for summary in result.regions:
-            print_answer(summary)
+            if not answered:
+                print_answer(summary)
             print_paths(summary)
     else:
         rows = list(map(_region_row, result.regions))

@@ -1,5 +1,6 @@
 """The commands that fit and report."""
 
+import sys
 from dataclasses import astuple
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -13,10 +14,11 @@ from epifit.cli.options import DATA, FIT, METHOD, MODEL, OUTPUT, PROJECTION, WOR
 if TYPE_CHECKING:
     from epifit.commands.jobs.results import JobResult
     from epifit.settings.job import Settings
+    from epifit.summary import Summary
 
 
-def finish(result: "JobResult", settings: "Settings") -> None:
-    display.print_job(result, settings.as_json)
+def finish(result: "JobResult", settings: "Settings", answered: bool = False) -> None:
+    display.print_job(result, settings.as_json, answered=answered)
     raise Exit(1 if result.failed else 0)
 
 
@@ -38,9 +40,16 @@ def run(settings: "Settings") -> None:
     Example: epifit run --source study-states --region NC
     """
     _prepare_workers(settings)
+    printed: list[Summary] = []
+
+    def answered(summary: "Summary") -> None:
+        display.print_answer(summary)
+        sys.stdout.flush()
+        printed.append(summary)
+
     with display.progress_bar() as progress:
-        result = epifit.run(settings, progress=progress)
-    finish(result, settings)
+        result = epifit.run(settings, progress=progress, answered=None if settings.as_json else answered)
+    finish(result, settings, answered=bool(printed))
 
 
 @with_settings(DATA, MODEL, FIT, METHOD, PROJECTION, OUTPUT)

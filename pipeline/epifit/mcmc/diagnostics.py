@@ -97,7 +97,7 @@ def diagnose(
 
     problems = []
     if apart := [name for name, values in zip(names, draws, strict=True) if _separated(values)]:
-        problems.append(f"the ensembles sit in separate modes (they do not overlap in {', '.join(apart[:3])})")
+        problems.append(f"the groups of walkers sit in separate modes (they do not overlap in {', '.join(apart[:3])})")
     frozen = (chain[steps // 2] == chain[-1]).all(axis=1)
     if lost := int((frozen | stranded(log_densities, chain.shape[2])).sum()):
         problems.append(f"{lost} of {chain.shape[1]} walkers are stranded")

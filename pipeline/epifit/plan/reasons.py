@@ -152,6 +152,6 @@ def for_counts(plan: Plan, form: str | None, why_alpha: str) -> list[Decision]:
     start = "polished optima" if plan.windows[0].weekly_change or whole else "simulated annealing"
     if not search.sample:
         return [*found, Decision("method", start, "no_sample stops at the best fit")]
-    sampler = f"{start}, then emcee with {search.budget.ensembles} ensembles of {search.budget.walkers} walkers"
+    sampler = f"{start}, then emcee with {search.budget.ensembles} groups of {search.budget.walkers} walkers"
     sampler += " and a Hamiltonian move" if whole else ""
     return [*found, Decision("method", sampler, "the counts objective gives a posterior")]

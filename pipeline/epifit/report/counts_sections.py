@@ -200,7 +200,7 @@ def _parameter_section(record: FitRecord) -> Section:
     blocks.append(Picture("corner", corner_chart(record.latest), caption))
     caption = "Where blue matches grey, the data say nothing of that parameter."
     details.append(Picture("prior-and-posterior", prior_chart(record.latest), caption))
-    caption = "Three walkers of each ensemble, a colour per ensemble. They should overlap, with no drift."
+    caption = "Three walkers of each group, a colour per group. They should overlap, with no drift."
     details.append(Picture("traces", trace_chart(record.latest), caption))
     return Section("Parameters", [*blocks, Folded("Knots, steps, priors and the sampler's traces", details)])
 
