@@ -57,7 +57,9 @@ def progress_bar() -> Iterator[Progress]:
 
     columns = (progress.SpinnerColumn(), progress.TextColumn("{task.description}", markup=False), progress.BarColumn())
     columns += (progress.TaskProgressColumn(), progress.TimeElapsedColumn())  # type: ignore[assignment]
-    with progress.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+    # On the same terminal, an early answer must be printed above the bar. Into a pipe, it goes as it is.
+    shared = sys.stdout.isatty()
+    with progress.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=shared) as bar:
         task = bar.add_task("starting", total=1.001)
         yield lambda stage, done: bar.update(task, description=stage, completed=done)
 
