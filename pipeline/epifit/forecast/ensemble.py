@@ -123,10 +123,8 @@ def _assembled(
     if not tables:
         return None
     first, signals = found[next(iter(tables))], {name: choice.signals[name] for name in tables}
-    reference, paths = (
-        first.table.counts.index[-1],
-        {name: _region_paths(series, one, found[name]) for name, one in signals.items()},
-    )
+    reference = first.table.counts.index[-1]
+    paths = {name: _region_paths(series, signal, found[name]) for name, signal in signals.items()}
     cautions = [*first.cautions, *(text for table in tables.values() for text in table.cautions[key])]
     if left := [name for name in choice.signals if name not in tables]:
         cautions.append(f"There is no forecast of {' or '.join(left)}: there are too few reports, or no recent ones.")

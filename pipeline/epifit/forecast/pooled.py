@@ -36,6 +36,16 @@ def _plural(count: int, noun: str) -> str:
     return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 
+def _learnt_from(table: WeeklyTable, related_seasons: int, ilinet: bool) -> str:
+    weeks, regions = table.counts.notna().any(axis=1).sum(), table.counts.shape[1]
+    sources = [f"{_plural(weeks, 'week')} of {_plural(regions, 'region')}"]
+    if related_seasons:
+        sources.append(f"{_plural(related_seasons, 'past season')} of other signals")
+    if ilinet:
+        sources.append("ILINet's past seasons")
+    return listing(sources)
+
+
 def forecast_pooled(
     table: WeeklyTable,
     own: Panel,
@@ -72,12 +82,14 @@ def forecast_pooled(
             "The boosted trees are left out, since LightGBM cannot be loaded. It needs the system's OpenMP library: "
             "install libomp on a Mac, or libgomp1 on Debian or Ubuntu."
         )
-    sources = [
-        f"{_plural(table.counts.notna().any(axis=1).sum(), 'week')} of {_plural(table.counts.shape[1], 'region')}",
-        _plural(len(past) - len(seasons.past), "past season") + " of other signals"
-        if past.keys() - {one.year for one in seasons.past}
-        else "",
-        "ILINet's past seasons" if illness else "",
-    ]
     quantiles = averaged(list(members.values()), revision_sds[-1])
-    return Pooled(table, calendar, fit, projected, members, quantiles, listing([*filter(None, sources)]), cautions)
+    return Pooled(
+        table,
+        calendar,
+        fit,
+        projected,
+        members,
+        quantiles,
+        _learnt_from(table, len(past) - len(seasons.past), bool(illness)),
+        cautions,
+    )
