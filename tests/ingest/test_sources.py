@@ -132,5 +132,5 @@ def test_georgia_with_no_source_lists_both(cli):
 
 
 def test_sources_and_regions_can_be_listed(cli, mirror):
-    assert len(cli("sources", "--json").json) == 16
+    assert len(cli("sources", "--json").json) == 17
     assert "skipped: the study gives no population" in cli("regions", "--source", "study-states").out
