@@ -41,9 +41,10 @@ def test_the_method_is_an_argument_and_its_reason_is_given(table, cli):
         (facts,) = cli("forecast", *FLU, "--region", "simulated 9", "--json", *flags).json
         return facts
 
-    usual, timed, single = made(), made("--generation-time", "2.6,1.5"), made("--method", "single")
+    usual, timed, slow = made(), made("--generation-time", "2.6,1.5"), made("--generation-time", "8,3")
+    single = made("--method", "single")
     assert (medians(timed), usual["warnings"]) == (medians(usual), [])
-    assert (timed["warnings"], medians(made("--generation-time", "8,3")) != medians(usual)) == ([], True)
+    assert (timed["warnings"], medians(slow) != medians(usual)) == ([], True)
     assert (single["model"], single["method_reason"]) == ("flexible-alpha", "it was asked for")
     assert "past seasons" not in Path(single["report"]).read_text()
     assert "under 52 weeks" in made("--since", "2021-01-01")["method_reason"]

@@ -27,7 +27,9 @@ def simulated(years, seed, susceptible=3e-3, waning=0.0):
             immune = (1 - waning) * immune + level
             level = level * np.exp(strength + rng.normal(0, 0.03) + 2.7 * np.log(1 - immune / susceptible))
         seasons.append(pd.DataFrame(rng.poisson(np.array(rows) * POPULATIONS), weeks))
-    return pd.concat(seasons).astype(float)
+    counts = pd.concat(seasons).astype(float)
+    counts[counts.index.month.isin([6, 7, 8, 9])] = np.nan  # no season runs on into the next
+    return counts
 
 
 def seasons_in(counts):

@@ -8,7 +8,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from epifit.calendar import WEEK, SeasonCalendar, Weeks
-from epifit.forecast.combination import in_order_of, joined_paths
+from epifit.forecast.combination import PATHS, in_order_of, joined_paths
 from epifit.forecast.members.panel import Panel, illness_panel, own_panel
 from epifit.forecast.members.single_series import within_population
 from epifit.forecast.nowcast import last_week_draws
@@ -100,7 +100,9 @@ def _members(pooled: Pooled, key: str) -> list[Member]:
     return [Member(name, 1 / len(pooled.members), own[:, place] * unit) for name, own in pooled.members.items()]
 
 
-def _with_seasons(forecast: Forecast, found: dict[str, Pooled], paths: dict[str, np.ndarray]) -> Forecast:
+def _with_seasons(
+    forecast: Forecast, found: dict[str, Pooled], paths: dict[str, np.ndarray], order: np.ndarray
+) -> Forecast:
     """The last week is its nowcast, in the order of the paths, so that a high one goes with high weeks after it."""
     last_week, seasons, weeks = {}, {}, Weeks.ending(forecast.reference_date)
     for name, own in paths.items():
@@ -108,7 +110,7 @@ def _with_seasons(forecast: Forecast, found: dict[str, Pooled], paths: dict[str,
         last_week[name] = own[:, 0] if settled is None else in_order_of(settled, own[:, 0])
         reported = reported_weeks(forecast.series, forecast.signals[name], weeks)
         ahead = np.column_stack([last_week[name], own[:, 1:]])
-        seasons[name] = projection_of(found[name], forecast.series.region, reported, ahead)
+        seasons[name] = projection_of(found[name], forecast.series.region, reported, ahead, order)
     return replace(forecast, last_week=last_week, seasons=seasons)
 
 
@@ -124,7 +126,8 @@ def _assembled(
         return None
     first, signals = found[next(iter(tables))], {name: choice.signals[name] for name in tables}
     reference = first.table.counts.index[-1]
-    paths = {name: _region_paths(series, signal, found[name]) for name, signal in signals.items()}
+    order = np.random.default_rng(plan.premises.seed).permutation(PATHS)  # the same in each region
+    paths = {name: _region_paths(series, signal, found[name])[order] for name, signal in signals.items()}
     cautions = [*first.cautions, *(text for table in tables.values() for text in table.cautions[key])]
     if left := [name for name in choice.signals if name not in tables]:
         cautions.append(f"There is no forecast of {' or '.join(left)}: there are too few reports, or no recent ones.")
@@ -142,7 +145,7 @@ def _assembled(
         members={name: _members(found[name], key) for name in tables},
         learnt_from=first.learnt_from,
     )
-    return _with_seasons(forecast, found, paths)
+    return _with_seasons(forecast, found, paths, order)
 
 
 def ensemble_forecasts(

@@ -17,8 +17,8 @@ def _earlier(pooled: Pooled, key: str, weeks: pd.DatetimeIndex) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index", columns=weeks, dtype=float)
 
 
-def projection_of(pooled: Pooled, key: str, reported: pd.Series, ahead: np.ndarray) -> Projection:
-    """`ahead` is over (path, week from the last reported). Earlier weeks stand as they were `reported`."""
+def projection_of(pooled: Pooled, key: str, reported: pd.Series, ahead: np.ndarray, order: np.ndarray) -> Projection:
+    """`ahead` is over (path, week from the last reported), with the draws in this `order`."""
     fit, table, place = pooled.fit, pooled.table, pooled.table.counts.columns.get_loc(key)
     season, draws, forcing = fit.seasons.current, fit.draws, fit.forcing
     start, end = pooled.calendar.start(season.year), pooled.calendar.start(season.year + 1) - DAY
@@ -38,7 +38,7 @@ def projection_of(pooled: Pooled, key: str, reported: pd.Series, ahead: np.ndarr
         earlier=_earlier(pooled, key, weeks[weeks <= end]),
         typical_peak=float(fit.seasons.peaks[place] * table.units[key]),
         immune=float(draws.own_immune[place, 0]),
-        susceptible=draws.susceptible * draws.reporting[place],
+        susceptible=(draws.susceptible * draws.reporting[place])[order],
         generations=draws.generations,
         waning=draws.waning,
         saturation=draws.saturation,
