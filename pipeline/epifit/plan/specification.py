@@ -21,7 +21,7 @@ from epifit.observation.testing import ELASTICITY
 from epifit.plan.alpha_choice import design_adaptive, design_alpha
 from epifit.plan.data_warnings import ended_reports, late_repairs, odd_endings, population_warnings, source_warnings
 from epifit.plan.design import Design
-from epifit.plan.first_wave import with_first_wave_doubts
+from epifit.plan.given.first_wave import with_first_wave_doubts
 from epifit.plan.local_share import design_local_share
 from epifit.plan.reading_design import reading_priors
 from epifit.plan.signal_choice import SignalChoice
