@@ -83,6 +83,11 @@ class SeasonCalendar:
         return f"{year}-{(year + 1) % 100:02}" if self.northern else str(year)
 
 
+def years_in_weeks(years: int) -> pd.Timedelta:
+    """The nearest whole number of weeks, so that a week keeps its weekday and its time of year."""
+    return round(years * 365.25 / 7) * WEEK
+
+
 def iso_week_ends(weeks: pd.Series) -> pd.Series:
     """The Sundays of weeks written as 2020-W53."""
     return pd.to_datetime(weeks + "-7", format="%G-W%V-%u")

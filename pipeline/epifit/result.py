@@ -26,6 +26,7 @@ from epifit.forecast.result import Forecast, announced
 from epifit.ingest.inputs.pool import with_earlier_seasons
 from epifit.plan.forecasts.methods import for_forecast_of
 from epifit.plan.spans.season import was_cut_to_season
+from epifit.series import CaseSeries
 from epifit.settings.fit import FitSettings
 from epifit.settings.sections import Scenario, validated
 from epifit.storage import netcdf
@@ -270,8 +271,7 @@ class Fit(FitRecord):
             >>> len(fit.forecast().week_ends)
             4
         """
-        series = with_earlier_seasons(self.series) if was_cut_to_season(self.series) else self.series
-        return announced(forecast_one(series, for_forecast_of(self.premises, self.model), method))
+        return announced(forecast_one(self._whole_series(), for_forecast_of(self.premises, self.model), method))
 
     def season(self, custom: Scenarios = None) -> xr.Dataset:
         """Project the current season to its end, as it is going and under measures.
@@ -293,8 +293,11 @@ class Fit(FitRecord):
         """
         measures = self.premises.measures if custom is None else _checked(custom)
         check_measures(measures, self.premises)
-        series = with_earlier_seasons(self.series) if was_cut_to_season(self.series) else self.series
-        return under_measures(stored_projections(self) or project_one(series, self.premises), measures, self.premises)
+        projections = stored_projections(self) or project_one(self._whole_series(), self.premises)
+        return under_measures(projections, measures, self.premises)
+
+    def _whole_series(self) -> CaseSeries:
+        return with_earlier_seasons(self.series) if was_cut_to_season(self.series) else self.series
 
     def transmission(self) -> pd.DataFrame:
         """Get transmission day by day.

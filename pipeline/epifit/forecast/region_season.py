@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from epifit.analysis.seasons.projection import Projection
-from epifit.calendar import DAY, WEEK
+from epifit.calendar import DAY, years_in_weeks
 from epifit.forecast.pooled import Pooled
 
 
@@ -12,7 +12,7 @@ def _earlier(pooled: Pooled, key: str, weeks: pd.DatetimeIndex) -> pd.DataFrame:
     values, year = pooled.table.counts[key] * pooled.table.units[key], pooled.fit.seasons.current.year
     rows = {}
     for season in pooled.fit.seasons.past:
-        like = weeks - round((year - season.year) * 365.25 / 7) * WEEK
+        like = weeks - years_in_weeks(year - season.year)
         rows[pooled.calendar.name(season.year)] = values.reindex(like).interpolate(limit_area="inside").to_numpy()
     return pd.DataFrame.from_dict(rows, orient="index", columns=weeks, dtype=float)
 

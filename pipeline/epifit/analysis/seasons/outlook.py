@@ -8,7 +8,7 @@ import pandas as pd
 from epifit.analysis.curves import Interval
 from epifit.analysis.seasons.measures import deaths_per_admission, first_day, why_unused, with_measure
 from epifit.analysis.seasons.projection import Projection
-from epifit.calendar import WEEK
+from epifit.calendar import WEEK, years_in_weeks
 from epifit.plan.given.premises import Premises
 from epifit.settings.sections import Scenario
 from epifit.summary import DateEstimate, EarlierSeason, Estimate, MeasureEffect, SeasonOutlook
@@ -28,7 +28,7 @@ def _earlier(projection: Projection, counted: bool) -> list[EarlierSeason]:
         found.append(
             EarlierSeason(
                 str(name),
-                f"{weeks.idxmax() - round(years * 365.25 / 7) * WEEK:%Y-%m-%d}",
+                f"{weeks.idxmax() - years_in_weeks(years):%Y-%m-%d}",
                 float(weeks.max()),
                 float((whole.max(axis=1) > weeks.max()).mean()),
                 float(weeks.sum()) if counted else None,
