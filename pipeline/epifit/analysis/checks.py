@@ -6,12 +6,12 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr
-from scipy.stats import spearmanr
 
 from epifit.analysis.curves import Interval
 from epifit.analysis.stitching import by_week, weekly_fit
 from epifit.fit.record import FitRecord
 from epifit.fit.window_fit import WindowFit
+from epifit.mcmc.diagnostics import ranks
 from epifit.models.generation import MEAN
 from epifit.observation.likelihood import SignalLikelihood
 from epifit.priors import Prior
@@ -156,7 +156,7 @@ def inseparable(window: WindowFit) -> dict[str, str]:
     for name in ("infectious_days", MEAN):
         if {"R_ref", name} <= free.keys():
             lower, upper = np.quantile(draws["R_ref"], [0.05, 0.95])
-            if upper > _WIDE_R * lower and spearmanr(draws["R_ref"], draws[name]).statistic > _TIED:
+            if upper > _WIDE_R * lower and np.corrcoef(ranks(np.array([draws["R_ref"], draws[name]])))[0, 1] > _TIED:
                 return {"R_ref": name, name: "R_ref"}
     return {}
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft
+from scipy.special import ndtri
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,23 @@ def _separated(draws: np.ndarray) -> bool:
     return bool(lower.max() > upper.min())
 
 
+def ranks(draws: np.ndarray) -> np.ndarray:
+    """From 1 up, within each quantity along the first axis. Ties share their mean rank.
+
+    scipy's `rankdata`, which ArviZ calls three times for each quantity, sorts stably and is five times as slow.
+    """
+    found = np.empty(draws.shape).reshape(len(draws), -1)
+    for own, values in zip(found, draws.reshape(found.shape), strict=True):
+        _, places, counts = np.unique(values, return_inverse=True, return_counts=True)
+        own[:] = (counts.cumsum() - (counts - 1) / 2)[places]
+    found[np.isnan(draws).reshape(found.shape)] = np.nan
+    return found.reshape(draws.shape)
+
+
+def _normal_scores(ranked: np.ndarray) -> np.ndarray:
+    return ndtri((ranked - 3 / 8) / (ranked[0].size + 1 / 4))
+
+
 def diagnose(
     chain: np.ndarray,
     log_densities: np.ndarray,
@@ -81,18 +99,23 @@ def diagnose(
     ensembles: int,
     standard: Standard,
 ) -> Diagnosis:
-    """Judge a (step, walker, dimension) chain and `quantities`, evenly thinned to (kept step, walker)."""
+    """Judge a (step, walker, dimension) chain and `quantities`, evenly thinned to (kept step, walker).
+
+    R-hat and bulk ESS are rank-normalised: Vehtari and others, Bayesian Analysis 16:667 (2021).
+    """
     from arviz_stats.base import array_stats
 
     steps, names = len(chain), list(quantities)
     kept = np.stack([quantities[name] for name in names], axis=-1)
-    draws = np.moveaxis(by_ensemble(kept, ensembles), -1, 0)
+    draws = np.ascontiguousarray(np.moveaxis(by_ensemble(kept, ensembles), -1, 0))
     with np.errstate(all="ignore"):
-        rhat = np.nan_to_num(array_stats.rhat(draws, method="rank"), nan=np.inf)
-        bulk = np.nan_to_num(array_stats.ess(draws, method="bulk"))
+        ranked, folded = ranks(draws), ranks(np.abs(draws - np.median(draws, axis=(1, 2), keepdims=True)))
+        scores = _normal_scores(ranked)
+        rhat = np.maximum(*(array_stats.rhat(one, method="split") for one in (scores, _normal_scores(folded))))
+        rhat, bulk = np.nan_to_num(rhat, nan=np.inf), np.nan_to_num(array_stats.ess(scores, method="mean"))
         tail = np.nan_to_num(array_stats.ess(draws, method="tail", prob=(0.05, 0.95)))
-    ranks = kept.reshape(-1, len(names)).argsort(axis=0).argsort(axis=0).reshape(kept.shape)
-    thinned_time = (autocorrelation_times(ranks.astype(float)).max() - 1.0) * steps / len(kept)
+    by_step = np.nan_to_num(ranked).reshape(len(names), -1, len(kept)).T
+    thinned_time = (autocorrelation_times(by_step).max() - 1.0) * steps / len(kept)
     time = float(max(autocorrelation_times(chain).max(), thinned_time))
 
     problems = []

@@ -12,7 +12,7 @@ from typing import Self
 import numpy as np
 
 from epifit.mcmc import student
-from epifit.solve.batches import dot, gather, gather_about, two_dots
+from epifit.solve.batches import four_dots, gather, scatter, two_dots
 from epifit.solve.kernels import inner, kernel
 from epifit.solve.lanes import SINGLE_WIDTH, Lanes, exp, load, spread, sqrt, store, where
 
@@ -32,11 +32,10 @@ def _shift_and_log_scale(second: np.ndarray, j: int, features: np.ndarray, units
 @inner
 def _multiply(matrix: np.ndarray, lanes: np.ndarray, out: np.ndarray) -> None:
     size = len(matrix)
-    for row in range(0, size, 2):
-        other = min(row + 1, size - 1)
-        one, two = two_dots(matrix, row, other, lanes, 0, size)
-        store(out, row, one)
-        store(out, other, two)
+    for row in range(0, size, 4):
+        found = four_dots(matrix, row, lanes, 0, size)
+        for within in range(min(4, size - row)):
+            store(out, row + within, found[within])
 
 
 @kernel
@@ -56,18 +55,25 @@ def _transform(
     features = np.empty((HIDDEN + dimensions, SINGLE_WIDTH), np.float32)
     white, log_density = features[HIDDEN:], np.empty(count)
     plain, noise, sums = np.empty_like(white), np.empty_like(white), np.empty((2, SINGLE_WIDTH), np.float32)
+    rows, flags = np.empty((SINGLE_WIDTH, dimensions)), drawn.astype(np.float32).reshape(-1, 1)
     for start in range(0, count, SINGLE_WIDTH):
-        gather_about(points, centre, start, plain)
+        own = min(SINGLE_WIDTH, count - start)
+        for lane in range(own):  # before the rounding to single precision, which keeps more digits
+            for j in range(dimensions):
+                rows[lane, j] = points[np.uint64(start + lane), j] - centre[j]
+        gather(rows[:own], 0, plain)
         gather(latent, start, noise)
-        gather(drawn.reshape(-1, 1), start, sums)
+        gather(flags, start, sums)
         forward = load(sums, 0) > 0.5
         _multiply(whitening, plain, white)
         square = log_scales = spread(np.float32(0.0))
         done = 0
         for j in range(dimensions):
-            for unit in range(done, ready[j]):
-                total = first[unit, dimensions] + dot(first, unit, white, 0, j)
-                store(features, unit, 0.5 * (total + sqrt(total * total + 1.0)))
+            for unit in range(done, ready[j], 4):
+                found = four_dots(first, unit, white, 0, j)
+                for within in range(min(4, ready[j] - unit)):
+                    total = first[unit + within, dimensions] + found[within]
+                    store(features, unit + within, 0.5 * (total + sqrt(total * total + 1.0)))
             done = ready[j]
             shift, log_scale = _shift_and_log_scale(second, j, features, done)
             given, scale = load(white, j), exp(log_scale)
@@ -77,16 +83,15 @@ def _transform(
             log_scales += log_scale
         store(sums, 0, square)
         store(sums, 1, log_scales)
+        scatter(noise, start, latent)
         if drawn[start : start + SINGLE_WIDTH].any():
             _multiply(colouring, white, plain)
-        for lane in range(min(SINGLE_WIDTH, count - start)):
+            scatter(plain, 0, rows)
+        for lane in range(own):
             row = np.uint64(start + lane)
             log_density[row] = student.log_density(sums[0, lane], dimensions) - sums[1, lane]
-            for j in range(dimensions):
-                if drawn[row]:
-                    points[row, j] = centre[j] + plain[j, lane]
-                else:
-                    latent[row, j] = noise[j, lane]
+            for j in range(dimensions if drawn[row] else 0):
+                points[row, j] = centre[j] + rows[lane, j]
     return log_density
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import softmax
 
 from epifit.mcmc.student import DEGREES
-from epifit.solve.batches import gather_about, scatter
+from epifit.solve.batches import gather, scatter
 from epifit.solve.kernels import kernel
 from epifit.solve.lanes import SINGLE_WIDTH, element, load, spread, store
 
@@ -17,14 +17,14 @@ _LEAN = 6  # a scale's starting value counts as this many points per dimension
 
 
 @kernel
-def _distances(points: np.ndarray, centre: np.ndarray, whitening: np.ndarray, components: int) -> np.ndarray:
-    """`whitening` is (block, row, column, component in the block), and column 0 holds the shift from `centre`."""
+def _distances(points: np.ndarray, whitening: np.ndarray, components: int) -> np.ndarray:
+    """`whitening` is (block, row, column, component in the block), and column 0 holds the shift from the points' origin."""
     blocks, dimensions = whitening.shape[:2]
     out = np.empty((len(points), components))
     plain = np.ones((dimensions + 1, SINGLE_WIDTH), np.float32)
     squares, zero = np.empty((_BLOCK * blocks, SINGLE_WIDTH), np.float32), spread(np.float32(0.0))
     for start in range(0, len(points), SINGLE_WIDTH):
-        gather_about(points, centre, start, plain[1:])
+        gather(points, start, plain[1:])
         for block in range(blocks):
             sum_a = sum_b = sum_c = sum_d = zero
             for row in range(dimensions):
@@ -66,7 +66,8 @@ class Mixture:
 
     def distances(self, points: np.ndarray) -> np.ndarray:
         """Squared Mahalanobis distances over (point, component), worked in single precision."""
-        return _distances(np.ascontiguousarray(points), *self._whitening, len(self.weights))
+        centre, whitening = self._whitening  # taken off before the rounding, which keeps more digits
+        return _distances(np.subtract(points, centre, order="C"), whitening, len(self.weights))
 
     def blended(self, other: "Mixture", share: float) -> "Mixture":
         return Mixture(
@@ -110,8 +111,8 @@ class Mixture:
     @classmethod
     def around(cls, centres: np.ndarray, precisions: np.ndarray, weights: np.ndarray | None = None) -> "Mixture":
         weights = np.ones(len(centres)) if weights is None else weights
-        stiffness, axes = np.linalg.eigh(precisions)
-        # Limiting the ratio of widths keeps the covariance positive definite in floating point.
-        variances = 1.0 / np.minimum(stiffness, 1e12 * stiffness[:, :1].clip(1e-12)).clip(1e-12)
-        covariances = (axes * variances[:, None]) @ axes.transpose(0, 2, 1)
-        return cls(weights / weights.sum(), centres, np.linalg.cholesky(covariances))
+        # Limiting the ratio of widths keeps the precision positive definite in floating point.
+        ridges = 1e-12 * (np.einsum("kii->k", precisions) + 1.0)[:, None, None] * np.eye(centres.shape[1])
+        # In reversed order, the precision's Cholesky factor is the transposed inverse of the covariance's.
+        inverses = np.linalg.cholesky((precisions + ridges)[:, ::-1, ::-1])[:, ::-1, ::-1].transpose(0, 2, 1)
+        return cls(weights / weights.sum(), centres, np.tril(np.linalg.inv(inverses)))

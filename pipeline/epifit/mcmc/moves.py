@@ -12,8 +12,8 @@ from epifit.solve.kernels import kernel
 # Points over (set, dimension) -> log density, -inf where there is none.
 LogDensity = Callable[[np.ndarray], np.ndarray]
 
-# Each sweep makes a nearby and an independent offer per walker, which are evaluated as one batch.
-SWEEPS = 3
+# Each sweep of a step makes one nearby offer and this many independent ones per walker, all evaluated as one batch.
+SWEEPS, JUMPS = 2, 2
 
 
 @kernel
@@ -66,7 +66,7 @@ class ProposalMove(emcee.moves.Move):
         moved = np.zeros(len(log_probability), dtype=bool)
         with np.errstate(all="ignore"):
             for _ in range(SWEEPS if self.jumps else 2 * SWEEPS):
-                offers = self.proposal.offers(here, self._rng, self.jumps)
+                offers = self.proposal.offers(here, self._rng, JUMPS * self.jumps)
                 offered = self.log_target(offers.points)
                 allowances = self._rng.standard_exponential(len(offered))
                 self._jumps_made += _choose(here, log_probability, offers, offered, allowances, moved)

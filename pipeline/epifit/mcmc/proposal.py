@@ -90,6 +90,16 @@ def _weigh(
     return shares, log_density[:count]
 
 
+def standard_normals(rows: int, columns: int, rng: np.random.Generator) -> np.ndarray:
+    """By Box and Muller's method in single precision, which takes a third of the time of numpy's own."""
+    pairs = -(-rows * columns // 2)
+    found = rng.bit_generator.random_raw(pairs).view(np.uint32).astype(np.float32).reshape(2, pairs)
+    radii, angles = np.sqrt(-2.0 * np.log((found[0] + 0.5) * 2.0**-32)), found[1] * (2.0**-31 * np.pi)
+    np.multiply(radii, np.cos(angles), out=found[0])
+    np.multiply(radii, np.sin(angles), out=found[1])
+    return found.ravel()[: rows * columns].reshape(rows, columns)
+
+
 class Proposal:
     def __init__(self, mixture: Mixture, flow: Flow | None) -> None:
         self.mixture, self.flow = mixture, flow
@@ -105,8 +115,8 @@ class Proposal:
     def locate(self, points: np.ndarray) -> Located:
         return self._completed(points.copy(), np.zeros(points.shape), np.zeros(len(points), dtype=bool))
 
-    def offers(self, here: Located, rng: np.random.Generator, jumps: bool) -> Located:
-        """One draw near each point, then as many independent ones if `jumps`. Both are reversible for this density.
+    def offers(self, here: Located, rng: np.random.Generator, jumps: int) -> Located:
+        """One draw near each point, then `jumps` independent ones for each. Both are reversible for this density.
 
         A nearby draw picks a part by its share of the density at the point, and steps within that part.
         """
@@ -114,5 +124,5 @@ class Proposal:
         chi_squares = np.concatenate(
             [rng.chisquare(DEGREES + dimensions, count), rng.chisquare(DEGREES, jumps * count)]
         )
-        normals, uniforms = rng.standard_normal((len(chi_squares), dimensions)), rng.random((2, len(chi_squares)))
+        normals, uniforms = standard_normals(len(chi_squares), dimensions, rng), rng.random((2, len(chi_squares)))
         return self._completed(*_draw(*here[:3], normals, chi_squares, uniforms, *self._parts))

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.special import gammainc
 
-from epifit.solve.batches import dot, gather, scatter
+from epifit.solve.batches import four_dots, gather, scatter_columns
 from epifit.solve.kernels import kernel
-from epifit.solve.lanes import WIDTH, load, store
+from epifit.solve.lanes import WIDTH, element, load, store
 
 _NEGLIGIBLE_SHARE = 1e-10  # of one day's infections
 
@@ -37,13 +37,17 @@ def present_on(days: np.ndarray, model_days: int, delay: tuple[float, float], st
 @kernel
 def totals_moved(infections: np.ndarray, shifts: np.ndarray) -> np.ndarray:
     """Cumulative infections over (set, day), each set later by its shift. Past the last day they go on in a line."""
-    moved, last = np.empty(infections.shape), infections.shape[1] - 2.0
+    moved, days = np.empty(infections.shape), infections.shape[1]
     for row in range(len(infections)):
-        for day in range(infections.shape[1]):
-            when = max(day - shifts[row], 0.0)
-            before = np.uint64(min(when, last))
-            first, second = infections[row, before], infections[row, before + np.uint64(1)]
-            moved[row, day] = first + (when - before) * (second - first)
+        given, found, back = infections[row], moved[row], -min(max(shifts[row], -1e9), 1e9)
+        whole = int(np.floor(back))
+        first, end = min(max(-whole, 0), days), min(max(days - 1 - whole, 0), days)
+        found[:first] = given[0]
+        for day in range(first, end):
+            before = element(given, day + whole)
+            found[np.uint64(day)] = before + (back - whole) * (element(given, day + whole + 1) - before)
+        for day in range(end, days):
+            found[day] = given[-2] + (day + back - (days - 2)) * (given[-1] - given[-2])
     return moved
 
 
@@ -52,7 +56,7 @@ def _delayed_sums(
     infections: np.ndarray, opens: np.ndarray, shares: np.ndarray, bands: np.ndarray, least: float
 ) -> np.ndarray:
     sets, days = infections.shape
-    seen, sums = np.empty((len(shares), sets)), np.empty((len(shares), WIDTH))
+    seen, sums = np.empty((len(shares), sets)), np.empty((4 * len(bands), WIDTH))
     new, missed = np.empty((days, WIDTH)), np.full((1, WIDTH), -np.inf)
     for first in range(0, sets, WIDTH):
         gather(infections, first, new)
@@ -65,10 +69,11 @@ def _delayed_sums(
             total = max(load(new, day), load(missed, 0))
             store(new, day - 1, total - before)
             before = total
-        for row in range(len(shares)):
-            found = dot(shares, row, new, bands[row, 0], bands[row, 1]) + 0.0 * before  # which lets a NaN through
-            store(sums, row, max(found, least))
-        scatter(sums, first, seen.T)
+        for block in range(len(bands)):
+            found = four_dots(shares, 4 * block, new, bands[block, 0], bands[block, 1])
+            for row in range(4):
+                store(sums, 4 * block + row, max(found[row] + 0.0 * before, least))  # the product lets a NaN through
+        scatter_columns(sums, first, seen)
     return seen
 
 
@@ -81,7 +86,8 @@ class Convolution:
     def __init__(self, matrix: np.ndarray, least: float) -> None:
         self.matrix, self._least = matrix, least
         self.shares = np.cumsum(matrix[:, ::-1], axis=1)[:, -2::-1].copy()  # of the new infections of days 1, 2, ...
-        counted = np.abs(self.shares) > _NEGLIGIBLE_SHARE
+        counted = np.pad(np.abs(self.shares) > _NEGLIGIBLE_SHARE, [(0, -len(matrix) % 4), (0, 0)])
+        counted = counted.reshape(-1, 4, counted.shape[1]).any(axis=1)  # rows are summed four at a time
         self._bands = np.column_stack([counted.argmax(axis=1), counted.shape[1] - counted[:, ::-1].argmax(axis=1)])
 
     def of(self, infections: np.ndarray, opens: np.ndarray | None = None) -> np.ndarray:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from epifit.observation.noise import LEAST_VARIANCE
-from epifit.solve.batches import gather_columns, scatter
+from epifit.solve.batches import gather_columns, scatter_columns
 from epifit.solve.kernels import inner, kernel
 from epifit.solve.lanes import WIDTH, Lanes, load, log, spread, sqrt, store, where
 
@@ -47,7 +47,7 @@ def fill_log_probability(counts: np.ndarray, means: np.ndarray, sizes: np.ndarra
         shared = size_terms(size)
         for week in range(len(counts)):
             store(weeks, week, shared + week_terms(counts[week], load(weeks, week), size))
-        scatter(weeks, first, out.T)
+        scatter_columns(weeks, first, out)
 
 
 @kernel
@@ -67,4 +67,4 @@ def fill_residuals(
             store(rows, week, where(mean > perfect, 0.0 - root, root))
             saturated += week_terms(count, perfect, size)
         store(rows, len(counts), sqrt(max(-2.0 * saturated, 0.0)))
-        scatter(rows, first, out.T)
+        scatter_columns(rows, first, out)

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from epifit.solve import virus_pool as stiff
-from epifit.solve.batches import gather_columns
+from epifit.solve.batches import gather_columns, scatter
 from epifit.solve.kernels import inner, kernel
 from epifit.solve.lanes import SINGLE_WIDTH, Lanes, element, exp, load, magnitude, spread, store, where
 
@@ -96,26 +96,29 @@ def _run(rates: np.ndarray, alphas: np.ndarray, steps_a_day: int, negligible: fl
 
 
 @inner
-def _copy_out(found: np.ndarray, lane: int, out: np.ndarray, one: int) -> None:
-    days, total = out.shape[2], 0.0
-    for day in range(days):  # summed in double precision, so that a day's few infections survive in the total
-        total += element(found, SINGLE_WIDTH * (stiff.INFECTIONS * days + day) + lane)
-        out[stiff.INFECTIONS, np.uint64(one), day] = total
-    for curve in range(1, len(out)):
+def _keep(found: np.ndarray, wanted: np.ndarray, kept: np.ndarray) -> None:
+    """Copy the `wanted` lanes to `kept`, over (curve, day, lane), with infections as totals."""
+    curves, days, _ = kept.shape
+    for curve in range(curves):
         for day in range(days):
-            out[curve, one, day] = found[curve * days + day, lane]
+            for lane in range(SINGLE_WIDTH):
+                value = np.float64(element(found, SINGLE_WIDTH * (curve * days + day) + lane))
+                if curve == stiff.INFECTIONS and day:  # in double precision, so that a day's few survive in the total
+                    value += element(kept, SINGLE_WIDTH * (curve * days + day - 1) + lane)
+                kept[curve, day, lane] = value if wanted[lane] else kept[curve, day, lane]
 
 
 @kernel
 def _integrate(
     rates: np.ndarray, segments: np.ndarray, steps_a_day: int, tolerance: float, negligible: float, out: np.ndarray
 ) -> np.ndarray:
-    """Fill `out` as the stiff solver does. Returns the sets that missed the tolerance, which are left unfilled."""
+    """Fill `out` as the stiff solver does. Returns the sets that missed the tolerance, whose rows mean nothing."""
     _, sets, days = out.shape
     missed, suits = np.ones(sets, np.bool_), np.empty(SINGLE_WIDTH, np.bool_)
     own, errors = np.empty((stiff.RATES, SINGLE_WIDTH), np.float32), np.empty((2, SINGLE_WIDTH), np.float32)
     fields = np.empty((len(segments) * stiff.FIELDS, SINGLE_WIDTH), np.float32)
     found = np.empty((stiff.CURVES * days, SINGLE_WIDTH), np.float32)
+    kept = np.empty((len(out), days, SINGLE_WIDTH))
     table = np.empty((4 * steps_a_day * days, SINGLE_WIDTH), np.float32)
     for first in range(0, sets, SINGLE_WIDTH):
         gather_columns(rates, first, own)
@@ -134,9 +137,12 @@ def _integrate(
                 continue
             store(errors, 0, _run(own, alphas, steps, negligible, found))
             for lane in range(SINGLE_WIDTH):
-                if suits[lane] and errors[0, lane] < tolerance:
+                suits[lane] &= errors[0, lane] < tolerance
+                if suits[lane]:
                     missed[first + lane] = False
-                    _copy_out(found, lane, out, first + lane)
+            _keep(found, suits, kept)
+        for curve in range(len(out)):
+            scatter(kept[curve], first, out[curve])
     return np.flatnonzero(missed)
 
 

@@ -12,7 +12,7 @@ All amounts are shares of the population, and arrays end in the set axis.
 
 import numpy as np
 
-from epifit.solve.batches import gather_columns, scatter
+from epifit.solve.batches import gather_columns, scatter_columns
 from epifit.solve.kernels import inner, kernel
 from epifit.solve.lanes import WIDTH, Lanes, exp, load, spread, store, where
 
@@ -163,4 +163,4 @@ def account(
             for curve in range(CURVES):
                 store(curves[curve], step, found[curve])
         for curve in range(len(out)):
-            scatter(curves[curve], first, out[curve].T)
+            scatter_columns(curves[curve], first, out[curve])

@@ -10,8 +10,8 @@ from numba import njit
 
 UNCACHED: list[str] = []  # the kernels that every process must compile anew
 
-# For a function that only kernels call.
-inner = njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+# For a function that only kernels call. It can make no arrays, and so need not count references to them, which is slow.
+inner = njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)
 
 
 @cache

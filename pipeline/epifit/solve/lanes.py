@@ -127,20 +127,57 @@ def store(typing: Any, array: Any, row: Any, value: Any) -> Any:
     return types.none(array, types.intp, _lanes_of(array.dtype)), lower
 
 
+def _read(context: Any, builder: Any, array_type: Any, array: Any, index: Any, count: int, number: Any) -> Any:
+    """`count` neighbouring numbers from a flat index on, in the precision of `number`."""
+    address = builder.gep(context.make_array(array_type)(context, builder, array).data, [index])
+    stored, wanted = (ir.VectorType(context.get_value_type(one), count) for one in (array_type.dtype, number))
+    found = builder.load(builder.bitcast(address, stored.as_pointer()), align=4)
+    return (builder.fpext if number == types.float64 else builder.fptrunc)(found, wanted)
+
+
+def _write(context: Any, builder: Any, array_type: Any, array: Any, index: Any, numbers: Any) -> None:
+    address = builder.gep(context.make_array(array_type)(context, builder, array).data, [index])
+    builder.store(numbers, builder.bitcast(address, numbers.type.as_pointer()), align=4)
+
+
+def _flat_floats(*arrays: Any) -> bool:
+    return all(array.layout == "C" and isinstance(array.dtype, types.Float) for array in arrays)
+
+
 @intrinsic
-def copy_in(typing: Any, source: Any, index: Any, array: Any, row: Any) -> Any:
-    """Fill row `row` of `array` with the neighbouring numbers of a C-ordered float64 array, from a flat index on."""
-    kind = _lanes_of(array.dtype)
+def copy_run(typing: Any, source: Any, start: Any, target: Any, place: Any) -> Any:
+    """Copy WIDTH neighbouring numbers between flat indices of C-ordered arrays, of either precision."""
 
     def lower(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        address = builder.gep(context.make_array(source)(context, builder, args[0]).data, [args[1]])
-        found = builder.load(builder.bitcast(address, ir.VectorType(ir.DoubleType(), kind.width).as_pointer()), align=8)
-        found = found if kind == _DOUBLES else builder.fptrunc(found, kind.vector)
-        builder.store(found, _address(context, builder, array, args[2], args[3]), align=4)
+        found = _read(context, builder, source, args[0], args[1], WIDTH, target.dtype)
+        _write(context, builder, target, args[2], args[3], found)
         return context.get_dummy_value()
 
-    suits = source.layout == "C" and source.dtype == types.float64
-    return (types.none(source, types.intp, array, types.intp), lower) if suits else None
+    return (types.none(source, types.intp, target, types.intp), lower) if _flat_floats(source, target) else None
+
+
+@intrinsic
+def copy_transposed(typing: Any, source: Any, start: Any, stride: Any, target: Any, place: Any, spacing: Any) -> Any:
+    """The same for a square of WIDTH runs, which lie `stride` and `spacing` apart. Its rows become columns."""
+
+    def lower(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        def index(first: Any, step: Any, row: int) -> Any:
+            return builder.add(first, builder.mul(step, step.type(row)))
+
+        rows = [
+            _read(context, builder, source, args[0], index(args[1], args[2], row), WIDTH, target.dtype)
+            for row in range(WIDTH)
+        ]
+        half, order = WIDTH // 2, ir.VectorType(ir.IntType(32), WIDTH)
+        halves = [order([first + i // 2 + i % 2 * WIDTH for i in range(WIDTH)]) for first in (0, half)]
+        for _round in range(half.bit_length()):  # interleaving the two halves log2(WIDTH) times transposes
+            rows = [builder.shuffle_vector(rows[i], rows[i + half], part) for i in range(half) for part in halves]
+        for row, numbers in enumerate(rows):
+            _write(context, builder, target, args[3], index(args[4], args[5], row), numbers)
+        return context.get_dummy_value()
+
+    signature = types.none(source, types.intp, types.intp, target, types.intp, types.intp)
+    return (signature, lower) if _flat_floats(source, target) else None
 
 
 @intrinsic

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from epifit.fit.inference.midpoint import midpoint_for
 from epifit.fit.inference.pivot import pivot_for
 from epifit.models.base import COMPARING, REPORTING, SAMPLING, Accuracy, Course, Model
 from epifit.models.schedule import Schedule
@@ -32,7 +33,8 @@ class Evaluation:
 class Posterior:
     """Coordinates are (set, dimension): prior SDs from the centre, then each signal's offsets.
 
-    Where a first wave rose for long, those of the seed and R_ref are the `Pivot`'s.
+    Those of the response's timing are the `Midpoint`'s. Where a first wave rose for long, those of the seed and R_ref
+    are the `Pivot`'s.
     """
 
     draw_group = "posterior"
@@ -55,7 +57,7 @@ class Posterior:
         self._logit_rows = [row for row, prior in enumerate(self.priors.values()) if prior.scale == "logit"]
         self.lower = np.full(len(self.names), -_SEARCH_WIDTH)
         self.upper = -self.lower
-        self.pivot = pivot_for(self.model, design, self.observed)
+        self.pivot, self.midpoint = pivot_for(self.model, design, self.observed), midpoint_for(self.priors)
 
     def _model_values(self, standard: np.ndarray) -> dict[str, np.ndarray]:
         natural = np.exp(self._centres + self._sds * standard)
@@ -69,6 +71,7 @@ class Posterior:
 
     def _solved(self, rows: np.ndarray, accuracy: Accuracy) -> tuple[np.ndarray, dict[str, np.ndarray], np.ndarray]:
         """From the priors' rows of the coordinates: their SDs from the centre, their values, and the infections."""
+        rows = self.midpoint.standard(rows) if self.midpoint else rows
         values = self._model_values(rows)
         if self.pivot is None or (schedule := self.context.schedule(values)) is None:
             return rows, values, self._infections(values, accuracy)
@@ -114,7 +117,7 @@ class Posterior:
             signal.offsets(signal.log_rates_in(values), signal.due(infections, values))
             for signal in self.signals.values()
         ]
-        return np.concatenate([standard, *offsets]).T
+        return np.concatenate([self.midpoint.sampled(standard) if self.midpoint else standard, *offsets]).T
 
     def means(self, values: Values) -> dict[str, np.ndarray]:
         """Expected counts over (week, set)."""
