@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_limits
 import epifit
 from epifit.execution.processes import run_all
 from epifit.fit.inference.posterior import Posterior
-from epifit.mcmc.diagnostics import autocorrelation_times
+from epifit.mcmc.mixing import autocorrelation_times
 from epifit.mcmc.moves import walk
 from epifit.mcmc.sampler import Budget
 from epifit.models.virus_pool import DynamicAlpha

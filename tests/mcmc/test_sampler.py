@@ -6,7 +6,8 @@ import pytest
 from scipy import signal, stats
 
 from epifit.mcmc import proposal
-from epifit.mcmc.diagnostics import Standard, autocorrelation_times, diagnose
+from epifit.mcmc.diagnostics import Standard, diagnose
+from epifit.mcmc.mixing import autocorrelation_times
 from epifit.mcmc.mixture import Mixture
 from epifit.mcmc.moves import walk
 from epifit.mcmc.sampler import Budget, Target, first_state, sample

@@ -11,7 +11,7 @@ from epifit.analysis.curves import Interval
 from epifit.analysis.stitching import by_week, weekly_fit
 from epifit.fit.record import FitRecord
 from epifit.fit.window_fit import WindowFit
-from epifit.mcmc.diagnostics import ranks
+from epifit.mcmc.mixing import ranks
 from epifit.models.generation import MEAN
 from epifit.observation.likelihood import SignalLikelihood
 from epifit.priors import Prior

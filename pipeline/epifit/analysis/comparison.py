@@ -1,13 +1,12 @@
 """Rank models that were fitted to the same data."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.special import logsumexp
 
+from epifit.analysis.leave_one_out import leave_one_out
 from epifit.analysis.stitching import joins
 from epifit.errors import InputError
 from epifit.fit.least_squares.objective import SATISFACTORY_COST
@@ -17,20 +16,6 @@ from epifit.fit.window_fit import WindowFit
 DECISIVE = 4.0  # a smaller difference in log-likelihood decides nothing
 _UNRELIABLE_K = 0.7
 _LOW_EFFICIENCY = 0.2  # effective draws over draws, as in a short run
-
-
-def leave_one_out(log_likelihood: np.ndarray, efficiency: float) -> tuple[np.ndarray, np.ndarray]:
-    """Each week's expected log predictive density when left out, and its Pareto k, from its (week, draw) likelihood.
-
-    PSIS-LOO: Vehtari, Gelman and Gabry, Statistics and Computing 27:1413 (2017).
-    """
-    from arviz_stats.base import array_stats
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # heavy tails are reported through k
-        log_weights, shapes = array_stats.psislw(log_likelihood, r_eff=max(efficiency, 0.01), axis=-1)
-    log_weights -= logsumexp(log_weights, axis=1, keepdims=True)
-    return logsumexp(log_weights + log_likelihood, axis=1), np.asarray(shapes)
 
 
 def stored_scores(window: WindowFit) -> tuple[np.ndarray, np.ndarray]:

@@ -22,8 +22,9 @@ def finish(result: "JobResult", settings: "Settings", answered: bool = False) ->
     raise Exit(1 if result.failed else 0)
 
 
-def _prepare_workers(settings: "Settings") -> None:
-    """Their imports take seconds, which can pass while this process does its own."""
+def prepare_to_fit(settings: "Settings") -> None:
+    """The workers' imports take seconds, which can pass while this process does its own."""
+    from epifit.execution.imports import import_without_optional_parts
     from epifit.execution.processes import preload, usable_cores
 
     # One region has a use for a second core too: its second answer.
@@ -31,6 +32,8 @@ def _prepare_workers(settings: "Settings") -> None:
     has_work = several or (settings.objective == "counts" and settings.sampling.sensitivity and not settings.no_sample)
     if has_work and (settings.jobs or usable_cores()) > 1 and not settings.scheduler:
         preload("epifit.commands.jobs.preload")
+    if not settings.scheduler:
+        import_without_optional_parts()
 
 
 @with_settings(DATA, MODEL, FIT, PROJECTION, OUTPUT)
@@ -39,7 +42,7 @@ def run(settings: "Settings") -> None:
 
     Example: epifit run --source study-states --region NC
     """
-    _prepare_workers(settings)
+    prepare_to_fit(settings)
     printed: list[Summary] = []
 
     def answered(summary: "Summary") -> None:
@@ -74,7 +77,7 @@ def fit(settings: "Settings") -> None:
 
     Example: epifit fit --source study-countries --all --objective paper
     """
-    _prepare_workers(settings)
+    prepare_to_fit(settings)
     with display.progress_bar() as progress:
         result = epifit.run(settings, report=False, progress=progress)
     finish(result, settings)

@@ -6,7 +6,7 @@ from typer import Exit, Option
 
 import epifit
 from epifit.cli import display
-from epifit.cli.fitting import finish
+from epifit.cli.fitting import finish, prepare_to_fit
 from epifit.cli.options import DATA, FIT, MAX_AGE, MODEL, OBJECTIVE, OUTPUT, PROJECTION, with_settings
 
 if TYPE_CHECKING:
@@ -20,6 +20,7 @@ def refit(settings: "Settings") -> None:
 
     Example: epifit refit --source flusight --all --timeout 900
     """
+    prepare_to_fit(settings)
     with display.progress_bar() as progress:
         result = epifit.refit(settings, progress)
     finish(result, settings)

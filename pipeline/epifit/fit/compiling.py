@@ -1,6 +1,7 @@
 """Compile the kernels once, with a message, before any worker would each do so in silence."""
 
 import logging
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -42,6 +43,15 @@ class _Announcer(event.Listener):
         """Nothing to add."""
 
 
+class _NotCachedError(Exception):
+    """A kernel would have to be compiled."""
+
+
+class _Refuser(_Announcer):
+    def on_start(self, _: Any) -> None:
+        raise _NotCachedError
+
+
 def _run_search_kernels(points: np.ndarray, rng: np.random.Generator) -> None:
     Sird().solve(
         dict.fromkeys("ab", np.ones(1)), None, population=2.0, infected=1.0, removed=0.0, days=2, accuracy=EXACT
@@ -78,9 +88,19 @@ def _run_epidemic_kernels() -> None:
 
 def compile_kernels(counts: bool = True, sampling: bool = True, epidemic: bool = False) -> None:
     """Run each kernel on a toy problem. With numba's cache filled, that only loads them."""
+    _run_kernels(_Announcer(), counts, sampling, epidemic)
+
+
+def load_cached_kernels() -> None:
+    """Those of a fit to counts, as far as they are cached. Compiling is left to the process that says so."""
+    with suppress(_NotCachedError):
+        _run_kernels(_Refuser(), True, True, False)
+
+
+def _run_kernels(on_compiling: event.Listener, counts: bool, sampling: bool, epidemic: bool) -> None:
     rng = np.random.default_rng(0)
     points = rng.standard_normal((9, 2))
-    with event.install_listener("numba:compile", _Announcer()):
+    with event.install_listener("numba:compile", on_compiling):
         _run_search_kernels(points, rng)
         if counts:
             _run_counts_kernels()

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
-from scipy.special import ndtri
+
+from epifit.mcmc.mixing import autocorrelation_times, ranks, rhat_and_sizes
 
 
 @dataclass(frozen=True)
@@ -39,23 +39,6 @@ class Diagnosis:
         return min(*self.ess_bulk.values(), *self.ess_tail.values())
 
 
-def autocorrelation_times(chain: np.ndarray) -> np.ndarray:
-    """Of each quantity in a (step, walker, quantity) chain, with Sokal's window.
-
-    Deviations are from the mean of all walkers. emcee's estimate takes each walker's own mean, which
-    hides a walker that stays somewhere else.
-    """
-    steps = len(chain)
-    deviations = np.ascontiguousarray((chain - chain.mean(axis=(0, 1))).T)
-    size = fft.next_fast_len(2 * steps, real=True)
-    power = np.array([(np.abs(fft.rfft(walkers, size)) ** 2).mean(axis=0) for walkers in deviations])
-    covariance = fft.irfft(power, size)[:, :steps]
-    times = 2.0 * np.cumsum(covariance / np.maximum(covariance[:, :1], 1e-300), axis=1) - 1.0
-    settled = np.arange(steps) >= 5.0 * times
-    settled[:, -1] = True
-    return np.maximum(times[np.arange(len(times)), settled.argmax(axis=1)], 1.0)
-
-
 def by_ensemble(values: np.ndarray, ensembles: int) -> np.ndarray:
     """(step, walker, ...) -> (ensemble, draw, ...), one walker's history after another.
 
@@ -75,23 +58,6 @@ def _separated(draws: np.ndarray) -> bool:
     return bool(lower.max() > upper.min())
 
 
-def ranks(draws: np.ndarray) -> np.ndarray:
-    """From 1 up, within each quantity along the first axis. Ties share their mean rank.
-
-    scipy's `rankdata`, which ArviZ calls three times for each quantity, sorts stably and is five times as slow.
-    """
-    found = np.empty(draws.shape).reshape(len(draws), -1)
-    for own, values in zip(found, draws.reshape(found.shape), strict=True):
-        _, places, counts = np.unique(values, return_inverse=True, return_counts=True)
-        own[:] = (counts.cumsum() - (counts - 1) / 2)[places]
-    found[np.isnan(draws).reshape(found.shape)] = np.nan
-    return found.reshape(draws.shape)
-
-
-def _normal_scores(ranked: np.ndarray) -> np.ndarray:
-    return ndtri((ranked - 3 / 8) / (ranked[0].size + 1 / 4))
-
-
 def diagnose(
     chain: np.ndarray,
     log_densities: np.ndarray,
@@ -99,22 +65,13 @@ def diagnose(
     ensembles: int,
     standard: Standard,
 ) -> Diagnosis:
-    """Judge a (step, walker, dimension) chain and `quantities`, evenly thinned to (kept step, walker).
-
-    R-hat and bulk ESS are rank-normalised: Vehtari and others, Bayesian Analysis 16:667 (2021).
-    """
-    from arviz_stats.base import array_stats
-
+    """Judge a (step, walker, dimension) chain and `quantities`, evenly thinned to (kept step, walker)."""
     steps, names = len(chain), list(quantities)
     kept = np.stack([quantities[name] for name in names], axis=-1)
     draws = np.ascontiguousarray(np.moveaxis(by_ensemble(kept, ensembles), -1, 0))
-    with np.errstate(all="ignore"):
-        ranked, folded = ranks(draws), ranks(np.abs(draws - np.median(draws, axis=(1, 2), keepdims=True)))
-        scores = _normal_scores(ranked)
-        rhat = np.maximum(*(array_stats.rhat(one, method="split") for one in (scores, _normal_scores(folded))))
-        rhat, bulk = np.nan_to_num(rhat, nan=np.inf), np.nan_to_num(array_stats.ess(scores, method="mean"))
-        tail = np.nan_to_num(array_stats.ess(draws, method="tail", prob=(0.05, 0.95)))
-    by_step = np.nan_to_num(ranked).reshape(len(names), -1, len(kept)).T
+    rhat, bulk, tail = rhat_and_sizes(draws)
+    rhat, bulk, tail = np.nan_to_num(rhat, nan=np.inf), np.nan_to_num(bulk), np.nan_to_num(tail)
+    by_step = np.nan_to_num(ranks(draws)).reshape(len(names), -1, len(kept)).T
     thinned_time = (autocorrelation_times(by_step).max() - 1.0) * steps / len(kept)
     time = float(max(autocorrelation_times(chain).max(), thinned_time))
 

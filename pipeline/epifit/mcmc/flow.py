@@ -1,11 +1,12 @@
 """A small masked autoregressive flow, which learns the posterior's bends during warm-up.
 
 Papamakarios, Pavlakou and Murray, NeurIPS 2017, with one hidden layer. Coordinate j is a shift plus a
-scale times a Student t variable, and both depend on the coordinates before j. The flow only proposes:
+scale times a Student t variable, and both depend on the leading coordinates before j. Past the leading ones they do so
+in straight lines only, since more would learn the noise of a short warm-up. The flow only proposes:
 the Metropolis rule keeps the draws right however good or bad it is. It is worked in single precision.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -20,13 +21,13 @@ HIDDEN = 96
 
 
 @inner
-def _shift_and_log_scale(second: np.ndarray, j: int, features: np.ndarray, units: int) -> tuple[Lanes, Lanes]:
-    other, constant = len(second) // 2 + j, len(features)
-    bends, slopes = (
-        two_dots(second, j, other, features, 0, units),
-        two_dots(second, j, other, features, HIDDEN, HIDDEN + j),
-    )
-    return bends[0] + slopes[0] + second[j, constant], bends[1] + slopes[1] + second[other, constant]
+def _shift_and_log_scale(
+    bends: np.ndarray, slopes: np.ndarray, j: int, hidden: np.ndarray, units: int, white: np.ndarray
+) -> tuple[Lanes, Lanes]:
+    leading = slopes.shape[1] - 1
+    bent = two_dots(bends, 2 * j, hidden, units if j < leading else 0)
+    straight = two_dots(slopes, 2 * j, white, min(j, leading))
+    return bent[0] + straight[0] + slopes[2 * j, leading], bent[1] + straight[1] + slopes[2 * j + 1, leading]
 
 
 @inner
@@ -47,13 +48,14 @@ def _transform(
     whitening: np.ndarray,
     colouring: np.ndarray,
     first: np.ndarray,
-    second: np.ndarray,
+    bends: np.ndarray,
+    slopes: np.ndarray,
     ready: np.ndarray,
 ) -> np.ndarray:
     """See `Flow.complete`. Matrices have a row per output, and `ready[j]` hidden units feed coordinate j."""
     count, dimensions = points.shape
-    features = np.empty((HIDDEN + dimensions, SINGLE_WIDTH), np.float32)
-    white, log_density = features[HIDDEN:], np.empty(count)
+    hidden, white = np.empty((HIDDEN, SINGLE_WIDTH), np.float32), np.empty((dimensions, SINGLE_WIDTH), np.float32)
+    log_density, constant = np.empty(count), first.shape[1] - 1
     plain, noise, sums = np.empty_like(white), np.empty_like(white), np.empty((2, SINGLE_WIDTH), np.float32)
     rows, flags = np.empty((SINGLE_WIDTH, dimensions)), drawn.astype(np.float32).reshape(-1, 1)
     for start in range(0, count, SINGLE_WIDTH):
@@ -72,10 +74,10 @@ def _transform(
             for unit in range(done, ready[j], 4):
                 found = four_dots(first, unit, white, 0, j)
                 for within in range(min(4, ready[j] - unit)):
-                    total = first[unit + within, dimensions] + found[within]
-                    store(features, unit + within, 0.5 * (total + sqrt(total * total + 1.0)))
+                    total = first[unit + within, constant] + found[within]
+                    store(hidden, unit + within, 0.5 * (total + sqrt(total * total + 1.0)))
             done = ready[j]
-            shift, log_scale = _shift_and_log_scale(second, j, features, done)
+            shift, log_scale = _shift_and_log_scale(bends, slopes, j, hidden, done, white)
             given, scale = load(white, j), exp(log_scale)
             store(white, j, where(forward, shift + scale * load(noise, j), given))
             store(noise, j, where(forward, load(noise, j), (given - shift) / scale))
@@ -100,8 +102,9 @@ class Flow:
     centre: np.ndarray
     whitening: np.ndarray  # points -> uncorrelated coordinates, in the flow's order
     depth: np.ndarray  # how many leading coordinates each hidden unit sees, ascending
-    first: np.ndarray  # (coordinates and a constant, hidden)
-    second: np.ndarray  # (hidden, coordinates and a constant; shifts and log scales)
+    first: np.ndarray  # (leading coordinates and a constant, hidden)
+    bends: np.ndarray  # (hidden, a shift and a log scale for each leading coordinate)
+    slopes: np.ndarray  # (leading coordinates and a constant, a shift and a log scale for each coordinate)
 
     @classmethod
     def untrained(cls, points: np.ndarray, axes: np.ndarray, leading: int, rng: np.random.Generator) -> Self:
@@ -110,32 +113,36 @@ class Flow:
         covariance = np.cov((points @ axes).T).reshape(dimensions, dimensions)
         covariance += 1e-9 * np.diag(np.diag(covariance)) + 1e-30 * np.eye(dimensions)
         whitening = axes @ np.linalg.inv(np.linalg.cholesky(covariance)).T
-        depth = np.sort(1 + np.arange(HIDDEN) % max(min(leading, dimensions - 1), 1))
-        first = rng.standard_normal((dimensions + 1, HIDDEN)) / np.sqrt(depth)
-        first[:-1] *= np.arange(1, dimensions + 1)[:, None] <= depth
+        leading = min(max(leading, 1), dimensions)
+        depth = np.sort(1 + np.arange(HIDDEN) % max(leading - 1, 1))
+        first = rng.standard_normal((leading + 1, HIDDEN)) / np.sqrt(depth)
+        first[:-1] *= np.arange(1, leading + 1)[:, None] <= depth
         first[-1] = 0.5 * rng.standard_normal(HIDDEN)
-        return cls(points.mean(axis=0), whitening, depth, first, np.zeros((HIDDEN + dimensions + 1, 2 * dimensions)))
+        layers = first, np.zeros((HIDDEN, 2 * leading)), np.zeros((leading + 1, 2 * dimensions))
+        return cls(points.mean(axis=0), whitening, depth, *layers)
 
-    def masks(self) -> tuple[np.ndarray, np.ndarray]:
-        """The entries of `first` and `second` that may be other than 0: no coordinate depends on a later one."""
-        order = np.arange(1, len(self.centre) + 1)
-        inputs, features = np.append(order, 0), np.concatenate([self.depth, order, [0]])
-        return inputs[:, None] <= self.depth, features[:, None] < np.tile(order, 2)
+    @property
+    def leading(self) -> int:
+        return len(self.first) - 1
+
+    def masks(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The entries of the three layers that may be other than 0: no coordinate depends on a later one."""
+        inputs = np.append(np.arange(1, self.leading + 1), 0)[:, None]
+        outputs = np.arange(1, len(self.centre) + 1).repeat(2)
+        return inputs <= self.depth, self.depth[:, None] < outputs[: 2 * self.leading], inputs < outputs
 
     def widened(self, index: int) -> "Flow":
         """With a new, independent coordinate of unit scale at `index`. It comes last in the flow's order."""
         last = len(self.centre)
         whitening = np.insert(np.insert(self.whitening, index, 0.0, axis=0), last, 0.0, axis=1)
         whitening[index, last] = 1.0
-        second = np.insert(np.insert(self.second, HIDDEN + last, 0.0, axis=0), [last, 2 * last], 0.0, axis=1)
-        return Flow(
-            np.insert(self.centre, index, 0.0), whitening, self.depth, np.insert(self.first, last, 0.0, axis=0), second
-        )
+        slopes = np.pad(self.slopes, [(0, 0), (0, 2)])
+        return replace(self, centre=np.insert(self.centre, index, 0.0), whitening=whitening, slopes=slopes)
 
     @cached_property
     def _by_output(self) -> tuple[np.ndarray, ...]:
-        matrices = self.whitening, np.linalg.inv(self.whitening), self.first, self.second
-        ready = np.searchsorted(self.depth, np.arange(len(self.centre)), side="right")
+        matrices = self.whitening, np.linalg.inv(self.whitening), self.first, self.bends, self.slopes
+        ready = np.searchsorted(self.depth, np.arange(len(self.centre)).clip(max=self.leading - 1), side="right")
         return np.array(self.centre), *(matrix.T.astype(np.float32, "C") for matrix in matrices), ready
 
     @cached_property

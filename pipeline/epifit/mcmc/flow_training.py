@@ -21,12 +21,12 @@ _HALF, _ONE = np.float32(0.5), np.float32(1.0)
 
 
 @kernel
-def _activate(sums: np.ndarray, features: np.ndarray) -> None:
-    """Write the hidden units' values to `features`, and turn their `sums` into their slopes."""
+def _activate(sums: np.ndarray, hidden: np.ndarray) -> None:
+    """Write the hidden units' values to `hidden`, and turn their `sums` into their slopes."""
     for row in range(len(sums)):
         for unit in range(sums.shape[1]):
             root = np.sqrt(sums[row, unit] * sums[row, unit] + _ONE)
-            features[row, unit] = value = _HALF * (sums[row, unit] + root)
+            hidden[row, unit] = value = _HALF * (sums[row, unit] + root)
             sums[row, unit] = value / root
 
 
@@ -38,11 +38,11 @@ def _differentiate(inputs: np.ndarray, heights: np.ndarray, per_scale: np.ndarra
     for row in range(count):
         error, product = 1.0 * heights[row], 1.0
         for j in range(dimensions):
-            latent = (inputs[row, j] - outputs[row, j]) * per_scale[row, j]
+            latent = (inputs[row, j] - outputs[row, 2 * j]) * per_scale[row, j]
             tail = 1.0 + latent * latent * (1.0 / _LOSS_DEGREES)
             pull = latent * (1.0 + 1.0 / _LOSS_DEGREES) / tail
-            error, product = error + outputs[row, dimensions + j], product * tail
-            outputs[row, j], outputs[row, dimensions + j] = -pull * per_scale[row, j], 1.0 - pull * latent
+            error, product = error + outputs[row, 2 * j + 1], product * tail
+            outputs[row, 2 * j], outputs[row, 2 * j + 1] = -pull * per_scale[row, j], 1.0 - pull * latent
         errors[row] = error + 0.5 * (_LOSS_DEGREES + 1.0) * np.log(product)
         if np.isfinite(errors[row]):
             total, finite = total + errors[row], finite + 1
@@ -73,25 +73,27 @@ def trained(
     flow: Flow, points: np.ndarray, log_target: np.ndarray, weights: np.ndarray, steps: int, rng: np.random.Generator
 ) -> Flow:
     """`flow` after `steps` more batches; unchanged if that overflowed."""
-    count, dimensions = points.shape
-    table = np.column_stack([(points - flow.centre) @ flow.whitening, np.ones(count)]).astype(np.float32)
+    count, leading = len(points), flow.leading
+    table = (points - flow.centre).astype(np.float32) @ flow.whitening.astype(np.float32)
     heights = (log_target - log_target.mean()).astype(np.float32)
-    first, second = layers = flow.first.astype(np.float32, "C"), flow.second.astype(np.float32, "C")
+    first, bends, slopes = layers = [layer.astype(np.float32, "C") for layer in (flow.first, flow.bends, flow.slopes)]
     masks = [mask.astype(np.float32).ravel() for mask in flow.masks()]
     moments = [np.zeros((2, layer.size), np.float32) for layer in layers]
-    features = np.empty((_BATCH, HIDDEN + dimensions + 1), np.float32)
+    inputs, hidden = np.ones((_BATCH, leading + 1), np.float32), np.empty((_BATCH, HIDDEN), np.float32)
     pool = rng.choice(count, 4 * count, p=weights / weights.sum())
     for step, batch in enumerate(pool[rng.integers(len(pool), size=(steps, _BATCH))], start=1):
-        features[:, HIDDEN:] = inputs = table.take(batch, axis=0)
-        _activate(slopes := inputs @ first, features)
-        outer = features @ second
-        _differentiate(inputs, heights[batch], np.exp(-outer[:, dimensions:]), outer)
-        slopes *= outer @ second[:HIDDEN].T
+        white = table.take(batch, axis=0)
+        inputs[:, :leading] = white[:, :leading]
+        _activate(by_sums := inputs @ first, hidden)
+        outputs = inputs @ slopes
+        bent = outputs[:, : 2 * leading]
+        bent += hidden @ bends
+        _differentiate(white, heights[batch], np.exp(-outputs[:, 1::2]), outputs)
+        by_sums *= bent @ bends.T
         rate = np.float32(_LEARNING_RATE * min(step / 30, 1) * (1 - step / (steps + 1)) * (1 - 0.99**step) ** 0.5)
-        for layer, gradient, mask, own in zip(
-            layers, (inputs.T @ slopes, features.T @ outer), masks, moments, strict=True
-        ):
+        gradients = inputs.T @ by_sums, hidden.T @ bent, inputs.T @ outputs
+        for layer, gradient, mask, own in zip(layers, gradients, masks, moments, strict=True):
             _descend(layer.ravel(), gradient.ravel(), mask, own, rate)
     if not all(np.isfinite(layer).all() for layer in layers):
         return flow
-    return replace(flow, first=first.astype(float), second=second.astype(float))
+    return replace(flow, first=first.astype(float), bends=bends.astype(float), slopes=slopes.astype(float))

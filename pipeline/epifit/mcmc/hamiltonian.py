@@ -18,7 +18,8 @@ from typing import Any
 import emcee
 import numpy as np
 
-from epifit.mcmc.diagnostics import Diagnosis, autocorrelation_times, diagnose, stranded
+from epifit.mcmc.diagnostics import Diagnosis, diagnose, stranded
+from epifit.mcmc.mixing import autocorrelation_times
 from epifit.mcmc.moves import LogDensity, walk
 from epifit.mcmc.sampler import KEPT_PER_WALKER, Budget, Target, thinned
 

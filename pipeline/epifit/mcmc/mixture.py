@@ -18,7 +18,7 @@ _LEAN = 6  # a scale's starting value counts as this many points per dimension
 
 @kernel
 def _distances(points: np.ndarray, whitening: np.ndarray, components: int) -> np.ndarray:
-    """`whitening` is (block, row, column, component in the block), and column 0 holds the shift from the points' origin."""
+    """`whitening` is (block, row, column, component in the block), and column 0 holds a shift."""
     blocks, dimensions = whitening.shape[:2]
     out = np.empty((len(points), components))
     plain = np.ones((dimensions + 1, SINGLE_WIDTH), np.float32)

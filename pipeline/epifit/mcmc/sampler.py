@@ -17,9 +17,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from epifit.errors import FitError
-from epifit.mcmc.diagnostics import Diagnosis, Standard, autocorrelation_times, diagnose, stranded
+from epifit.mcmc.diagnostics import Diagnosis, Standard, diagnose, stranded
 from epifit.mcmc.flow import Flow
 from epifit.mcmc.flow_training import trained
+from epifit.mcmc.mixing import autocorrelation_times
 from epifit.mcmc.mixture import Mixture
 from epifit.mcmc.moves import LogDensity, ProposalMove, walk
 from epifit.mcmc.proposal import Proposal

@@ -39,7 +39,8 @@ def totals_moved(infections: np.ndarray, shifts: np.ndarray) -> np.ndarray:
     """Cumulative infections over (set, day), each set later by its shift. Past the last day they go on in a line."""
     moved, days = np.empty(infections.shape), infections.shape[1]
     for row in range(len(infections)):
-        given, found, back = infections[row], moved[row], -min(max(shifts[row], -1e9), 1e9)
+        given, found = infections[row], moved[row]
+        back = -shifts[row] if abs(shifts[row]) < 1e9 else 0.0  # a failed value shows elsewhere
         whole = int(np.floor(back))
         first, end = min(max(-whole, 0), days), min(max(days - 1 - whole, 0), days)
         found[:first] = given[0]
@@ -86,8 +87,8 @@ class Convolution:
     def __init__(self, matrix: np.ndarray, least: float) -> None:
         self.matrix, self._least = matrix, least
         self.shares = np.cumsum(matrix[:, ::-1], axis=1)[:, -2::-1].copy()  # of the new infections of days 1, 2, ...
-        counted = np.pad(np.abs(self.shares) > _NEGLIGIBLE_SHARE, [(0, -len(matrix) % 4), (0, 0)])
-        counted = counted.reshape(-1, 4, counted.shape[1]).any(axis=1)  # rows are summed four at a time
+        padded = np.pad(np.abs(self.shares), [(0, -len(matrix) % 4), (0, 0)])  # rows are summed four at a time
+        counted = padded.reshape(-1, 4, padded.shape[1]).max(axis=1) > _NEGLIGIBLE_SHARE
         self._bands = np.column_stack([counted.argmax(axis=1), counted.shape[1] - counted[:, ::-1].argmax(axis=1)])
 
     def of(self, infections: np.ndarray, opens: np.ndarray | None = None) -> np.ndarray:

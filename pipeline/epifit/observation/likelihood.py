@@ -174,7 +174,7 @@ class SignalLikelihood:
         if self.design.delay_name is None:
             return infections
         shifts = values[self.design.delay_name] - self.design.delay[0]
-        return totals_moved(np.ascontiguousarray(infections), np.where(np.isfinite(shifts), shifts, 0.0))
+        return totals_moved(np.ascontiguousarray(infections), shifts)
 
     def due(self, infections: np.ndarray, values: Values) -> np.ndarray:
         """Infections that would be reported in each week at a rate of 1, given that week's tests."""

@@ -6,7 +6,6 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import least_squares
 from scipy.special import gammainc, stdtrit, xlogy
 
 from epifit.calendar import DAY
@@ -61,6 +60,8 @@ def delay_shown_by(revisions: Revisions) -> Delay | None:
         return completeness(Delay(*np.exp(logs)), np.arange(len(shares))) - shares
 
     mean = np.log(np.abs(1 - shares).sum())
+    from scipy.optimize import least_squares  # slow to import, and most fits never need it
+
     return Delay(*np.exp(least_squares(misfit, [mean, mean], bounds=(-4.0, 6.0)).x).round(2).tolist())
 
 

@@ -94,9 +94,9 @@ def four_dots(
 
 
 @inner
-def two_dots(matrix: np.ndarray, row: int, other: int, lanes: np.ndarray, start: int, stop: int) -> tuple[Lanes, Lanes]:
-    """`dot` for any two rows."""
-    offset, other_offset, i = row * matrix.shape[1], other * matrix.shape[1], start
+def two_dots(matrix: np.ndarray, row: int, lanes: np.ndarray, stop: int) -> tuple[Lanes, Lanes]:
+    """`dot` from the first column on, for this row and the next."""
+    offset, other_offset, i = row * matrix.shape[1], (row + 1) * matrix.shape[1], 0
     even = odd = other_even = other_odd = spread(lanes.dtype.type(0))
     while i + 1 < stop:
         value, following = load(lanes, i), load(lanes, i + 1)

@@ -12,7 +12,7 @@ import numpy as np
 from epifit.solve import virus_pool as stiff
 from epifit.solve.batches import gather_columns, scatter
 from epifit.solve.kernels import inner, kernel
-from epifit.solve.lanes import SINGLE_WIDTH, Lanes, element, exp, load, magnitude, spread, store, where
+from epifit.solve.lanes import SINGLE_WIDTH, WIDTH, Lanes, copy_run, exp, load, magnitude, spread, store, where
 
 _MOST_STEPS_A_DAY = 3
 _ONE_STEP_A_DAY = 2e-3  # the tolerance down to which that will usually do
@@ -96,16 +96,17 @@ def _run(rates: np.ndarray, alphas: np.ndarray, steps_a_day: int, negligible: fl
 
 
 @inner
-def _keep(found: np.ndarray, wanted: np.ndarray, kept: np.ndarray) -> None:
-    """Copy the `wanted` lanes to `kept`, over (curve, day, lane), with infections as totals."""
-    curves, days, _ = kept.shape
-    for curve in range(curves):
+def _copy_out(found: np.ndarray, first: int, totals: np.ndarray, out: np.ndarray) -> None:
+    days = len(totals)
+    for lane in range(0, SINGLE_WIDTH, WIDTH):
+        total = spread(0.0)  # in double precision, so that a day's few infections survive in it
         for day in range(days):
-            for lane in range(SINGLE_WIDTH):
-                value = np.float64(element(found, SINGLE_WIDTH * (curve * days + day) + lane))
-                if curve == stiff.INFECTIONS and day:  # in double precision, so that a day's few survive in the total
-                    value += element(kept, SINGLE_WIDTH * (curve * days + day - 1) + lane)
-                kept[curve, day, lane] = value if wanted[lane] else kept[curve, day, lane]
+            copy_run(found, SINGLE_WIDTH * (stiff.INFECTIONS * days + day) + lane, totals, WIDTH * day)
+            total += load(totals, day)
+            store(totals, day, total)
+        scatter(totals, first + lane, out[stiff.INFECTIONS])
+    for curve in range(1, len(out)):
+        scatter(found[curve * days :], first, out[curve])
 
 
 @kernel
@@ -114,35 +115,25 @@ def _integrate(
 ) -> np.ndarray:
     """Fill `out` as the stiff solver does. Returns the sets that missed the tolerance, whose rows mean nothing."""
     _, sets, days = out.shape
-    missed, suits = np.ones(sets, np.bool_), np.empty(SINGLE_WIDTH, np.bool_)
+    missed = np.ones(sets, np.bool_)
     own, errors = np.empty((stiff.RATES, SINGLE_WIDTH), np.float32), np.empty((2, SINGLE_WIDTH), np.float32)
     fields = np.empty((len(segments) * stiff.FIELDS, SINGLE_WIDTH), np.float32)
     found = np.empty((stiff.CURVES * days, SINGLE_WIDTH), np.float32)
-    kept = np.empty((len(out), days, SINGLE_WIDTH))
-    table = np.empty((4 * steps_a_day * days, SINGLE_WIDTH), np.float32)
+    alphas = np.empty((2 * steps_a_day * (days - 1) + 1, SINGLE_WIDTH), np.float32)
+    totals, suits = np.empty((days, WIDTH)), (rates[stiff.HILL] == 1.0) & (rates[stiff.SEASON] == 0.0)
     for first in range(0, sets, SINGLE_WIDTH):
+        if not suits[first : first + SINGLE_WIDTH].any():
+            continue
         gather_columns(rates, first, own)
         gather_columns(segments.reshape(-1, sets), first, fields)
-        for steps in (steps_a_day, 2 * steps_a_day):
-            suits[:] = False
-            for lane, one in enumerate(range(first, min(first + SINGLE_WIDTH, sets))):
-                suits[lane] = missed[one] and rates[stiff.HILL, one] == 1.0 and rates[stiff.SEASON, one] == 0.0
-            if not suits.any():
-                break
-            alphas = table[: 2 * steps * (days - 1) + 1]
-            store(errors, 0, _ERROR_OF_A_BEND / steps**2 * _tabulate_alpha(fields, 0.5 / steps, alphas, errors))
-            for lane in range(SINGLE_WIDTH):
-                suits[lane] &= errors[0, lane] < tolerance
-            if not suits.any():
-                continue
-            store(errors, 0, _run(own, alphas, steps, negligible, found))
-            for lane in range(SINGLE_WIDTH):
-                suits[lane] &= errors[0, lane] < tolerance
-                if suits[lane]:
-                    missed[first + lane] = False
-            _keep(found, suits, kept)
-        for curve in range(len(out)):
-            scatter(kept[curve], first, out[curve])
+        bends = _ERROR_OF_A_BEND / steps_a_day**2 * _tabulate_alpha(fields, 0.5 / steps_a_day, alphas, errors)
+        store(errors, 0, bends)
+        if not (errors[0] < tolerance).any():
+            continue
+        store(errors, 1, _run(own, alphas, steps_a_day, negligible, found))
+        _copy_out(found, first, totals, out)
+        for lane, one in enumerate(range(first, min(first + SINGLE_WIDTH, sets))):
+            missed[one] = not (suits[one] and errors[0, lane] < tolerance and errors[1, lane] < tolerance)
     return np.flatnonzero(missed)
 
 
@@ -151,13 +142,17 @@ def integrate(
 ) -> None:
     """As `virus_pool.integrate`, which gets the sets that fixed steps do not suit."""
     steps_a_day = math.ceil((_ONE_STEP_A_DAY / tolerance) ** 0.25)
-    if direct or steps_a_day > _MOST_STEPS_A_DAY:
+    if direct or steps_a_day > _MOST_STEPS_A_DAY or not (rates[stiff.HILL] == 1.0).any():
         stiff.integrate(rates, segments, direct, tolerance, negligible, out)
         return
     missed = _integrate(rates, np.ascontiguousarray(segments), steps_a_day, tolerance, negligible, out)
-    if len(missed) == out.shape[1]:
-        stiff.integrate(rates, segments, direct, tolerance, negligible, out)
-    elif len(missed):
-        rest = np.empty((len(out), len(missed), out.shape[2]))
-        stiff.integrate(rates.take(missed, axis=1), segments.take(missed, axis=2), direct, tolerance, negligible, rest)
-        out[:, missed] = rest
+    for finer in (True, False):
+        if not len(missed):
+            break
+        sets, own = missed, (rates.take(missed, axis=1), segments.take(missed, axis=2))
+        found = np.empty((len(out), len(sets), out.shape[2]))
+        if finer:
+            missed = sets[_integrate(*own, 2 * steps_a_day, tolerance, negligible, found)]
+        else:
+            stiff.integrate(*own, direct, tolerance, negligible, found)
+        out[:, sets] = found

@@ -1,6 +1,12 @@
-"""Importing this imports all that a region's fit and report need, so that workers can be forked ready to start."""
+"""Importing this loads all that a region's fit and report need, so that workers can be forked ready to start."""
 
-import arviz_stats.base  # noqa: F401
+from importlib import import_module
 
-import epifit.commands.jobs.task
-import epifit.report.region  # noqa: F401
+from epifit.execution.collector import collect_less_often
+from epifit.execution.imports import import_without_optional_parts
+
+collect_less_often()
+import_without_optional_parts()
+import_module("epifit.commands.jobs.task")
+import_module("epifit.report.region")
+import_module("epifit.fit.compiling").load_cached_kernels()

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import brentq
 
 from epifit.models.diseases.immunity import Immunity
 from epifit.models.epidemic.campaign import MOST_COVERAGE, Campaign, as_curves
@@ -27,6 +26,8 @@ def typical_people(median_age: float) -> np.ndarray:
     def shares(growth: float) -> np.ndarray:
         people = np.exp(-growth * _YEARS - (_YEARS / 85) ** 7)
         return people / people.sum()
+
+    from scipy.optimize import brentq  # slow to import, and most fits never need it
 
     return shares(brentq(lambda growth: np.interp(0.5, shares(growth).cumsum(), _YEARS + 1) - median_age, -0.1, 0.2))
 
