@@ -13,7 +13,7 @@ from epifit.solve.kernels import kernel
 from epifit.solve.lanes import WIDTH, exp, load, log, spread, store, where
 
 _FLOW_SHARE = 0.8
-_SHORTEST_REACH, _LONGEST_REACH = 0.15, 0.8  # of a nearby step, where 1 is an independent draw
+_SHORTEST_REACH, _LONGEST_REACH = 0.22, 0.75  # of a nearby step, where 1 is an independent draw
 
 
 class Located(NamedTuple):

@@ -28,6 +28,7 @@ from epifit.mcmc.proposal import Proposal
 KEPT_PER_WALKER = 125
 _MIXTURE_WINDOWS = 4
 _REORDER_AFTER = 3  # training windows
+_COLD_OVER_WARM_WINDOWS = 3
 _COMPONENTS = 12
 _WARM_UP_STEPS = 7
 _TRAINING_STEPS, _FURTHER_TRAINING_STEPS = 250, 100
@@ -40,7 +41,7 @@ _FAIR_JUMP_RATE = 0.12
 _RESTART_STEPS = 900  # about what more training and a new chain cost
 _ONE_MODE_RESTART_STEPS = 300
 _RESTART_WINDOWS = 4  # and twice as many from the second restart on
-_LONGEST_STAGE = 200
+_LONGEST_STAGE = KEPT_PER_WALKER
 _SHORT_WALK_WALKERS, _SHORT_WALK_STEPS = 64, 24
 
 
@@ -128,13 +129,17 @@ def starting_state(target: Target, warm_up_walkers: np.ndarray, modes: Mixture, 
     )
 
 
-def settled_state(target: Target, state: SamplerState, budget: Budget, rng: np.random.Generator) -> SamplerState:
-    """Skip the training: keep `state`'s proposal, and only let its walkers settle into this target."""
+def carried_state(target: Target, state: SamplerState, budget: Budget, rng: np.random.Generator) -> SamplerState:
+    """Keep the proposal that `state` learnt for an earlier target, and train it briefly for this one.
+
+    The earlier draws, in its history, cover the posterior far better than a warm-up does. Their densities are new.
+    """
     fresh = starting_state(target, state.warm_up_walkers, state.modes, budget)
-    state = replace(fresh, mixture=state.mixture, flow=state.flow, training_windows_left=0)
-    for _ in range(2):
-        state = _explore(target, state, rng)[0]
-    return replace(state, stage=_MIXTURE_WINDOWS, training_windows_done=_REORDER_AFTER + 1)
+    history = np.column_stack([points := state.history[:, :-1], target.log_density(points)])
+    history = np.tile(history[np.isfinite(history[:, -1])], (2, 1))  # training leaves out the older half
+    state = replace(fresh, mixture=state.mixture, flow=state.flow, history=history, training_windows_left=0)
+    windows = -(-budget.training_windows // _COLD_OVER_WARM_WINDOWS)
+    return replace(_explore(target, state, rng)[0], stage=_MIXTURE_WINDOWS, training_windows_left=windows)
 
 
 def _walk(

@@ -47,7 +47,7 @@ def from_arrays(arrays: Mapping[str, np.ndarray]) -> SamplerState:
 
 
 def to_group(state: SamplerState, names: list[str]) -> xr.Dataset:
-    """The proposal, and walkers spread along the final chains, in the coordinates called `names`."""
+    """The proposal, half the draws, and walkers spread along the final chains, in the coordinates called `names`."""
     ensembles, warm_up_walkers, dimensions = state.warm_up_walkers.shape
     draws = (
         state.kept[::-1, :, :-1]
@@ -56,7 +56,8 @@ def to_group(state: SamplerState, names: list[str]) -> xr.Dataset:
         .reshape(ensembles, -1, dimensions)
     )
     spread = draws[:, np.random.default_rng(0).choice(draws.shape[1], warm_up_walkers)]
-    arrays = to_arrays(replace(state, warm_up_walkers=spread, history=state.history[:1], chain=state.chain[:1]))
+    history = state.kept[::2].reshape(-1, dimensions + 1).astype(np.float32)
+    arrays = to_arrays(replace(state, warm_up_walkers=spread, history=history, chain=state.chain[:1]))
     dataset = xr.Dataset(
         {name: ([f"{name}_{axis}" for axis in range(array.ndim)], array) for name, array in arrays.items()}
     )

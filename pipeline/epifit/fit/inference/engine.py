@@ -8,7 +8,7 @@ import xarray as xr
 
 from epifit.execution.processes import Background
 from epifit.fit.inference import sampling
-from epifit.fit.inference.modes import COUNTS_COOLING, Mode, find_optima, polished
+from epifit.fit.inference.modes import QUICK_COOLING, Mode, find_optima, polished
 from epifit.fit.inference.posterior import Posterior
 from epifit.fit.inference.sensitivity import Sensitivity
 from epifit.fit.inference.smoothness import choose_smoothness
@@ -49,7 +49,7 @@ def _sampled(
     if earlier is not None and optima is None:
         rng = np.random.default_rng(seeds[0])
         # A few new annealing runs guard against a better mode that the old posterior never saw.
-        start = warm_state(posterior, earlier, find_optima(posterior, _WARM_STARTS, COUNTS_COOLING, rng), budget, rng)
+        start = warm_state(posterior, earlier, find_optima(posterior, _WARM_STARTS, QUICK_COOLING, rng), budget, rng)
         state = start and run("warm", start, replace(budget, max_steps=budget.max_steps // 2))
         if state and state.diagnosis and state.diagnosis.converged:
             return state, "warm"

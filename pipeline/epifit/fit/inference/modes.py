@@ -14,6 +14,7 @@ from epifit.optimize.polish import polish
 
 # f is -2 log posterior, so beta = 0.5 is the posterior itself.
 COUNTS_COOLING = Cooling(0.003, 0.5, 1.8, 40, soft=2.0)
+QUICK_COOLING = Cooling(0.01, 0.5, 2.5, 30, soft=COUNTS_COOLING.soft)
 STARTS_PER_ENSEMBLE = 6
 # A mode this far above the best, in -2 log posterior, holds no mass worth sampling.
 _HOPELESS = 25.0

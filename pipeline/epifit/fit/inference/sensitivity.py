@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from epifit.execution.processes import Background
 from epifit.fit.inference import sampling
-from epifit.fit.inference.modes import COUNTS_COOLING, along_profile, find_optima
+from epifit.fit.inference.modes import QUICK_COOLING, along_profile, find_optima
 from epifit.fit.inference.posterior import Posterior
 from epifit.fit.inference.warm import warm_state
 from epifit.fit.window_fit import EARLY_SATURATION
@@ -22,7 +22,6 @@ from epifit.mcmc.sampler import Budget, SamplerState, first_state, sample
 from epifit.models.base import Model
 from epifit.models.diseases.base import Disease
 from epifit.observation.design import RateDesign
-from epifit.optimize.annealer import Cooling
 from epifit.plan.design import Design
 from epifit.priors import Values
 
@@ -38,7 +37,7 @@ _ROUGH = Budget(
     warm_up_walkers=128,
     first_power=0.6,
 )
-_ROUGH_STARTS, _ROUGH_COOLING = 16, Cooling(0.01, 0.5, 2.5, 30, soft=COUNTS_COOLING.soft)
+_ROUGH_STARTS = 16
 _LEVELS = [0.5, 0.05, 0.95]
 # A million times the population: the risk of infection never levels off.
 _NO_SATURATION = {"n": 1.0, "half_saturation": 1e6}
@@ -48,7 +47,7 @@ Row = tuple[float, float, float, float, float]
 
 
 def _cold_state(posterior: Posterior, saturating: bool, rng: np.random.Generator) -> SamplerState:
-    optima = find_optima(posterior, _ROUGH_STARTS, _ROUGH_COOLING, rng)
+    optima = find_optima(posterior, _ROUGH_STARTS, QUICK_COOLING, rng)
     if not saturating:
         return sampling.cold_state(posterior, optima, _ROUGH, rng)
     # Saturation hides alpha from the counts, so most of the mass lies further from the optimum than a short run goes.

@@ -9,7 +9,7 @@ from epifit.fit.inference import sampling
 from epifit.fit.inference.modes import as_mixture, polished
 from epifit.fit.inference.posterior import Posterior
 from epifit.mcmc import snapshot
-from epifit.mcmc.sampler import Budget, SamplerState, settled_state
+from epifit.mcmc.sampler import Budget, SamplerState, carried_state
 from epifit.optimize.annealer import Optima
 
 # In a posterior of d dimensions, typical draws lie about d below the optimum in -2 log density.
@@ -34,9 +34,10 @@ def warm_state(
     same_order = [name for name in posterior.names if name in names] == names
     if old.flow is None or len(old.warm_up_walkers) != budget.ensembles or not same_order:
         return None
-    warm_up_walkers, mixture, flow = old.warm_up_walkers, old.mixture, old.flow
+    warm_up_walkers, history, mixture, flow = old.warm_up_walkers, old.history.astype(float), old.mixture, old.flow
     for index in added:  # a longer window has more knots
         warm_up_walkers = np.insert(warm_up_walkers, index, rng.standard_normal(warm_up_walkers.shape[:2]), axis=2)
+        history = np.insert(history, index, rng.standard_normal(len(history)), axis=1)
         mixture, flow = mixture.widened(index), flow.widened(index)
 
     points = warm_up_walkers.reshape(-1, warm_up_walkers.shape[2])
@@ -53,8 +54,9 @@ def warm_state(
     state = replace(
         old,
         warm_up_walkers=warm_up_walkers,
+        history=history,
         mixture=mixture,
         flow=flow,
         modes=as_mixture(posterior, optima.points, optima.costs),
     )
-    return settled_state(sampling.target_for(posterior), state, budget, rng)
+    return carried_state(sampling.target_for(posterior), state, budget, rng)
