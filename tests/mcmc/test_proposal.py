@@ -7,7 +7,7 @@ from scipy import stats
 from epifit.mcmc.flow import Flow
 from epifit.mcmc.flow_training import trained
 from epifit.mcmc.mixture import Mixture
-from epifit.mcmc.proposal import Proposal
+from epifit.mcmc.proposal import Proposal, standard_normals
 from epifit.mcmc.student import DEGREES
 
 
@@ -75,7 +75,7 @@ def test_rounding_is_slight_on_a_narrow_ridge_far_from_the_origin():
 def test_an_offer_has_the_density_of_the_point_it_is(flow):
     rng = np.random.default_rng(3)
     proposal = Proposal(random_mixture(3, 3, rng), flow)
-    offers = proposal.offers(proposal.locate(banana(rng, 37)[0]), rng, True)
+    offers = proposal.offers(proposal.locate(banana(rng, 37)[0]), rng, 1)
     for offered, located in zip(offers, proposal.locate(offers.points), strict=True):
         assert len(offered) == 74
         np.testing.assert_allclose(offered, located, atol=1e-4)
@@ -85,8 +85,33 @@ def test_independent_offers_follow_the_stated_density(flow):
     """Weighted by target over proposal they give the target's moments, whichever part drew them."""
     rng = np.random.default_rng(4)
     proposal = Proposal(random_mixture(2, 3, rng), flow)
-    offers = proposal.offers(proposal.locate(np.zeros((40_000, 3))), rng, True)
+    offers = proposal.offers(proposal.locate(np.zeros((40_000, 3))), rng, 1)
     points, log_density = offers.points[40_000:], offers.log_density[40_000:]
     white = points - np.outer(points[:, 0] ** 2, [0, 2, -1])
     weights = np.nan_to_num(np.exp(-0.5 * (white**2).sum(axis=1) - log_density))
     np.testing.assert_allclose(np.cov(np.nan_to_num(white).T, aweights=weights), np.eye(3), atol=0.04)
+
+
+@pytest.mark.parametrize("leading", [1, 9, 21])
+def test_a_trained_flow_maps_back_whatever_the_batch_and_the_leading_coordinates(leading):
+    rng = np.random.default_rng(leading)
+    white = rng.standard_normal((2000, 21))
+    points, heights = white + np.outer(white[:, 0] ** 2, np.arange(21) % 2), -0.5 * (white**2).sum(axis=1)
+    flow = trained(Flow.untrained(points, np.eye(21), leading, rng), points, heights, np.ones(2000), 150, rng)
+    for one in (flow, flow.widened(4)):
+        latent = rng.standard_normal((43, len(one.centre)))
+        drawn, back = np.zeros(latent.shape), np.zeros(latent.shape)
+        forth = one.complete(drawn, latent.copy(), np.ones(43, dtype=bool))
+        np.testing.assert_allclose(one.complete(drawn, back, np.zeros(43, dtype=bool)), forth, atol=1e-3)
+        np.testing.assert_allclose(back, latent, atol=1e-3)
+        np.testing.assert_array_equal(one.log_density(drawn[20:23]), one.log_density(drawn)[20:23])
+
+
+def test_the_quick_normals_are_normal_and_independent():
+    found = standard_normals(200_001, 5, np.random.default_rng(0))
+    assert stats.kstest(found.ravel(), "norm").pvalue > 0.01
+    assert (np.abs(found) > 4).mean() == pytest.approx(2 * stats.norm.sf(4), rel=0.4)
+    sharing_a_radius = np.append(found, 0).reshape(2, -1)[:, :-1]
+    for rows in (found.T, sharing_a_radius):
+        for power in (1, 2):
+            np.testing.assert_allclose(np.corrcoef(rows**power), np.eye(len(rows)), atol=0.01)

@@ -16,7 +16,7 @@ from epifit.errors import InputError, StoreError
 from epifit.execution.cluster import run_on_cluster
 from epifit.execution.processes import Lost, idle_core, run_in_processes, usable_cores
 from epifit.files import FIT_FILE
-from epifit.fit.compiling import compile_kernels
+from epifit.fit.compiling import compile_kernels, load_cached_kernels
 from epifit.fit.region import first_problem
 from epifit.ingest.selection import open_catalogue
 from epifit.models.epidemic.model import WholeEpidemic
@@ -59,7 +59,9 @@ def execute(
     jobs = min(settings.jobs or usable_cores(), len(tasks))
     if not settings.scheduler:
         whole = any(task.plan.model == WholeEpidemic.name for task in tasks)
-        compile_kernels(settings.objective == "counts", not settings.no_sample, epidemic=whole)
+        wanted, ask = (settings.objective == "counts", not settings.no_sample, whole), idle_core() if jobs > 1 else None
+        if not (ask and ask(load_cached_kernels, wanted)()):  # workers that have them spare this process the loading
+            compile_kernels(*wanted)
     if settings.scheduler:
         work = WithModelFiles.of(perform_one_of_many, {task.plan.model for task in tasks})
         packed = (task.packed() for task in tasks)

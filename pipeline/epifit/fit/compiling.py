@@ -1,7 +1,6 @@
 """Compile the kernels once, with a message, before any worker would each do so in silence."""
 
 import logging
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -91,10 +90,13 @@ def compile_kernels(counts: bool = True, sampling: bool = True, epidemic: bool =
     _run_kernels(_Announcer(), counts, sampling, epidemic)
 
 
-def load_cached_kernels() -> None:
-    """Those of a fit to counts, as far as they are cached. Compiling is left to the process that says so."""
-    with suppress(_NotCachedError):
-        _run_kernels(_Refuser(), True, True, False)
+def load_cached_kernels(wanted: tuple[bool, bool, bool] = (True, True, False)) -> bool:
+    """Whether all were cached. `wanted` is as for `compile_kernels`, to which any compiling is left."""
+    try:
+        _run_kernels(_Refuser(), *wanted)
+    except _NotCachedError:
+        return False
+    return True
 
 
 def _run_kernels(on_compiling: event.Listener, counts: bool, sampling: bool, epidemic: bool) -> None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -20,9 +19,13 @@ _AGES = 56
 _DECISIVE = 15.0  # in log-likelihood, against reports that are complete at once
 
 
+def _share_in(mean: np.ndarray | float, sd: np.ndarray | float, ages: np.ndarray) -> np.ndarray:
+    return gammainc((mean / sd) ** 2, (np.asarray(ages) + 0.5) * mean / sd**2)
+
+
 def completeness(delay: Delay, ages: np.ndarray) -> np.ndarray:
     """The share of a day's count that is in by each age, in days."""
-    return gammainc((delay.mean / delay.sd) ** 2, (np.asarray(ages) + 0.5) * delay.mean / delay.sd**2)
+    return _share_in(delay.mean, delay.sd, ages)
 
 
 def complete_enough(reported: pd.Series, delay: Delay, as_of: pd.Timestamp) -> pd.Series:
@@ -59,9 +62,9 @@ def delay_shown_by(revisions: Revisions) -> Delay | None:
     def misfit(logs: np.ndarray) -> np.ndarray:
         return completeness(Delay(*np.exp(logs)), np.arange(len(shares))) - shares
 
-    mean = np.log(np.abs(1 - shares).sum())
     from scipy.optimize import least_squares  # slow to import, and most fits never need it
 
+    mean = np.log(np.abs(1 - shares).sum())
     return Delay(*np.exp(least_squares(misfit, [mean, mean], bounds=(-4.0, 6.0)).x).round(2).tolist())
 
 
@@ -82,18 +85,15 @@ def _delay_between(old: pd.Series, new: pd.Series) -> Delay | None:
     # A revision of the whole history is no delay.
     settled = (first[ages > _AGES / 2].sum() + 1) / (now[ages > _AGES / 2].sum() + 1)
 
-    def likelihood(delay: Delay) -> float:
-        chance = np.clip(
-            settled * completeness(delay, ages) / completeness(delay, ages + later).clip(1e-9), 1e-3, 0.995
-        )
-        return float((xlogy(first, chance) + xlogy(now - first, 1 - chance)).sum())
-
-    tried = [
-        Delay(float(mean), float(mean * ratio))
-        for mean, ratio in product(np.geomspace(0.5, 30, 60), np.linspace(0.3, 1.5, 13))
-    ]
-    best = max(tried, key=likelihood)
-    return best if likelihood(best) - likelihood(Delay(0.01, 0.01)) > _DECISIVE else None
+    means = np.geomspace(0.5, 30, 60)[:, None]
+    sds = means * np.linspace(0.3, 1.5, 13)
+    # The last that is tried stands for reports that are complete at once.
+    means, sds = (np.append(np.broadcast_to(one, sds.shape), 0.01)[:, None] for one in (means, sds))
+    chance = settled * _share_in(means, sds, ages) / _share_in(means, sds, ages + later).clip(1e-9)
+    chance = chance.clip(1e-3, 0.995)
+    likelihoods = (xlogy(first, chance) + xlogy(now - first, 1 - chance)).sum(axis=1)
+    best = likelihoods[:-1].argmax()
+    return Delay(means[best].item(), sds[best].item()) if likelihoods[best] - likelihoods[-1] > _DECISIVE else None
 
 
 def with_learnt_delays(series: CaseSeries, earlier: CaseSeries, names: list[str]) -> CaseSeries:

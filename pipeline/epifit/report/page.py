@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from markupsafe import Markup
 
 from epifit.analysis.statements.glance import Tile
@@ -163,11 +163,15 @@ def _asset(name: str) -> Markup:
     return Markup((package_files("epifit.report") / "templates" / name).read_text("utf-8"))
 
 
+def page_template() -> Template:
+    return _TEMPLATES.get_template("page.html")
+
+
 def render(page: Page, name: str = "report") -> dict[str, bytes]:
     """Files by relative path, the page last. Any page but `report` keeps its files under its own prefix."""
     files: dict[str, bytes] = {}
     prefix = "" if name == "report" else f"{name}-"
-    html = _TEMPLATES.get_template("page.html").render(
+    html = page_template().render(
         page=page,
         lead=[_view(block, prefix, files) | {"lead": True} for block in (page.lead.blocks if page.lead else ())],
         sections=[(section, [_view(block, prefix, files) for block in section.blocks]) for section in page.sections],
