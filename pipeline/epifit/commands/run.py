@@ -68,7 +68,9 @@ def execute(
         finished = run_on_cluster(work, packed, settings.scheduler, settings.timeout, _GRACE_SECONDS)
     elif jobs > 1:
         limit = settings.timeout and settings.timeout + _GRACE_SECONDS
-        finished = run_in_processes(perform_one_of_many, tasks, jobs, limit)
+        # Sharing the cores slows each task, which must not cost one its time-out.
+        spare = not (settings.jobs or settings.timeout) and idle_core() is not None
+        finished = run_in_processes(perform_one_of_many, tasks, jobs, limit, spare)
     elif len(tasks) > 1:
         finished = enumerate(map(perform_one_of_many, tasks))
     else:

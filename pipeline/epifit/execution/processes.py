@@ -112,15 +112,18 @@ def _ready(connections: list[Connection]) -> list[object]:
 
 
 def run_in_processes(
-    work: Callable[[Item], Result], items: Sequence[Item], jobs: int, timeout: float | None = None
+    work: Callable[[Item], Result], items: Sequence[Item], jobs: int, timeout: float | None = None, spare: bool = False
 ) -> Iterator[tuple[int, Result | Lost]]:
-    """Yield (position, result) as tasks end. `work` must be importable, and never return None."""
+    """Yield (position, result) as tasks end. `work` must be importable, and never return None.
+
+    With a `spare` worker, the last task starts with the one before it, so that no core stands idle through it.
+    """
     waiting = list(enumerate(items))[::-1]
     busy: list[_Worker] = []
     idle = [_Worker(work) for _ in range(min(jobs, len(items)))]
 
     def feed() -> None:
-        while waiting and len(busy) < jobs:
+        while waiting and len(busy) < jobs + (spare and len(waiting) == 1):
             worker = idle.pop() if idle else _Worker(work)
             busy.append(worker)
             (worker.index, item), worker.deadline = waiting.pop(), float("inf")
