@@ -72,10 +72,13 @@ def infections_by_day(values, context):
 
 
 def signal_log_density(signal, offsets, infections, values):
-    design = signal.design
+    design, days = signal.design, jnp.arange(len(infections))
+    if design.delay_name:
+        moved = jnp.maximum(days - values[design.delay_name] + design.delay[0], 0.0)
+        infections = jnp.interp(moved, days, infections, right="extrapolate")
     if design.first_report is not None:
         opens = jnp.maximum(design.first_report - values["detection_lead"], 0.0)
-        infections = jnp.maximum(infections, jnp.interp(opens, jnp.arange(len(infections)), infections))
+        infections = jnp.maximum(infections, jnp.interp(opens, days, infections))
     unit = {"testing_elasticity": np.ones(1)}
     elasticity = values.get("testing_elasticity", 0.0)
     due = jnp.maximum(signal._convolution.matrix @ infections, 1e-3)
@@ -116,7 +119,9 @@ def measure(job):
     compile_kernels()
     began = time.process_time()
     fit = epifit.fit_region(series, sampling={"sensitivity": False})
-    ours, points = time.process_time() - began, fit.latest.density.coordinates(fit.draws())
+    ours = time.process_time() - began
+    fit.latest.density.midpoint = fit.latest.density.pivot = None  # NUTS moves the priors' own coordinates
+    points = fit.latest.density.coordinates(fit.draws())
     potential = potential_of(fit.latest.density)
     gaps = jax.vmap(potential)(points[::20]) + fit.latest.density.log_density(points[::20])
     assert gaps.std() < 0.02, f"The two densities differ, by an SD of {gaps.std():.3f}."

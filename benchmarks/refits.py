@@ -22,14 +22,14 @@ STATES = ("NC", "NY", "FL", "TX", "VT", "GA", "OH", "CO")
 
 
 def compare(region: str) -> dict[str, object]:
-    """`worst z` is the largest gap between the two posteriors' medians, in Monte Carlo standard errors."""
+    """Times are medians of three. `worst z` is the largest gap between the posteriors' medians, in Monte Carlo errors."""
     earlier = epifit.fit_region(epifit.load("study-states", region, until="2020-07-08"))
     series, fits, seconds = epifit.load("study-states", region), [], []
-    for previous in (None, earlier):
+    for previous in (None, earlier) * 3:
         began = time.perf_counter()
         fits.append(epifit.fit_region(series, previous=previous))
         seconds.append(time.perf_counter() - began)
-    cold, warm = fits
+    cold, warm = fits = fits[:2]
     scores = [
         abs(np.mean(warm.draws()[name] < np.median(cold.draws()[name])) - 0.5)
         / np.sqrt(sum(0.25 / fit.diagnosis.ess_bulk[name] for fit in fits))
@@ -37,8 +37,8 @@ def compare(region: str) -> dict[str, object]:
     ]
     return {
         "region": region,
-        "cold": seconds[0],
-        "warm": seconds[1],
+        "cold": np.median(seconds[::2]),
+        "warm": np.median(seconds[1::2]),
         "start": warm.provenance["start"],
         "status": warm.status,
         "worst z": max(scores),

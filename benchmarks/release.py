@@ -3,6 +3,7 @@
     python benchmarks/release.py [--commit 972449a] [--runs 3]
 
 Both use this Python and its packages, and take turns. Each first fits the sample, so that compilation is left out.
+Then this checkout is timed on one state, to its answer and to its report.
 """
 
 import argparse
@@ -29,6 +30,22 @@ def seconds(package: Path, *words: str) -> float:
         command = [sys.executable, "-m", "epifit", "run", *words]
         subprocess.run(command, cwd=folder, env=environment, check=True, capture_output=True)
         return time.perf_counter() - began
+
+
+def seconds_to_answer_and_report() -> tuple[float, float]:
+    environment = os.environ | {"PYTHONPATH": str(CHECKOUT / "pipeline")}
+    command = [sys.executable, "-m", "epifit", "run", *SIX_STATES[:3]]
+    with tempfile.TemporaryDirectory() as folder:
+        began = time.perf_counter()
+        with subprocess.Popen(
+            command, cwd=folder, env=environment, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+        ) as process:
+            process.stdout.readline()
+            answered = time.perf_counter() - began
+            process.stdout.read()
+        if process.returncode:
+            raise subprocess.CalledProcessError(process.returncode, command)
+        return answered, time.perf_counter() - began
 
 
 @contextmanager
@@ -58,6 +75,9 @@ def main() -> None:
         medians.append(statistics.median(times))
         print(f"{name}: median {medians[-1]:.1f} s, of {', '.join(f'{one:.1f}' for one in times)}")
     print(f"This checkout takes {medians[1] / medians[0]:.2f} of the time.")
+    alone = zip(*(seconds_to_answer_and_report() for _ in range(given.runs)), strict=True)
+    for name, times in zip(("answer", "report"), alone, strict=True):
+        print(f"One state's {name}: median {statistics.median(times):.1f} s, of {', '.join(f'{t:.1f}' for t in times)}")
 
 
 if __name__ == "__main__":

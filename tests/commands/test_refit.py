@@ -22,6 +22,7 @@ from epifit.commands.jobs import task
 from epifit.commands.jobs.staleness import why_stale
 from epifit.execution import processes
 from epifit.execution.processes import Lost, run_in_processes
+from epifit.fit.inference.warm import warm_state
 from epifit.mcmc.sampler import Budget
 from epifit.publication import Publication
 from epifit.storage import checkpoint, netcdf
@@ -291,6 +292,14 @@ def test_a_warm_refit_agrees_with_a_cold_one(sample, sample_fit):
 
 
 @pytest.mark.slow
+def test_a_proposal_that_this_release_cannot_read_is_not_started_from(sample_fit):
+    posterior, group = sample_fit.latest.density, sample_fit.latest.groups["warm_start"]
+    assert warm_state(posterior, group, None, Budget(), np.random.default_rng(0)) is not None
+    as_in_0_3 = group.drop_vars("flow_slopes").rename(flow_bends="flow_second")
+    assert warm_state(posterior, as_in_0_3, None, Budget(), np.random.default_rng(0)) is None
+
+
+@pytest.mark.slow
 def test_a_warm_start_that_no_longer_fits_falls_back(sample):
     early = sample.between(until="2020-04-06")
     counts = early.counts.assign(cases=early.counts["cases"] * 20, deaths=early.counts["deaths"] * 40)
@@ -345,6 +354,12 @@ def test_the_pool_survives_a_hang_a_crash_and_an_error():
     assert (results[0], results[4]) == (2, 3)
     assert all(isinstance(results[index], Lost) for index in (1, 2, 3))
     assert ("time-out" in results[1].reason, "died" in results[2].reason) == (True, True)
+
+
+@pytest.mark.parametrize("spare", [False, True])
+def test_only_a_spare_worker_starts_the_last_task_early(spare):
+    workers = dict(run_in_processes(eval, ["__import__('os').getpid()"] * 3, 2, spare=spare))
+    assert (len(workers), len(set(workers.values()))) == (3, 2 + spare)
 
 
 @pytest.mark.slow

@@ -203,6 +203,7 @@ def test_the_peaks_week_is_shared_among_ties_and_only_listed_weeks_count():
     assert pmf_scores(np.array([1.0, 0.0]), 1) == {"rps": 1.0, "log_score": 10.0}
 
 
+@pytest.mark.slow
 def test_rate_changes_are_judged_and_scored_as_flusight_did(mirror, hubs):
     theirs = pd.read_csv(hubs / "flusight" / "rate-change-scores.csv", dtype={"location": str}, parse_dates=[0])
     truth = read_truth(hubs / "flusight" / "truth-2025-07-09.csv")

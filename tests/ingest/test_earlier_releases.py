@@ -87,6 +87,7 @@ def test_flusights_releases_may_be_parquet(hub):
     assert_nowcast(14, as_of="2025-02-13")
 
 
+@pytest.mark.slow
 def test_the_large_file_is_fetched_only_when_something_is_missing(served):
     for weeks in (16, 16, 17, 18):
         served.publish(weeks)
@@ -102,6 +103,7 @@ def test_the_large_file_is_fetched_only_when_something_is_missing(served):
 
 
 @pytest.mark.parametrize("spoil", [Path.unlink, lambda path: path.write_bytes(LFS)], ids=["gone", "lfs"])
+@pytest.mark.slow
 def test_without_the_large_file_the_kept_releases_carry_on(hub, spoil):
     hub.publish(16)
     assert_nowcast(16)
@@ -151,6 +153,7 @@ def test_which_of_ervisss_missing_weeks_are_zeros(hub, given, expected):
     assert epifit.load("erviss", "CZ").counts["admissions"].diff().dropna().tolist() == expected
 
 
+@pytest.mark.slow
 def test_czechias_autumn_has_no_gaps_and_can_be_planned(mirror):
     series = epifit.load("erviss", "Czechia", until="2023-11-19")
     assert not series.gaps
@@ -158,6 +161,7 @@ def test_czechias_autumn_has_no_gaps_and_can_be_planned(mirror):
     make_plan(series, FitSettings(disease="influenza", signals=["admissions"]))
 
 
+@pytest.mark.slow
 def test_ervisss_snapshots_give_past_days_and_a_nowcast(mirror):
     for day, friday in (("2023-12-22", "2023-12-22"), ("2024-01-04", "2023-12-22"), ("2024-01-12", "2024-01-12")):
         rows = pd.read_csv(mirror / "erviss" / "snapshots" / f"{friday}_nonSentinelSeverity.csv")

@@ -58,6 +58,7 @@ def test_every_release_of_a_hub_is_rebuilt_exactly(mirror, hub):
 
 
 @pytest.mark.parametrize(("disease", "pathogen"), [(None, "Influenza"), ("rsv", "RSV"), ("covid-19", "SARS-CoV-2")])
+@pytest.mark.slow
 def test_erviss(mirror, disease, pathogen):
     table = pd.read_csv(mirror / "erviss" / "nonSentinelSeverity.csv").query("pathogen == @pathogen and age == 'total'")
     for subject, indicator in (("admissions", "hospitaladmissions"), ("deaths", "deaths")):
@@ -164,6 +165,7 @@ def test_a_broken_release_never_replaces_a_good_one(publish, cli, spoil, cause):
     assert cli("ingest", *words).json[0]["admissions"] == 1180
 
 
+@pytest.mark.slow
 def test_the_broken_release_that_flusight_published(mirror, hubs, tmp_path, monkeypatch):
     broken = hubs / "flusight" / "broken-releases" / "2024-11-27.csv"
     (folder := tmp_path / "mirror" / "flusight").mkdir(parents=True)
@@ -212,6 +214,7 @@ def test_zeros_after_reporting_stopped_are_not_forecast(mirror, cli, region):
     assert "nothing to forecast from" in ran.err
 
 
+@pytest.mark.slow
 def test_totals_that_owid_carries_forward_are_not_zeros(tmp_path, monkeypatch):
     """Simulated: cases stop, and deaths go on."""
     days = pd.date_range("2023-01-01", periods=200)

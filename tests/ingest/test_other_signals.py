@@ -18,6 +18,7 @@ def reported(series, signal):
     return series.counts[signal].dropna().to_dict()
 
 
+@pytest.mark.slow
 def test_flusights_one_release_of_visits_is_cut_and_said_to_be_revised(mirror):
     rows = pd.read_csv(mirror / "flusight" / "target-ed-visits-prop.csv").query("location_name == 'Texas'")
     now, then = epifit.load("flusight", "TX"), epifit.load("flusight", "TX", as_of="2025-01-24")
@@ -28,6 +29,7 @@ def test_flusights_one_release_of_visits_is_cut_and_said_to_be_revised(mirror):
 
 
 @pytest.mark.parametrize("hub", ["covidhub", "rsvhub"])
+@pytest.mark.slow
 def test_each_release_of_visits_is_as_published(mirror, hub):
     table = pd.read_parquet(mirror / hub / "time-series.parquet").astype({"as_of": str})
     table = table[table["target"].str.endswith("visits") & (table["location"] == "37")]

@@ -53,6 +53,7 @@ def test_jhu(mirror, monkeypatch, edition, subject, kind):
     assert set(table["Country/Region"]) <= {region.key for region in found.regions} | set(found.skipped)
 
 
+@pytest.mark.slow
 def test_jhu_traps(mirror):
     found = catalogue("jhu")
 

@@ -61,6 +61,7 @@ def test_zones(name, their_runs, peak, final, plateau):
         ("2B, no zones", 0.01187, 0.08165),
     ],
 )
+@pytest.mark.slow
 def test_deterministic_zones(name, peak, final):
     run = simulate_model(**job(name, 1))
     assert (run["peak_pct"].item(), run["final_pct"].item()) == pytest.approx((peak, final), rel=1e-3)
@@ -121,11 +122,13 @@ def test_the_odds_interval_covers_the_truth():
     assert np.mean((intervals[:, 0] < 4 / 9) & (intervals[:, 1] > 4 / 9)) == pytest.approx(0.95, abs=0.03)
 
 
+@pytest.mark.slow
 def test_the_seed_decides_the_runs():
     assert household(200).equals(household(200))
     assert not household(200).equals(household(200, seed=2))
 
 
+@pytest.mark.slow
 def test_simulate_prints_monte_carlo_error(cli):
     rows = cli("simulate", "household", "--sweep", "measures=none,S", "--runs", 2000, "--json").json["results"]
     sar = [row for row in rows if row["outcome"] == "sar"]
