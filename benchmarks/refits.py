@@ -22,7 +22,7 @@ STATES = ("NC", "NY", "FL", "TX", "VT", "GA", "OH", "CO")
 
 
 def compare(region: str) -> dict[str, object]:
-    """Times are medians of three. `worst z` is the largest gap between the posteriors' medians, in Monte Carlo errors."""
+    """Times are medians of three. `worst z` is the largest gap between two medians, in Monte Carlo errors."""
     earlier = epifit.fit_region(epifit.load("study-states", region, until="2020-07-08"))
     series, fits, seconds = epifit.load("study-states", region), [], []
     for previous in (None, earlier) * 3:
