@@ -7,6 +7,7 @@ Then this checkout is timed on one state, to its answer and to its report.
 """
 
 import argparse
+import compileall
 import os
 import statistics
 import subprocess
@@ -67,6 +68,7 @@ def main() -> None:
     with unpacked(given.commit) as earlier:
         packages = {given.commit: earlier, "this checkout": CHECKOUT / "pipeline"}
         for package in packages.values():
+            compileall.compile_dir(package, quiet=1)  # as an install does
             seconds(package)
         runs = [[seconds(package, *SIX_STATES) for package in packages.values()] for _ in range(given.runs)]
     print(hardware())

@@ -6,7 +6,7 @@ import gc
 
 def collect_less_often() -> None:
     """The imports leave a million objects. Walking them in collections, and at exit, would add a second or two."""
-    gc.set_threshold(10_000)
+    gc.set_threshold(50_000)
     atexit.register(gc.freeze)
 
 

@@ -91,7 +91,8 @@ def _with_deadline(progress: Progress, timeout: float | None) -> Progress:
     return watched
 
 
-def _fitted(task: Task, progress: Progress, outcome: Outcome, background: Background | None) -> FitRecord:
+def _fitted(task: Task, progress: Progress, outcome: Outcome, background: Background | None) -> tuple[FitRecord, bool]:
+    """The fit, and whether it is new."""
     content, previous = task.stored(), None
     try:
         previous = netcdf.from_bytes(content, task.folder / FIT_FILE) if content else None
@@ -102,14 +103,12 @@ def _fitted(task: Task, progress: Progress, outcome: Outcome, background: Backgr
             f"{task.folder / FIT_FILE} is damaged. It is kept in history/, and the region is fitted from scratch."
         )
     if task.refit and previous and previous.answers(task.plan):
-        return replace(previous, premises=task.plan.premises.with_ages_of(previous.premises))
+        return replace(previous, premises=task.plan.premises.with_ages_of(previous.premises)), False
     start = hashlib.sha256(content).hexdigest() if task.refit and content else "cold"
     key = f"{task.key} {start} {version('epifit')}"
     checkpoint = FileCheckpoint(task.folder / CHECKPOINT_FOLDER, key) if task.parcel is None else None
     record = fit_plan(task.plan, _with_deadline(progress, task.timeout), previous, task.refit, checkpoint, background)
-    record = with_projections(record, task.projections)
-    outcome.files[FIT_FILE] = netcdf.to_bytes(record)
-    return record
+    return with_projections(record, task.projections), True
 
 
 def perform(
@@ -118,10 +117,14 @@ def perform(
     """`answered` is given the summary before the report is drawn."""
     outcome = Outcome()
     try:
-        record = _fitted(task, progress, outcome, background)
-        outcome.summary = task.known or summarise(record)
-        if answered and FIT_FILE in outcome.files:
-            answered(outcome.summary)
+        record, new = _fitted(task, progress, outcome, background)
+        try:
+            outcome.summary = task.known or summarise(record)
+            if answered and new:
+                answered(outcome.summary)
+        finally:  # a fit is kept even if it cannot be summarised
+            if new:
+                outcome.files[FIT_FILE] = netcdf.to_bytes(record)
         if task.total_until and record.has_spread and record.opening.sized:
             outcome.runs = runs_for_total(record, task.total_until)
         if task.report:

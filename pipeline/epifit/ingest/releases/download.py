@@ -12,15 +12,16 @@ from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from urllib.parse import quote, urlsplit
-
-import requests
 
 from epifit.errors import DownloadError
 from epifit.files import atomic_path, is_url, url_name, without_secrets, write_atomically
 from epifit.ingest.limits import MOST_BYTES
 from epifit.progress import Progress, silent
+
+if TYPE_CHECKING:
+    import requests
 
 log = logging.getLogger(__name__)
 
@@ -92,7 +93,7 @@ def _matches_checksum(path: Path, remote: RemoteFile) -> bool:
     return not remote.sha256 or hashlib.sha256(path.read_bytes().replace(b"\r\n", b"\n")).hexdigest() == remote.sha256
 
 
-def _retry_after(reply: requests.Response) -> float:
+def _retry_after(reply: "requests.Response") -> float:
     value = reply.headers.get("Retry-After", "0").strip()
     try:
         return float(value) if value.isdigit() else (parsedate_to_datetime(value) - datetime.now(UTC)).total_seconds()
@@ -124,8 +125,10 @@ def _check_content(path: Path, remote: RemoteFile, length_known: bool, previous:
 
 
 @contextmanager
-def _asked(url: str, patience: Patience, **options: Any) -> Iterator[requests.Response]:
+def _asked(url: str, patience: Patience, **options: Any) -> Iterator["requests.Response"]:
     """A reply of 200 or 304. Any failure, also while it is read, becomes `_Refused`."""
+    import requests  # slow to import, and a run on files at hand needs none of it
+
     try:
         with requests.get(url, stream=True, timeout=patience.timeout, **options) as reply:
             if reply.status_code != 200 and not (reply.status_code == 304 and options.get("headers")):
