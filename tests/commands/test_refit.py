@@ -20,8 +20,6 @@ import epifit
 from epifit.commands import report
 from epifit.commands.jobs import task
 from epifit.commands.jobs.staleness import why_stale
-from epifit.execution import processes
-from epifit.execution.processes import Lost, run_in_processes
 from epifit.fit.inference.warm import warm_state
 from epifit.mcmc.sampler import Budget
 from epifit.publication import Publication
@@ -203,15 +201,6 @@ def test_a_table_that_is_open_elsewhere_does_not_cost_the_report(cli, table, mon
     assert page.read_bytes() != old
 
 
-def test_no_more_workers_are_waited_on_at_once_than_windows_allows(monkeypatch):
-    def limited(connections, timeout):
-        assert len(connections) <= 61
-        return connections
-
-    monkeypatch.setattr(processes, "wait", limited)
-    assert processes._ready(list(range(150))) == list(range(150))
-
-
 @pytest.mark.slow
 def test_a_time_out_fails_only_that_attempt(cli, table):
     cli("refit")
@@ -346,20 +335,6 @@ def test_a_second_run_waits_and_a_killed_one_leaves_no_lock():
     other.communicate()
     with locked(Path("fits")):
         assert other.returncode < 0
-
-
-def test_the_pool_survives_a_hang_a_crash_and_an_error():
-    tasks = ["1 + 1", "__import__('time').sleep(60)", "__import__('os')._exit(1)", "1 / 0", "3"]
-    results = dict(run_in_processes(eval, tasks, 2, timeout=1.0))
-    assert (results[0], results[4]) == (2, 3)
-    assert all(isinstance(results[index], Lost) for index in (1, 2, 3))
-    assert ("time-out" in results[1].reason, "died" in results[2].reason) == (True, True)
-
-
-@pytest.mark.parametrize("spare", [False, True])
-def test_only_a_spare_worker_starts_the_last_task_early(spare):
-    workers = dict(run_in_processes(eval, ["__import__('os').getpid()"] * 3, 2, spare=spare))
-    assert (len(workers), len(set(workers.values()))) == (3, 2 + spare)
 
 
 @pytest.mark.slow

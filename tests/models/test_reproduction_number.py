@@ -85,7 +85,7 @@ def test_a_step_is_followed_within_a_week_through_a_weekly_rhythm(tmp_path):
     opened = epifit.open_fit(fit.save("fit.nc"))
     assert opened.summary() == facts
     page = opened.report(tmp_path).read_text()
-    assert max(page.index("R on the last day"), page.index("only assumed")) < page.index("weekly rhythm")
+    assert page.index("only assumed") < page.index("R on the last day") < page.index("weekly rhythm")
 
 
 @pytest.mark.slow

@@ -72,7 +72,7 @@ def rhat_and_sizes(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarra
         scores, middle = _normal_scores(halves), np.median(halves, axis=(1, 2), keepdims=True)
         rhat = np.maximum(_rhat(scores), _rhat(_normal_scores(np.abs(halves - middle))))
         tails = [_effective_size(1.0 * (halves <= end)) for end in np.quantile(draws, _TAILS, (1, 2), keepdims=True)]
-        return rhat, _effective_size(scores), np.minimum(*tails) + 0.0 * middle.ravel()
+        return rhat, _effective_size(scores), np.minimum(*tails) + 0.0 * middle.ravel()  # which lets a NaN through
 
 
 def autocorrelation_times(chain: np.ndarray) -> np.ndarray:

@@ -10,9 +10,9 @@ from epifit.solve.lanes import WIDTH, element, load, store
 _NEGLIGIBLE_SHARE = 1e-10  # of one day's infections
 
 
-def _over_by(ages: int, mean: float, sd: float) -> np.ndarray:
+def over_by(ages: np.ndarray, mean: np.ndarray | float, sd: np.ndarray | float) -> np.ndarray:
     """The chance that a gamma delay, in whole days, is over by each age."""
-    return gammainc((mean / sd) ** 2, (np.arange(ages) + 0.5) * mean / sd**2)
+    return gammainc((mean / sd) ** 2, (ages + 0.5) * mean / sd**2)
 
 
 def _seen_on(days: np.ndarray, model_days: int, by_age: np.ndarray) -> np.ndarray:
@@ -24,14 +24,14 @@ def _seen_on(days: np.ndarray, model_days: int, by_age: np.ndarray) -> np.ndarra
 
 def reported_by(days: np.ndarray, model_days: int, mean: float, sd: float) -> np.ndarray:
     """Over (day, model day): infections that are reported by each of `days`."""
-    return _seen_on(days, model_days, _over_by(int(days.max(initial=1)), mean, sd))
+    return _seen_on(days, model_days, over_by(np.arange(int(days.max(initial=1))), mean, sd))
 
 
 def present_on(days: np.ndarray, model_days: int, delay: tuple[float, float], stay: tuple[float, float]) -> np.ndarray:
     """Over (day, model day): infections that have arrived after `delay`, and whose `stay` is not over."""
-    ages = int(days.max(initial=1))
-    arriving = np.diff(_over_by(ages, *delay), prepend=0.0)
-    return _seen_on(days, model_days, np.convolve(arriving, 1.0 - _over_by(ages, *stay))[:ages])
+    ages = np.arange(int(days.max(initial=1)))
+    arriving = np.diff(over_by(ages, *delay), prepend=0.0)
+    return _seen_on(days, model_days, np.convolve(arriving, 1.0 - over_by(ages, *stay))[: len(ages)])
 
 
 @kernel

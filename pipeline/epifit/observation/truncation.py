@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy.special import gammainc, stdtrit, xlogy
+from scipy.special import stdtrit, xlogy
 
 from epifit.calendar import DAY
+from epifit.observation.delays import over_by
 from epifit.observation.signals import Delay
 from epifit.publication import Revisions
 from epifit.series import CaseSeries
@@ -19,13 +20,9 @@ _AGES = 56
 _DECISIVE = 15.0  # in log-likelihood, against reports that are complete at once
 
 
-def _share_in(mean: np.ndarray | float, sd: np.ndarray | float, ages: np.ndarray) -> np.ndarray:
-    return gammainc((mean / sd) ** 2, (np.asarray(ages) + 0.5) * mean / sd**2)
-
-
 def completeness(delay: Delay, ages: np.ndarray) -> np.ndarray:
     """The share of a day's count that is in by each age, in days."""
-    return _share_in(delay.mean, delay.sd, ages)
+    return over_by(np.asarray(ages), delay.mean, delay.sd)
 
 
 def complete_enough(reported: pd.Series, delay: Delay, as_of: pd.Timestamp) -> pd.Series:
@@ -89,7 +86,7 @@ def _delay_between(old: pd.Series, new: pd.Series) -> Delay | None:
     sds = means * np.linspace(0.3, 1.5, 13)
     # The last that is tried stands for reports that are complete at once.
     means, sds = (np.append(np.broadcast_to(one, sds.shape), 0.01)[:, None] for one in (means, sds))
-    chance = settled * _share_in(means, sds, ages) / _share_in(means, sds, ages + later).clip(1e-9)
+    chance = settled * over_by(ages, means, sds) / over_by(ages + later, means, sds).clip(1e-9)
     chance = chance.clip(1e-3, 0.995)
     likelihoods = (xlogy(first, chance) + xlogy(now - first, 1 - chance)).sum(axis=1)
     best = likelihoods[:-1].argmax()

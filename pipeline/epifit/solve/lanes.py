@@ -127,10 +127,10 @@ def store(typing: Any, array: Any, row: Any, value: Any) -> Any:
     return types.none(array, types.intp, _lanes_of(array.dtype)), lower
 
 
-def _read(context: Any, builder: Any, array_type: Any, array: Any, index: Any, count: int, number: Any) -> Any:
-    """`count` neighbouring numbers from a flat index on, in the precision of `number`."""
+def _read(context: Any, builder: Any, array_type: Any, array: Any, index: Any, number: Any) -> Any:
+    """WIDTH neighbouring numbers from a flat index on, in the precision of `number`."""
     address = builder.gep(context.make_array(array_type)(context, builder, array).data, [index])
-    stored, wanted = (ir.VectorType(context.get_value_type(one), count) for one in (array_type.dtype, number))
+    stored, wanted = (ir.VectorType(context.get_value_type(one), WIDTH) for one in (array_type.dtype, number))
     found = builder.load(builder.bitcast(address, stored.as_pointer()), align=4)
     return (builder.fpext if number == types.float64 else builder.fptrunc)(found, wanted)
 
@@ -149,7 +149,7 @@ def copy_run(typing: Any, source: Any, start: Any, target: Any, place: Any) -> A
     """Copy WIDTH neighbouring numbers between flat indices of C-ordered arrays, of either precision."""
 
     def lower(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        found = _read(context, builder, source, args[0], args[1], WIDTH, target.dtype)
+        found = _read(context, builder, source, args[0], args[1], target.dtype)
         _write(context, builder, target, args[2], args[3], found)
         return context.get_dummy_value()
 
@@ -165,8 +165,7 @@ def copy_transposed(typing: Any, source: Any, start: Any, stride: Any, target: A
             return builder.add(first, builder.mul(step, step.type(row)))
 
         rows = [
-            _read(context, builder, source, args[0], index(args[1], args[2], row), WIDTH, target.dtype)
-            for row in range(WIDTH)
+            _read(context, builder, source, args[0], index(args[1], args[2], row), target.dtype) for row in range(WIDTH)
         ]
         half, order = WIDTH // 2, ir.VectorType(ir.IntType(32), WIDTH)
         halves = [order([first + i // 2 + i % 2 * WIDTH for i in range(WIDTH)]) for first in (0, half)]
