@@ -14,18 +14,6 @@ def printed(code, **environment):
     return subprocess.run(command, env=os.environ | environment, capture_output=True, text=True, check=True).stdout
 
 
-def test_a_run_does_without_the_slow_imports_and_leaves_them_importable():
-    code = """
-import sys
-from epifit.cli.main import app
-app(["run", "--jobs", "1", "--json"], standalone_mode=False)
-print([name for name in ("scipy.stats", "scipy.optimize", "dask", "matplotlib") if name in sys.modules])
-from scipy.stats import norm
-print(norm.cdf(0))
-"""
-    assert printed(code).splitlines()[-2:] == ["[]", "0.5"]
-
-
 def test_loading_cached_kernels_compiles_none_and_leaves_them_usable(tmp_path):
     code = """
 import os, pathlib

@@ -24,7 +24,6 @@ def finish(result: "JobResult", settings: "Settings", answered: bool = False) ->
 
 def prepare_to_fit(settings: "Settings") -> None:
     """The workers' imports take seconds, which can pass while this process does its own."""
-    from epifit.execution.imports import import_without_optional_parts
     from epifit.execution.processes import preload, usable_cores
 
     # One region has a use for a second core too: its second answer.
@@ -32,8 +31,6 @@ def prepare_to_fit(settings: "Settings") -> None:
     has_work = several or (settings.objective == "counts" and settings.sampling.sensitivity and not settings.no_sample)
     if has_work and (settings.jobs or usable_cores()) > 1 and not settings.scheduler:
         preload("epifit.commands.jobs.preload")
-    if not settings.scheduler:
-        import_without_optional_parts()
 
 
 @with_settings(DATA, MODEL, FIT, PROJECTION, OUTPUT)

@@ -3,10 +3,8 @@
 from importlib import import_module
 
 from epifit.execution.collector import collect_less_often
-from epifit.execution.imports import import_without_optional_parts
 
 collect_less_often()
-import_without_optional_parts()
 import_module("epifit.commands.jobs.task")
 import_module("epifit.report.region")
 import_module("epifit.report.page").page_template()
