@@ -15,7 +15,7 @@ import epifit
 from epifit.analysis.seasons.outlook import outlook_of
 from epifit.calendar import DAY
 from epifit.execution.processes import Lost, run_all
-from epifit.forecast.ensemble import ensemble_forecasts
+from epifit.forecasting.ensemble import ensemble_forecasts
 from epifit.ingest.inputs.pool import Pool
 from epifit.plan.forecasts.methods import plan_projection
 from epifit.plan.given.premises import Premises

@@ -16,11 +16,11 @@ import pandas as pd
 import epifit
 from epifit.calendar import DAY, WEEK, Weeks
 from epifit.execution.processes import Lost, run_all
-from epifit.forecast.backtest import member_scores, scored
-from epifit.forecast.dispatcher import dispatch
-from epifit.forecast.hubs.scores import HubScores, peak_scores, rate_change_scores, read_truth
-from epifit.forecast.hubs.submission import location_of
-from epifit.forecast.result import Forecast, reported_weeks
+from epifit.forecasting.backtest import member_scores, scored
+from epifit.forecasting.dispatcher import dispatch
+from epifit.forecasting.hubs.scores import HubScores, peak_scores, rate_change_scores, read_truth
+from epifit.forecasting.hubs.submission import location_of
+from epifit.forecasting.result import Forecast, reported_weeks
 from epifit.plan.forecasts.methods import plan_forecasts
 from epifit.settings.fit import FitSettings
 from season_rounds import HUBS, SEASONS

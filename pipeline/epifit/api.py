@@ -16,10 +16,10 @@ from epifit.analysis.totals import total_over_regions
 from epifit.errors import InputError
 from epifit.files import FIT_FILE
 from epifit.fit.region import fit_plan
-from epifit.forecast.backtest import last_week_over, scored
-from epifit.forecast.dispatcher import forecast_one
-from epifit.forecast.result import Forecast, announced
-from epifit.forecast.scoring import scores_by
+from epifit.forecasting.backtest import last_week_over, scored
+from epifit.forecasting.dispatcher import forecast_one
+from epifit.forecasting.result import Forecast, announced
+from epifit.forecasting.scoring import scores_by
 from epifit.ingest.inputs.pool import Origin
 from epifit.ingest.selection import series_for
 from epifit.models.base import Model

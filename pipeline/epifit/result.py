@@ -21,8 +21,8 @@ from epifit.errors import deprecated
 from epifit.files import write_files
 from epifit.fit.record import FitRecord
 from epifit.fit.window_fit import WindowFit
-from epifit.forecast.dispatcher import forecast_one, project_one
-from epifit.forecast.result import Forecast, announced
+from epifit.forecasting.dispatcher import forecast_one, project_one
+from epifit.forecasting.result import Forecast, announced
 from epifit.ingest.inputs.pool import with_earlier_seasons
 from epifit.plan.forecasts.methods import for_forecast_of
 from epifit.plan.spans.season import was_cut_to_season

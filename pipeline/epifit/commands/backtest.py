@@ -16,11 +16,11 @@ from epifit.execution.gathering import gather
 from epifit.execution.processes import Lost
 from epifit.files import write_files
 from epifit.fit.compiling import compile_kernels
-from epifit.forecast.backtest import BASELINE, HINDSIGHT, by_signal, conclusions, member_scores, scored, share_warned
-from epifit.forecast.dispatcher import dispatch, finish
-from epifit.forecast.hubs.scores import HubScores, read_truth
-from epifit.forecast.hubs.submission import location_of
-from epifit.forecast.scoring import scores_by, summarise_scores
+from epifit.forecasting.backtest import BASELINE, HINDSIGHT, by_signal, conclusions, member_scores, scored, share_warned
+from epifit.forecasting.dispatcher import dispatch, finish
+from epifit.forecasting.hubs.scores import HubScores, read_truth
+from epifit.forecasting.hubs.submission import location_of
+from epifit.forecasting.scoring import scores_by, summarise_scores
 from epifit.ingest.inputs.pool import Origin, Pool
 from epifit.ingest.releases.editions import open_editions
 from epifit.ingest.selection import open_catalogue

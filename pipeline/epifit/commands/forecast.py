@@ -17,13 +17,13 @@ from epifit.execution.gathering import gather
 from epifit.execution.processes import Lost, usable_cores
 from epifit.files import safe_name, write_files
 from epifit.fit.compiling import compile_kernels
-from epifit.forecast.dispatcher import Dispatched, dispatch, finish
-from epifit.forecast.hubs.metadata import model_metadata, read_schema
-from epifit.forecast.hubs.submission import hub_file, location_of
-from epifit.forecast.hubs.targets import matching_targets
-from epifit.forecast.hubs.tasks import HubTask, read_tasks
-from epifit.forecast.result import Forecast
-from epifit.forecast.summarising import ForecastSummary, summarise_forecast
+from epifit.forecasting.dispatcher import Dispatched, dispatch, finish
+from epifit.forecasting.hubs.metadata import model_metadata, read_schema
+from epifit.forecasting.hubs.submission import hub_file, location_of
+from epifit.forecasting.hubs.targets import matching_targets
+from epifit.forecasting.hubs.tasks import HubTask, read_tasks
+from epifit.forecasting.result import Forecast
+from epifit.forecasting.summarising import ForecastSummary, summarise_forecast
 from epifit.ingest.catalogue import Catalogue
 from epifit.ingest.inputs.pool import Origin, Pool, pool_of
 from epifit.ingest.selection import open_catalogue

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import pandas as pd
 from matplotlib.figure import Figure
 
-from epifit.forecast.backtest import by_signal, member_scores
-from epifit.forecast.scoring import scores_by
+from epifit.forecasting.backtest import by_signal, member_scores
+from epifit.forecasting.scoring import scores_by
 from epifit.report.figures import style
 from epifit.report.figures.style import BLUE, GREY, INK, VERMILION, date_axis, panels
 from epifit.report.page import Block, Page, Picture, Section, Table

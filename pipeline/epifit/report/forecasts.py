@@ -7,9 +7,9 @@ import pandas as pd
 
 from epifit.analysis.statements.glance import glance_of
 from epifit.analysis.statements.nation import whole_of
-from epifit.forecast.result import MEMBER_TITLES, Forecast
-from epifit.forecast.scoring import median_and_95
-from epifit.forecast.summarising import ForecastSummary
+from epifit.forecasting.result import MEMBER_TITLES, Forecast
+from epifit.forecasting.scoring import median_and_95
+from epifit.forecasting.summarising import ForecastSummary
 from epifit.ingest.inputs import history
 from epifit.observation.truncation import final_quantiles
 from epifit.report.drawing.chart import INK, STROKES, VERMILION, Chart, Curve, Panel

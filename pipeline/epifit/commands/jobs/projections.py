@@ -31,7 +31,7 @@ def with_projected_seasons(
     if not plans:
         return dict(planned)
 
-    from epifit.forecast.ensemble import ensemble_forecasts
+    from epifit.forecasting.ensemble import ensemble_forecasts
 
     progress("projecting the season", 0.0)
     pool = pool_of(Origin(settings).all_regions(catalogue), list(chosen.values()), settings)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from epifit.calendar import DAY, WEEK
 from epifit.errors import InputError
-from epifit.forecast.backtest import last_week_over
+from epifit.forecasting.backtest import last_week_over
 from epifit.ingest.catalogue import Catalogue
 from epifit.ingest.inputs.history import History
 from epifit.ingest.inputs.pool import Origin, Pool, pool_of
