@@ -19,7 +19,7 @@ def test_loading_cached_kernels_compiles_none_and_leaves_them_usable(tmp_path):
 import os, pathlib
 from epifit.fit.compiling import compile_kernels, load_cached_kernels
 wanted = False, False, False
-print(load_cached_kernels(wanted), len(list(pathlib.Path(os.environ["NUMBA_CACHE_DIR"]).rglob("*.nbc"))))
+print(load_cached_kernels(wanted), len(list(pathlib.Path(os.environ["NUMBA_CACHE_DIR"]).rglob("virus_pool*.nbc"))))
 compile_kernels(*wanted)
 print(load_cached_kernels(wanted))
 """

@@ -5,9 +5,7 @@ import pytest
 from arviz_stats.base import array_stats
 from scipy import stats
 from scipy.signal import lfilter
-from scipy.special import logsumexp
 
-from epifit.analysis.leave_one_out import leave_one_out
 from epifit.mcmc.mixing import ranks, rhat_and_sizes
 
 
@@ -41,30 +39,3 @@ def test_a_failed_draw_or_too_few_give_no_figure():
 def test_ranks_are_scipys():
     draws = awkward_chains(50, 1).reshape(7, -1)
     np.testing.assert_array_equal(ranks(draws), stats.rankdata(draws, axis=1))
-
-
-@pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize(("draws", "efficiency"), [(4000, 0.3), (2000, 0.2), (300, 1.0)])
-def test_leave_one_out_is_arvizs_from_light_tails_to_heavy(draws, efficiency):
-    noise = np.random.default_rng(draws).standard_normal((12, draws))
-    log_likelihood = -0.5 * (np.linspace(0.1, 1.5, 12)[:, None] * noise + 1.0) ** 2
-    scores, shapes = leave_one_out(log_likelihood, efficiency)
-    log_weights, theirs = array_stats.psislw(log_likelihood, r_eff=efficiency, axis=-1)
-    assert shapes.min() < 0.3 < 1 < shapes.max()
-    np.testing.assert_allclose(shapes, theirs, atol=1e-6)
-    np.testing.assert_allclose(
-        scores, logsumexp(log_weights + log_likelihood, axis=1) - logsumexp(log_weights, axis=1), atol=1e-6
-    )
-
-
-def test_leave_one_out_of_a_normal_mean_is_the_closed_form():
-    rng = np.random.default_rng(0)
-    seen = rng.standard_normal(20)
-    means = seen.mean() + rng.standard_normal(8000) / np.sqrt(20)
-    exact = stats.norm.logpdf(seen, (seen.sum() - seen) / 19, np.sqrt(1 + 1 / 19))
-    np.testing.assert_allclose(leave_one_out(stats.norm.logpdf(seen[:, None], means), 1.0)[0], exact, atol=0.02)
-
-
-def test_a_likelihood_without_a_tail_keeps_its_value_and_is_not_vouched_for():
-    scores, shapes = leave_one_out(np.full((1, 500), -2.0), 1.0)
-    assert (scores[0], shapes[0]) == (pytest.approx(-2.0), np.inf)

@@ -8,7 +8,7 @@ from numba import njit
 
 from epifit.observation.delays import totals_moved
 from epifit.solve.batches import gather, gather_columns, scatter, scatter_columns
-from epifit.solve.lanes import SINGLE_WIDTH, WIDTH
+from epifit.solve.simd import SINGLE_WIDTH, WIDTH
 
 
 @njit

@@ -15,7 +15,7 @@ import numpy as np
 from epifit.mcmc import student
 from epifit.solve.batches import four_dots, gather, scatter, two_dots
 from epifit.solve.kernels import inner, kernel
-from epifit.solve.lanes import SINGLE_WIDTH, Lanes, exp, load, spread, sqrt, store, where
+from epifit.solve.simd import SINGLE_WIDTH, Lanes, exp, load, spread, sqrt, store, where
 
 HIDDEN = 96
 

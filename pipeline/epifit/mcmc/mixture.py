@@ -9,7 +9,7 @@ from scipy.special import softmax
 from epifit.mcmc.student import DEGREES
 from epifit.solve.batches import gather, scatter
 from epifit.solve.kernels import kernel
-from epifit.solve.lanes import SINGLE_WIDTH, element, load, spread, store
+from epifit.solve.simd import SINGLE_WIDTH, element, load, spread, store
 
 _BLOCK = 4  # components whose distances are summed side by side, which keeps the processor busy
 _EM_ITERATIONS = 3

@@ -10,7 +10,7 @@ from epifit.mcmc.mixture import Mixture
 from epifit.mcmc.student import DEGREES
 from epifit.solve.batches import gather, scatter
 from epifit.solve.kernels import kernel
-from epifit.solve.lanes import WIDTH, exp, load, log, spread, store, where
+from epifit.solve.simd import WIDTH, exp, load, log, spread, store, where
 
 _FLOW_SHARE = 0.8
 _SHORTEST_REACH, _LONGEST_REACH = 0.22, 0.75  # of a nearby step, where 1 is an independent draw

@@ -3,7 +3,7 @@
 import numpy as np
 
 from epifit.solve.kernels import inner
-from epifit.solve.lanes import Lanes, log
+from epifit.solve.simd import Lanes, log
 
 # Tails heavier than a normal's keep walkers from sticking where a fitted density is too thin.
 DEGREES = 25.0

@@ -5,7 +5,7 @@ from scipy.special import gammainc
 
 from epifit.solve.batches import four_dots, gather, scatter_columns
 from epifit.solve.kernels import kernel
-from epifit.solve.lanes import WIDTH, element, load, store
+from epifit.solve.simd import WIDTH, element, load, store
 
 _NEGLIGIBLE_SHARE = 1e-10  # of one day's infections
 

@@ -19,7 +19,7 @@ from epifit.observation.truncation import completeness
 from epifit.priors import Values
 from epifit.solve.batches import dot, gather_columns
 from epifit.solve.kernels import kernel
-from epifit.solve.lanes import WIDTH, exp, load, log, spread, store
+from epifit.solve.simd import WIDTH, exp, load, log, spread, store
 
 # Stray imports and false positives: without them one early case would rule out a late start.
 _BACKGROUND_PER_DAY = 0.01

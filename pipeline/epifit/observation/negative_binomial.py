@@ -5,7 +5,7 @@ import numpy as np
 from epifit.observation.noise import LEAST_VARIANCE
 from epifit.solve.batches import gather_columns, scatter_columns
 from epifit.solve.kernels import inner, kernel
-from epifit.solve.lanes import WIDTH, Lanes, load, log, spread, sqrt, store, where
+from epifit.solve.simd import WIDTH, Lanes, load, log, spread, sqrt, store, where
 
 
 @inner

@@ -3,7 +3,7 @@
 import numpy as np
 
 from epifit.solve.kernels import inner
-from epifit.solve.lanes import WIDTH, Lanes, copy_run, copy_transposed, element, load, spread
+from epifit.solve.simd import WIDTH, Lanes, copy_run, copy_transposed, element, load, spread
 
 
 @inner

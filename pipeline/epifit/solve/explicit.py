@@ -12,7 +12,7 @@ import numpy as np
 from epifit.solve import virus_pool as stiff
 from epifit.solve.batches import gather_columns, scatter
 from epifit.solve.kernels import inner, kernel
-from epifit.solve.lanes import SINGLE_WIDTH, WIDTH, Lanes, copy_run, exp, load, magnitude, spread, store, where
+from epifit.solve.simd import SINGLE_WIDTH, WIDTH, Lanes, copy_run, exp, load, magnitude, spread, store, where
 
 _MOST_STEPS_A_DAY = 3
 _ONE_STEP_A_DAY = 2e-3  # the tolerance down to which that will usually do

@@ -14,7 +14,7 @@ import numpy as np
 
 from epifit.solve.batches import gather_columns, scatter_columns
 from epifit.solve.kernels import inner, kernel
-from epifit.solve.lanes import WIDTH, Lanes, exp, load, spread, store, where
+from epifit.solve.simd import WIDTH, Lanes, exp, load, spread, store, where
 
 GIVEN_INFECTIONS, GIVEN_RISK, GIVEN_TRANSMISSION = range(3)
 # Rows of `rates`. They are followed by a row for each age of exposure, of the risk of death, and of the risk of

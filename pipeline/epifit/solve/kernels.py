@@ -7,11 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from numba import njit
+from numba.extending import register_jitable
 
 UNCACHED: list[str] = []  # the kernels that every process must compile anew
+CACHE_TAGS: list[str] = []  # what else compiled code depends on, such as the choice made in `simd.py`
 
-# For a function that only kernels call. It can make no arrays, and so need not count references to them, which is slow.
-inner = njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)
+# For a function that only kernels call.
+inner = register_jitable(error_model="numpy", forceinline=True)
 
 
 @cache
@@ -25,7 +27,7 @@ def _shared_code(folder: Path) -> str:
 def kernel(function: Callable[..., Any], *signature: Any, **options: Any) -> Any:
     """Compile on first use, or now if a signature is given. The result is cached wherever a folder can be written."""
     # numba notices edits to the function's own file only. Its name is the cache's, so put the others' digest there.
-    function.__qualname__ += f"_{_shared_code(Path(function.__code__.co_filename).parent)}"
+    function.__qualname__ += "_".join(["", _shared_code(Path(function.__code__.co_filename).parent), *CACHE_TAGS])
     try:
         return njit(*signature, cache=True, error_model="numpy", **options)(function)
     except RuntimeError:  # a read-only install, and no home folder either

@@ -3,6 +3,7 @@
 Arithmetic on `Lanes` becomes LLVM vector instructions, which LLVM lowers to whatever the CPU has.
 Lanes take their precision from the array or number that they are made of, and the two precisions do not mix.
 No operation mixes lanes, so a result never depends on what else is in the batch.
+This is the one module that reaches into numba's code generator. Import its operations from `simd.py`.
 """
 
 import math
@@ -11,16 +12,17 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from epifit.solve.kernels import kernel
+
 # Wider than any register on purpose: independent registers hide the latency of exp and log.
 WIDTH = 8
 SINGLE_WIDTH = 16  # of lanes in single precision
-
-Lanes = Any  # exists only inside compiled code
 
 
 class _VectorType(types.Type):
@@ -269,3 +271,23 @@ def log(typing: Any, value: Any) -> Any:
         return builder.fadd(builder.fmul(ratio, series, flags=_FUSE), builder.fmul(twos, _floats(_LN2)), flags=_FUSE)
 
     return _DOUBLES(_DOUBLES), lower
+
+
+@kernel
+def _trial(square: np.ndarray, singles: np.ndarray) -> np.ndarray:
+    """The transpose of `square`, with its first row put through every operation and back."""
+    found = np.empty_like(square)
+    copy_transposed(square, 0, WIDTH, found, 0, WIDTH)
+    copy_run(found, 0, singles, 0)
+    store(singles, 0, exp(load(singles, 0)))
+    copy_run(singles, 0, found, 0)
+    back = sqrt(magnitude(spread(0.0) - log(load(found, 0)) * log(load(found, 0)))) / element(square, 0)
+    store(found, 0, where(back > 0.0, min(max(back, 0.0), 9.0) + 0.0, where(back < 0.0, back, 0.0)))
+    return found
+
+
+def check() -> None:
+    """Raise an error unless these operations compile, and give the right numbers."""
+    square = 1.0 + np.arange(WIDTH**2).reshape(WIDTH, WIDTH) / WIDTH**2
+    if not np.allclose(_trial(square, np.ones((1, SINGLE_WIDTH), np.float32)), square.T):
+        raise ArithmeticError

@@ -14,7 +14,7 @@ import numpy as np
 
 from epifit.solve import rodas
 from epifit.solve.kernels import inner, kernel
-from epifit.solve.lanes import WIDTH, Lanes, exp, load, log, magnitude, spread, sqrt, store, where
+from epifit.solve.simd import WIDTH, Lanes, exp, load, log, magnitude, spread, sqrt, store, where
 
 # Rows of `rates`.
 RATE, SATURATION, LOG_SCALE, HILL, REMOVAL, DECAY, WANING = range(7)
