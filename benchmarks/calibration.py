@@ -16,9 +16,9 @@ from scipy import stats
 from threadpoolctl import threadpool_limits
 
 import epifit
+from epifit.core.posterior import Posterior
 from epifit.execution.processes import Lost, run_all
 from epifit.fit.inference.engine import fit_window
-from epifit.fit.inference.posterior import Posterior
 from epifit.fit.region import first_problem
 from epifit.plan.resolve import make_plan
 from epifit.report.figures.style import BLUE, GREY, panels

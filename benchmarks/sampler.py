@@ -17,8 +17,8 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import epifit
+from epifit.core.posterior import Posterior
 from epifit.execution.processes import run_all
-from epifit.fit.inference.posterior import Posterior
 from epifit.mcmc.mixing import autocorrelation_times
 from epifit.mcmc.moves import walk
 from epifit.mcmc.sampler import Budget

@@ -189,6 +189,7 @@ class Summary:
     converged: bool | None = None
     rhat_max: float | None = None
     ess_min: float | None = None
+    divergences: int | None = None
     fits_data: bool | None = None
     sse: float | None = None
     cost: float | None = None

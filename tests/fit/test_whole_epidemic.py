@@ -11,9 +11,9 @@ from scipy import stats
 
 import epifit
 from epifit.analysis.statements.epidemic import epidemic_limits
+from epifit.core.campaign import Campaign, as_curves
+from epifit.core.reruns import NO_VACCINATION, NO_VACCINATION_DIRECT
 from epifit.models.diseases.immunity import OF_COVID_19
-from epifit.models.epidemic.campaign import Campaign, as_curves
-from epifit.models.epidemic.outcomes import NO_VACCINATION, NO_VACCINATION_DIRECT
 from epifit.plan.epidemic.ages import design_campaign, typical_people
 from epifit.plan.resolve import make_plan
 from epifit.settings.fit import FitSettings

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import epifit
-from epifit.fit.inference.posterior import Posterior
+from epifit.core.posterior import Posterior
 from epifit.models.base import REPORTING
 from epifit.observation.delays import Convolution, reported_by
 from epifit.observation.noise import NegativeBinomial, Noise

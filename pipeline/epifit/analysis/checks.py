@@ -53,8 +53,8 @@ def _survey_checks(window: WindowFit, surprising: float) -> list[tuple[object, .
     posterior, values = window.density, window.draws(500)
     if not posterior.design.surveys:
         return []
-    infections = posterior.ever_infected(values)
-    tails = ndtr(posterior.surveys.residuals(infections, values)).mean(axis=1)
+    shares = posterior.surveys.expected(posterior.ever_infected(values), values)
+    tails = ndtr(posterior.surveys.residuals(shares)).mean(axis=1)
     return [
         (
             "survey",
@@ -64,9 +64,7 @@ def _survey_checks(window: WindowFit, surprising: float) -> list[tuple[object, .
             tail,
             min(tail, 1 - tail) >= surprising,
         )
-        for survey, expected, tail in zip(
-            posterior.design.surveys, posterior.surveys.expected(infections, values), tails, strict=True
-        )
+        for survey, expected, tail in zip(posterior.design.surveys, shares, tails, strict=True)
     ]
 
 

@@ -83,7 +83,7 @@ class Replay:
         return self.problem.course(self.values, schedule, days)
 
     def fitted_course(self) -> Course:
-        return self.course(self.fitted_schedule(), self.context.days)
+        return self.problem.fitted_course(self.values)
 
     def check_sized(self) -> None:
         if not self.window.sized:

@@ -12,8 +12,8 @@ from epifit.analysis.seasons.measures import check_measures
 from epifit.analysis.shared_doubt import lined_up, shared_error
 from epifit.analysis.stitching import joins
 from epifit.analysis.vaccination import AGAINST_NO_DOSES, averted_by_doses, with_dose_scenarios
+from epifit.core.posterior import Posterior
 from epifit.errors import InputError, suggestion
-from epifit.fit.inference.posterior import Posterior
 from epifit.fit.least_squares.objective import PaperObjective
 from epifit.fit.record import FitRecord
 from epifit.fit.seeds import region_seed

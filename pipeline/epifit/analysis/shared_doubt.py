@@ -8,8 +8,8 @@ interval as it is.
 import numpy as np
 from scipy.special import ndtri
 
+from epifit.core.population import VACCINE
 from epifit.fit.window_fit import WindowFit
-from epifit.models.epidemic.course import VACCINE
 from epifit.priors import Values
 
 DRAWS = 1000

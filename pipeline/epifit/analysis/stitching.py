@@ -127,7 +127,7 @@ def transmission_draws(replay: Replay) -> dict[str, np.ndarray]:
     """alpha, R, the growth rate and the drifting rates, over (set, day), where the fit has them."""
     schedule, days = replay.fitted_schedule(), np.arange(len(replay.dates()), dtype=float)
     curves = {} if schedule is None else {"alpha": schedule.alpha(days)}
-    course = replay.course(schedule, len(days))
+    course = replay.fitted_course()
     curves |= {"R": course.reproduction, "growth_rate": growth_rate(course.infections)}
     return curves | replay.problem.drifting_rates(replay.values, days)
 

@@ -8,8 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from epifit.analysis.curves import Interval, Replay
+from epifit.core.reruns import AVERTED, NO_VACCINATION, NO_VACCINATION_DIRECT
 from epifit.fit.window_fit import WindowFit
-from epifit.models.epidemic.outcomes import AVERTED, NO_VACCINATION, NO_VACCINATION_DIRECT
 from epifit.priors import Values
 from epifit.settings.sections import Scenario
 
@@ -21,7 +21,7 @@ def dose_changes(
     window: WindowFit, values: Values, custom: Sequence[Scenario] = ()
 ) -> dict[str, dict[str, np.ndarray]]:
     """For each scenario of the doses and each outcome, the cumulative count less that as fitted, over (set, day)."""
-    if not (whole := window.epidemic) or not (campaign := whole.epidemic.campaign):
+    if not (whole := window.epidemic) or not (campaign := whole.population.campaign):
         return {}
     reruns = whole.reruns(values)
     found = {name: reruns.averted(name) for name, _ in AGAINST_NO_DOSES.values()}

@@ -19,7 +19,6 @@ from epifit.files import FIT_FILE
 from epifit.fit.compiling import compile_kernels, load_cached_kernels
 from epifit.fit.region import first_problem
 from epifit.ingest.selection import open_catalogue
-from epifit.models.epidemic.model import WholeEpidemic
 from epifit.models.registry import WithModelFiles
 from epifit.plan.given.inputs import settings_for
 from epifit.plan.resolve import make_plan
@@ -58,8 +57,11 @@ def execute(
     finished: Iterator[tuple[int, Outcome | Lost]]
     jobs = min(settings.jobs or usable_cores(), len(tasks))
     if not settings.scheduler:
-        whole = any(task.plan.model == WholeEpidemic.name for task in tasks)
-        wanted, ask = (settings.objective == "counts", not settings.no_sample, whole), idle_core() if jobs > 1 else None
+        renewal = any(window.design.renewal for task in tasks for window in task.plan.windows)
+        wanted, ask = (
+            (settings.objective == "counts", not settings.no_sample, renewal),
+            idle_core() if jobs > 1 else None,
+        )
         if not (ask and ask(load_cached_kernels, wanted)()):  # workers that have them spare this process the loading
             compile_kernels(*wanted)
     if settings.scheduler:

@@ -15,15 +15,18 @@ from epifit.models.alpha.ramps import corners, ramps
 from epifit.models.base import EXACT, SAMPLING
 from epifit.models.schedule import Schedule
 from epifit.models.virus_pool import Sird
-from epifit.observation.delays import totals_moved
 from epifit.observation.design import RateDesign, SignalDesign
 from epifit.observation.likelihood import SignalLikelihood
+from epifit.observation.noise import NegativeBinomial
+from epifit.observation.offsets import RateOffsets
 from epifit.optimize.annealer import Cooling, anneal
 from epifit.priors import Prior
-from epifit.solve import explicit
-from epifit.solve.immunity import GIVEN_RISK, account
-from epifit.solve.immunity import RATES as EPIDEMIC_RATES
+from epifit.solve import explicit, immunity
+from epifit.solve.banded import exponential
+from epifit.solve.immunity_adjoint import SLOPES, adjoint
 from epifit.solve.kernels import UNCACHED
+from epifit.solve.renewal import weighted_past
+from epifit.solve.shifts import shifted
 from epifit.solve.virus_pool import RATES
 
 log = logging.getLogger(__name__)
@@ -64,10 +67,10 @@ def _run_counts_kernels() -> None:
     explicit.integrate(np.ones((RATES, 1)), schedule.segments, False, *SAMPLING, np.empty((1, 1, 2)))
     design = SignalDesign(RateDesign("rate", Prior(0.1, 1.0)), (1.0, 1.0), "case_dispersion", (0.0,), (1.0,), (1.0,))
     signal, values = SignalLikelihood("cases", design, 2), {"case_dispersion": np.ones(2)}
-    signal.log_density(np.zeros((1, 2)), due := signal.due(np.ones((2, 2)), values), values)
-    signal.log_probability(due, values)
+    RateOffsets(signal).log_density(np.zeros((1, 2)), due := signal.due(ones := np.ones((2, 2)), values), values)
+    signal.noise.log_probability(signal.reports, due, ones[0])
     signal.residuals(due, values)
-    totals_moved(np.ones((2, 2)), np.zeros(2))
+    weighted_past(shifted(ones, ones[0]), ones)
 
 
 def _run_sampling_kernels(points: np.ndarray, rng: np.random.Generator) -> None:
@@ -79,15 +82,18 @@ def _run_sampling_kernels(points: np.ndarray, rng: np.random.Generator) -> None:
     next(walk(level, points, move, 1, rng))
 
 
-def _run_epidemic_kernels() -> None:
-    one, absent = np.ones((1, 1)), np.empty((0, 1))
+def _run_renewal_kernels() -> None:
+    one, absent, rates = np.ones((1, 1)), np.empty((0, 1)), np.zeros((immunity.RATES + 1, 1))
     inputs = np.ones(1), np.zeros((1, 1, 5, 2)), np.empty((1, 0))
-    account(np.zeros((EPIDEMIC_RATES + 3, 1)), *inputs, one, GIVEN_RISK, absent, absent, np.empty((1, 1, 1)))
+    given = one, exponential(one), immunity.GIVEN_RISK
+    curves, records = immunity.run(rates, *inputs, *given, absent, absent, absent, np.arange(len(SLOPES) + 1), True)
+    adjoint(rates, *inputs, records, curves, curves)
+    NegativeBinomial().slopes(one[0], one, one[0])
 
 
-def compile_kernels(counts: bool = True, sampling: bool = True, epidemic: bool = False) -> None:
+def compile_kernels(counts: bool = True, sampling: bool = True, renewal: bool = False) -> None:
     """Run each kernel on a toy problem. With numba's cache filled, that only loads them."""
-    _run_kernels(_Announcer(), counts, sampling, epidemic)
+    _run_kernels(_Announcer(), counts, sampling, renewal)
 
 
 def load_cached_kernels(wanted: tuple[bool, bool, bool] = (True, True, False)) -> bool:
@@ -99,14 +105,14 @@ def load_cached_kernels(wanted: tuple[bool, bool, bool] = (True, True, False)) -
     return True
 
 
-def _run_kernels(on_compiling: event.Listener, counts: bool, sampling: bool, epidemic: bool) -> None:
+def _run_kernels(on_compiling: event.Listener, counts: bool, sampling: bool, renewal: bool) -> None:
     rng = np.random.default_rng(0)
     points = rng.standard_normal((9, 2))
     with event.install_listener("numba:compile", on_compiling):
         _run_search_kernels(points, rng)
         if counts:
             _run_counts_kernels()
-        if epidemic:
-            _run_epidemic_kernels()
+        if renewal:
+            _run_renewal_kernels()
         if counts and sampling:
             _run_sampling_kernels(points, rng)

@@ -43,7 +43,7 @@ class FitRecord:
     @property
     def has_doses(self) -> bool:
         """Whether it can say what vaccination saved."""
-        return bool(self.sampled and (whole := self.latest.epidemic) and whole.epidemic.campaign)
+        return bool(self.sampled and (whole := self.latest.epidemic) and whole.population.campaign)
 
     @property
     def region(self) -> str:

@@ -8,12 +8,13 @@ import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
+from epifit.core.design import Design
+from epifit.core.posterior import Posterior
 from epifit.execution.processes import Background
 from epifit.fit.inference.dates_check import check_dates
 from epifit.fit.inference.engine import fit_window
-from epifit.fit.inference.epidemic_engine import fit_epidemic
+from epifit.fit.inference.equations import EquationPosterior
 from epifit.fit.inference.later_waves import later_peak, share_below
-from epifit.fit.inference.posterior import Posterior
 from epifit.fit.least_squares import search
 from epifit.fit.least_squares.objective import PaperObjective
 from epifit.fit.lineage import Lineage, data_changes
@@ -23,7 +24,6 @@ from epifit.fit.window_fit import WindowFit, posterior_of, same_problem
 from epifit.mcmc.snapshot import Checkpoint
 from epifit.models.registry import get_model
 from epifit.optimize.annealer import Optima
-from epifit.plan.design import Design
 from epifit.plan.plan import Plan, WindowPlan
 from epifit.plan.resolve import following
 from epifit.progress import Progress, silent
@@ -65,7 +65,7 @@ def _with_dates_checked(fit: WindowFit, undated: Design | None) -> WindowFit:
     if undated is None:
         return fit
     rng = np.random.default_rng(region_seed(fit.premises.seed, fit.region))
-    check = check_dates(fit.density, fit.best_values, Posterior(fit.density.model, undated), rng)
+    check = check_dates(fit.density, fit.best_values, EquationPosterior(fit.density.model, undated), rng)
     return replace(fit, dates_check=check)
 
 
@@ -77,18 +77,15 @@ def _fit_windows(
     background: Background | None,
 ) -> tuple[WindowFit, ...]:
     count, fits = len(plan.windows), []
+    alike = sum(window.model == plan.model for window in plan.windows)
     usable = previous.windows if previous and not previous.outdated else ()
     earlier = {(window.model, window.design.start): window for window in usable if window.design}
 
     def fitted(number: int, window: WindowPlan, old: WindowFit | None) -> WindowFit:
         def within(stage: str, done: float) -> None:
-            progress(
-                *((f"{count} windows", number / count) if count > 1 and window.model == plan.model else (stage, done))
-            )
+            progress(*((f"{count} windows", number / count) if alike > 1 else (stage, done)))
 
-        if get_model(window.model).spans_epidemic:
-            return fit_epidemic(plan, window, progress)
-        fit = fit_window(plan, window, within, old.groups if old else {}, checkpoint, background=background)
+        fit = fit_window(plan, window, within, old, checkpoint, background)
         return _with_dates_checked(fit, window.undated)
 
     for number, window in enumerate(plan.windows):

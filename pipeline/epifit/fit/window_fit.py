@@ -8,15 +8,16 @@ import pandas as pd
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
+from epifit.core.design import Design
+from epifit.core.posterior import Posterior
+from epifit.core.renewal_posterior import RenewalPosterior
 from epifit.errors import InputError
 from epifit.fit.inference.dates_check import DatesCheck
-from epifit.fit.inference.epidemic import EpidemicPosterior
-from epifit.fit.inference.posterior import Posterior
+from epifit.fit.inference.equations import EquationPosterior
 from epifit.fit.least_squares.objective import PaperObjective
 from epifit.mcmc.diagnostics import Diagnosis
 from epifit.models.base import Model
 from epifit.models.registry import get_model
-from epifit.plan.design import Design
 from epifit.plan.given.premises import Premises
 from epifit.plan.paper_data import paper_data
 from epifit.series import CaseSeries
@@ -25,8 +26,8 @@ EARLY_SATURATION = "early_saturation"
 _EXPECTED_DRAWS = 2000
 
 
-def posterior_of(model: Model, design: Design) -> Posterior:
-    return (EpidemicPosterior if model.spans_epidemic else Posterior)(model, design)
+def posterior_of(model: Model, design: Design) -> RenewalPosterior | EquationPosterior:
+    return RenewalPosterior(model, design) if design.renewal else EquationPosterior(model, design)
 
 
 def same_problem(series: CaseSeries, premises: Premises, other: CaseSeries, theirs: Premises) -> bool:
@@ -97,9 +98,9 @@ class WindowFit:
         return posterior_of(get_model(self.model), self.design)
 
     @property
-    def epidemic(self) -> EpidemicPosterior | None:
+    def epidemic(self) -> RenewalPosterior | None:
         """Its posterior, if it is a fit of a whole epidemic."""
-        return self.problem if isinstance(self.problem, EpidemicPosterior) else None
+        return self.problem if isinstance(self.problem, RenewalPosterior) and self.problem.population.by_age else None
 
     @cached_property
     def expected(self) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:

@@ -15,6 +15,7 @@ class Standard:
     rhat: float = 1.01
     ess: float = 400.0
     autocorrelation_times: float = 50.0
+    divergent_share: float = 0.01  # of the Hamiltonian move's paths
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Diagnosis:
     autocorrelation_time: float  # in steps, of the slowest quantity
     steps: int
     problems: list[str]
+    divergences: int | None = None  # None unless the move was Hamiltonian
 
     @property
     def converged(self) -> bool:
@@ -64,6 +66,7 @@ def diagnose(
     quantities: Mapping[str, np.ndarray],
     ensembles: int,
     standard: Standard,
+    divergences: int | None = None,
 ) -> Diagnosis:
     """Judge a (step, walker, dimension) chain and `quantities`, evenly thinned to (kept step, walker)."""
     steps, names = len(chain), list(quantities)
@@ -90,8 +93,10 @@ def diagnose(
             f"the chains are {steps / time:.0f} autocorrelation times long "
             f"(at least {standard.autocorrelation_times:.0f} needed)"
         )
+    if divergences and divergences > standard.divergent_share * (paths := steps * chain.shape[1]):
+        problems.append(f"{divergences:,} of {paths:,} paths diverged (at most {standard.divergent_share:.0%} may)")
     rhats, bulks, tails = (dict(zip(names, map(float, values), strict=True)) for values in (rhat, bulk, tail))
-    return Diagnosis(rhats, bulks, tails, time, steps, problems)
+    return Diagnosis(rhats, bulks, tails, time, steps, problems, divergences)
 
 
 def worst_of(diagnoses: Sequence[Diagnosis], labels: Sequence[str] = ()) -> Diagnosis:
@@ -113,4 +118,6 @@ def worst_of(diagnoses: Sequence[Diagnosis], labels: Sequence[str] = ()) -> Diag
     labels = labels or [f"window {number}" for number, _ in numbered]
     problems = [f"in {label}, {text}" for label, one in zip(labels, diagnoses, strict=True) for text in one.problems]
     slowest = max(diagnoses, key=lambda one: one.autocorrelation_time / one.steps)
-    return Diagnosis(rhat, bulk, tail, slowest.autocorrelation_time, slowest.steps, problems)
+    counted = [one.divergences for one in diagnoses if one.divergences is not None]
+    divergences = sum(counted) if counted else None
+    return Diagnosis(rhat, bulk, tail, slowest.autocorrelation_time, slowest.steps, problems, divergences)

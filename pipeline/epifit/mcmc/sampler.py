@@ -37,12 +37,9 @@ _TAIL_BONUS, _TAIL = 1.5, (2.5, 5.5)
 _SETTLING_WINDOWS = 2  # the last ones, which walk on the true density
 # Warm-up begins to settle after this many training windows, if independent proposals then succeed this often.
 _FEWEST_WINDOWS, _GOOD_JUMP_RATE = 4, 0.38
-_FAIR_JUMP_RATE = 0.12
 _RESTART_STEPS = 900  # about what more training and a new chain cost
-_ONE_MODE_RESTART_STEPS = 300
 _RESTART_WINDOWS = 4  # and twice as many from the second restart on
 _LONGEST_STAGE = KEPT_PER_WALKER
-_SHORT_WALK_WALKERS, _SHORT_WALK_STEPS = 64, 24
 
 
 @dataclass(frozen=True)
@@ -55,7 +52,6 @@ class Target:
     # The first `coupled` coordinates may lie on bent ridges; the rest depend only on the first `leading`.
     coupled: int
     leading: int
-    one_mode: bool = False  # and nearly normal, so that warm-up may do without a flow
 
 
 @dataclass(frozen=True)
@@ -96,10 +92,25 @@ class SamplerState:
     def kept(self) -> np.ndarray:
         return thinned(self.chain)
 
+    @property
+    def progress(self) -> tuple[str, float]:
+        if self.training_windows_left or not len(self.chain):
+            return "warming up", self.stage / (self.stage + self.training_windows_left)
+        return "sampling", min(len(self.chain) / self.steps_wanted, 1.0)
+
 
 def thinned(chain: np.ndarray) -> np.ndarray:
     """Evenly, to KEPT_PER_WALKER steps."""
     return chain[np.linspace(0, len(chain) - 1, min(KEPT_PER_WALKER, len(chain))).astype(int)]
+
+
+def judged(
+    target: Target, chain: np.ndarray, budget: Budget, divergences: int | None = None
+) -> tuple[Diagnosis, dict[str, np.ndarray]]:
+    """With the target's quantities, over (kept step, walker)."""
+    kept = thinned(chain)[:, :, :-1]
+    found = {name: one.reshape(kept.shape[:2]) for name, one in target.quantities(np.concatenate(kept)).items()}
+    return diagnose(chain[:, :, :-1], chain[:, :, -1], found, budget.ensembles, budget.standard, divergences), found
 
 
 def first_state(target: Target, modes: list[Mixture], budget: Budget, rng: np.random.Generator) -> SamplerState:
@@ -148,7 +159,7 @@ def _walk(
     """The steps taken, and the share of independent proposals that were accepted."""
     # Until there is a flow, walkers stay in their own mode and learn its shape. A jump judged by a rough
     # shape would empty a narrow, bent mode at once, and nothing would ever lead back into it.
-    move = ProposalMove(state.proposal, target.log_density, jumps=state.flow is not None or target.one_mode)
+    move = ProposalMove(state.proposal, target.log_density, jumps=state.flow is not None)
     taken = np.array([np.column_stack(step) for step in walk(target.log_density, walkers, move, steps, rng)])
     return taken, move.jump_rate
 
@@ -229,10 +240,8 @@ def _explore(
 
 
 def _warm_up(target: Target, state: SamplerState, budget: Budget, rng: np.random.Generator) -> SamplerState:
-    power = budget.first_power if state.stage < _MIXTURE_WINDOWS and not target.one_mode else 1.0
+    power = budget.first_power if state.stage < _MIXTURE_WINDOWS else 1.0
     state, jump_rate = _explore(target, _refit(target, state, rng) if len(state.history) else state, rng, power)
-    if target.one_mode and state.stage <= 1 and jump_rate > _FAIR_JUMP_RATE:
-        return replace(state, training_windows_left=0)
     if state.training_windows_done >= _FEWEST_WINDOWS and jump_rate > _GOOD_JUMP_RATE:
         return replace(state, training_windows_left=min(state.training_windows_left, _SETTLING_WINDOWS))
     return state
@@ -255,15 +264,11 @@ def _extend(target: Target, state: SamplerState, budget: Budget, rng: np.random.
         needed = int(1.03 * budget.standard.autocorrelation_times * time) + 10
         # Each restart that did not help makes the next less likely to, so slow chains are given longer.
         restarts = max(state.training_windows_done - budget.training_windows, 0) / _RESTART_WINDOWS
-        cost = _ONE_MODE_RESTART_STEPS if target.one_mode and state.flow is None else _RESTART_STEPS
-        if needed - len(chain) > min(cost * (1 + restarts), steps_left) and steps_left > 2 * _RESTART_STEPS:
+        if needed - len(chain) > min(_RESTART_STEPS * (1 + restarts), steps_left) and steps_left > 2 * _RESTART_STEPS:
             return _back_to_warm_up(state, budget, rng)
         return replace(state, steps_wanted=needed)
 
-    kept = state.kept[:, :, :-1]
-    quantities = target.quantities(kept.reshape(-1, dimensions))
-    quantities = {name: values.reshape(kept.shape[:2]) for name, values in quantities.items()}
-    diagnosis = diagnose(chain[:, :, :-1], chain[:, :, -1], quantities, budget.ensembles, budget.standard)
+    diagnosis, quantities = judged(target, chain, budget)
     if diagnosis.converged or steps_left <= 0:
         return replace(state, diagnosis=diagnosis, quantities=quantities)
     return replace(state, steps_wanted=int(1.2 * len(chain)))
@@ -287,13 +292,8 @@ def _back_to_warm_up(state: SamplerState, budget: Budget, rng: np.random.Generat
     )
 
 
-def short_walk(target: Target, mode: Mixture, budget: Budget, rng: np.random.Generator) -> SamplerState:
-    """An approximation for a posterior with one mode that is close to normal: no training, and no diagnosis."""
-    walkers = np.tile(mode.centres[0], (budget.ensembles, -(-_SHORT_WALK_WALKERS // budget.ensembles), 1))
-    move = ProposalMove(Proposal(mode, None), target.log_density)
-    steps = walk(target.log_density, np.concatenate(walkers), move, _SHORT_WALK_STEPS, rng)
-    chain = np.array([np.column_stack(step) for step in steps][_SHORT_WALK_STEPS // 2 :])
-    return SamplerState(walkers, mode, mode, None, chain[0], chain)
+def stage_generator(seed: np.random.SeedSequence, stage: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, stage)))
 
 
 def sample(target: Target, state: SamplerState, budget: Budget, seed: np.random.SeedSequence) -> Iterator[SamplerState]:
@@ -303,7 +303,7 @@ def sample(target: Target, state: SamplerState, budget: Budget, seed: np.random.
     gives the draws of an unbroken run.
     """
     while state.diagnosis is None:
-        rng = np.random.default_rng(np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, state.stage)))
+        rng = stage_generator(seed, state.stage)
         with np.errstate(over="ignore", invalid="ignore"):
             state = (
                 _warm_up(target, state, budget, rng)

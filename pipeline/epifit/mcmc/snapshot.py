@@ -2,28 +2,31 @@
 
 from collections.abc import Mapping
 from dataclasses import fields, replace
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 import xarray as xr
 
 from epifit.mcmc.flow import Flow
+from epifit.mcmc.hamiltonian import Chains
 from epifit.mcmc.mixture import Mixture
 from epifit.mcmc.sampler import SamplerState
 
 _PARTS: dict[str, Any] = {"modes": Mixture, "mixture": Mixture, "flow": Flow}
 _RESULTS = ("diagnosis", "quantities")  # which are no part of a state to go on from
 
+State = TypeVar("State", SamplerState, Chains)
+
 
 class Checkpoint(Protocol):
     """Where a fit leaves its progress. `phase` names the window, and the warm or cold attempt."""
 
-    def load(self, phase: str) -> SamplerState | None: ...
+    def load(self, phase: str, kind: type[State]) -> State | None: ...
 
-    def save(self, phase: str, state: SamplerState) -> None: ...
+    def save(self, phase: str, state: State) -> None: ...
 
 
-def to_arrays(state: SamplerState) -> dict[str, np.ndarray]:
+def to_arrays(state: State) -> dict[str, np.ndarray]:
     arrays = {}
     for name in (field.name for field in fields(state) if field.name not in _RESULTS):
         value = getattr(state, name)
@@ -34,16 +37,18 @@ def to_arrays(state: SamplerState) -> dict[str, np.ndarray]:
     return arrays
 
 
-def from_arrays(arrays: Mapping[str, np.ndarray]) -> SamplerState:
-    values: dict[str, Any] = {"flow": None}
-    for name in (field.name for field in fields(SamplerState) if field.name not in _RESULTS):
+def from_arrays(arrays: Mapping[str, np.ndarray], kind: type[State]) -> State:
+    values: dict[str, Any] = {}
+    for name in (field.name for field in fields(kind) if field.name not in _RESULTS):
         if name not in _PARTS:
-            values[name] = arrays[name] if arrays[name].ndim else int(arrays[name])
+            values[name] = arrays[name] if arrays[name].ndim else arrays[name].item()
         elif any(key.startswith(f"{name}_") for key in arrays):
             values[name] = _PARTS[name](
                 **{field.name: arrays[f"{name}_{field.name}"] for field in fields(_PARTS[name])}
             )
-    return SamplerState(**values)
+        else:
+            values[name] = None
+    return kind(**values)
 
 
 def to_group(state: SamplerState, names: list[str]) -> xr.Dataset:
@@ -66,4 +71,4 @@ def to_group(state: SamplerState, names: list[str]) -> xr.Dataset:
 
 def from_group(group: xr.Dataset) -> tuple[SamplerState, list[str]]:
     arrays = {str(name): array.to_numpy() for name, array in group.data_vars.items()}
-    return from_arrays(arrays), group["coordinate"].to_numpy().tolist()
+    return from_arrays(arrays, SamplerState), group["coordinate"].to_numpy().tolist()

@@ -3,11 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from epifit.models.alpha.forms import AlphaForm
+from epifit.models.alpha.base import Alpha
+from epifit.models.imports import LocalShare
 from epifit.models.schedule import Schedule
 from epifit.priors import Prior, Values
 
@@ -27,9 +28,11 @@ POLISHING = Accuracy(1e-5, 1e-6)
 REPORTING = Accuracy(1e-5, 1e-9)
 EXACT = Accuracy(1e-7, 1e-60)
 
+Form = TypeVar("Form", bound=Alpha, covariant=True)
+
 
 @dataclass(frozen=True)
-class Context:
+class Context(Generic[Form]):
     """Where and for how long a model runs."""
 
     population: float
@@ -37,9 +40,10 @@ class Context:
     reference_prevalence: float
     immune: float = 0.0  # people already removed on day 0
     left_truncated: bool = False  # the outbreak began well before day 0
-    alpha: AlphaForm | None = None  # None is 1 throughout
+    alpha: Form | None = None  # None is 1 throughout
     generation_lags: int = 0  # if above 0, the model runs as a renewal equation that looks back this many days
     season_peak: float | None = None  # a model day on which the season is highest, if there is one
+    local_share: LocalShare | None = None  # if some cases are known to be imported
 
     @property
     def follows_waves(self) -> bool:
@@ -82,8 +86,6 @@ class Model(ABC):
     takes_generation_time = False  # it can run as a renewal equation
     alpha_power = 1  # R goes as alpha to this power
     restarts_if_left_truncated = False  # in mid-outbreak its priors describe the window's first day, not the outbreak's
-    spans_epidemic = False  # one fit covers any length of series
-    near_normal = False  # its posterior has one mode, and no solver's error for finite differences to trip over
 
     @abstractmethod
     def priors(self, preset: Mapping[str, Prior], context: Context) -> dict[str, Prior]:
@@ -96,14 +98,6 @@ class Model(ABC):
     @abstractmethod
     def course(self, values: Values, context: Context, schedule: Schedule | None) -> Course:
         """Infections and R(t), accurately."""
-
-    def fitted_infections(self, values: Values, context: Context, accuracy: Accuracy) -> np.ndarray:
-        """Under the fitted alpha."""
-        return self.infections(values, context, context.schedule(values), accuracy)
-
-    def excess(self, infections: np.ndarray, context: Context) -> np.ndarray | None:
-        """The log of each set's infections over the most that there can be; None if the equations see to that."""
-        return None
 
     def in_context(self, context: Context) -> "Model":
         """The model that runs there: this one, or its form as a renewal equation."""

@@ -1,6 +1,6 @@
 """Infections that were caught elsewhere. They infect others, and are not themselves local spread.
 
-The fitted curve is of all infections, so R is what that curve implies times the share of each day's that are local.
+A model fits all infections, so R is what it implies times the share of each day's that are local.
 """
 
 from dataclasses import dataclass

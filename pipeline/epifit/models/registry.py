@@ -11,10 +11,9 @@ from typing import Any
 from epifit.errors import InputError, suggestion
 from epifit.files import model_file
 from epifit.models.base import Model
-from epifit.models.epidemic.model import WholeEpidemic
 from epifit.models.two_route import TWO_ROUTE
 from epifit.models.two_strain import TWO_STRAIN
-from epifit.models.virus_pool import Cooperative, DynamicAlpha, FlexibleAlpha, Sird, VirusPool
+from epifit.models.virus_pool import Cooperative, DynamicAlpha, FlexibleAlpha, Sird, VirusPool, WholeEpidemic
 
 MODELS: dict[str, Model] = {
     model.name: model

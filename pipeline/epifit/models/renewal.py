@@ -5,17 +5,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epifit.models.alpha.adaptive import Adaptive
 from epifit.models.base import Accuracy, Context, Course, Model
 from epifit.models.forcing import seasonal_factor, waning_rate
 from epifit.models.generation import MEAN, SD, steady_growth, weights_in
 from epifit.models.schedule import Schedule
 from epifit.models.seeding import seed_in
+from epifit.observation.delays import cumulative
 from epifit.priors import Prior, Values
-from epifit.solve.renewal import renew
+from epifit.solve.renewal import renew, weighted_past
 
 _NEVER = 1e9
-_MOST_INFECTED = 0.9
+
+
+def course_of(new: np.ndarray, values: Values, lags: int, lead: int) -> Course:
+    """From new infections over (day, set), from `lead` days before day 0. The first `lags` have no whole past."""
+    past, first = weighted_past(new, weights_in(values, lags)), min(lags, len(new) - 1)
+    reproduction = new / np.maximum(past, 1e-300)
+    reproduction[:first], past[:first] = reproduction[first], past[first]
+    return Course(cumulative(new[lead:]), (past[lead:] * values[MEAN]).T, reproduction[lead:].T)
 
 
 @dataclass(eq=False)
@@ -45,9 +52,6 @@ class Renewal(Model):
     def generation_time(self, values: Values) -> tuple[np.ndarray, np.ndarray]:
         return values[MEAN], values[SD]
 
-    def _reference_r(self, values: Values, context: Context) -> np.ndarray:
-        return values["R_ref"]
-
     def _first_infections(self, values: Values, context: Context, weights: np.ndarray) -> np.ndarray:
         """Over (day, set), up to day 0."""
         seed = np.minimum(seed_in(values), 0.5 * (context.population - context.immune))
@@ -56,13 +60,13 @@ class Renewal(Model):
 
     def _hill(self, values: Values, context: Context) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The most risk of infection in a day; the prevalence at which it is half that; and the exponent."""
-        sets, reproduction = len(values[MEAN]), self._reference_r(values, context)
+        sets, reproduction = len(values[MEAN]), values["R_ref"]
         half, hill = values.get("half_saturation", np.full(sets, _NEVER)), values.get("n", np.ones(sets))
         reference = context.reference_prevalence
         return reproduction / values[MEAN] * reference * (1.0 + (half / reference) ** hill), half, hill
 
-    def _solve(self, values: Values, context: Context, schedule: Schedule | None) -> tuple[np.ndarray, np.ndarray]:
-        """New infections, and the weighted past ones, over (set, day)."""
+    def _solve(self, values: Values, context: Context, schedule: Schedule | None) -> np.ndarray:
+        """New infections over (day, set). The first rows, one for each lag, run up to day 0."""
         lags, mean, days = context.generation_lags, values[MEAN], np.arange(context.days, dtype=float)
         weights, new = weights_in(values, lags), np.zeros((lags + context.days - 1, len(mean)))
         new[:lags] = self._first_infections(values, context, weights)
@@ -71,52 +75,16 @@ class Renewal(Model):
             contact = schedule.alpha(days) * (schedule.alpha(days, on_exposure=True) if self.alpha_power == 2 else 1.0)
         most, half, hill = self._hill(values, context)
         rate = most[:, None] * seasonal_factor(values, context.season_peak, context.days)
-        by_set = (np.array(one, dtype=float) for one in (half * context.population / mean, hill, waning_rate(values)))
-        infectious = renew(new, weights, contact.T.copy(), rate.T.copy(), *by_set, context.population, context.immune)
-        new[lags - 1] = 0.0
-        return new[lags - 1 :].T, infectious.T
+        by_set = np.array([half * context.population / mean, hill, waning_rate(values)], dtype=float)
+        renew(new, weights, contact.T.copy(), rate.T.copy(), by_set, float(context.population), float(context.immune))
+        return new
 
     def infections(self, values: Values, context: Context, schedule: Schedule | None, accuracy: Accuracy) -> np.ndarray:
-        return self._solve(values, context, schedule)[0].cumsum(axis=1)
+        return cumulative(self._solve(values, context, schedule)[context.generation_lags - 1 :])
 
     def course(self, values: Values, context: Context, schedule: Schedule | None) -> Course:
-        new, infectious = self._solve(values, context, schedule)
-        reproduction = new / np.maximum(infectious, 1e-300)
-        reproduction[:, 0], infectious[:, 0] = reproduction[:, 1], infectious[:, 1]
-        return Course(new.cumsum(axis=1), infectious * values[MEAN][:, None], reproduction)
+        lags = context.generation_lags
+        return course_of(self._solve(values, context, schedule), values, lags, lead=lags - 1)
 
     def incidence_cap(self, values: Values, context: Context) -> np.ndarray | None:
         return self._hill(values, context)[0] if "half_saturation" in values else None
-
-
-@dataclass(eq=False)
-class FittedCurve(Renewal):
-    """The adaptive alpha gives the infections with no solve. The equation is run only for R and for scenarios."""
-
-    alpha: Adaptive
-    near_normal = True
-
-    def priors(self, preset: Mapping[str, Prior], context: Context) -> dict[str, Prior]:
-        return {name: preset[name] for name in ("seed_size", MEAN, SD)}
-
-    def _reference_r(self, values: Values, context: Context) -> np.ndarray:
-        return self.alpha.derived(values)["R_ref"]
-
-    def _first_infections(self, values: Values, context: Context, weights: np.ndarray) -> np.ndarray:
-        return self.alpha.new_infections(values)[: len(weights)]
-
-    def fitted_infections(self, values: Values, context: Context, accuracy: Accuracy) -> np.ndarray:
-        return self.alpha.infections(values)
-
-    def course(self, values: Values, context: Context, schedule: Schedule | None) -> Course:
-        found = super().course(values, context, schedule)
-        if not (local := self.alpha.local_share):
-            return found
-        return found._replace(reproduction=found.reproduction * local.on(context.days, values))
-
-    def excess(self, infections: np.ndarray, context: Context) -> np.ndarray:
-        return np.log(infections[:, -1] / (_MOST_INFECTED * context.population))
-
-
-def as_renewal(original: Model, context: Context) -> Renewal:
-    return FittedCurve(original, context.alpha) if isinstance(context.alpha, Adaptive) else Renewal(original)

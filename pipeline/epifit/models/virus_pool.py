@@ -13,13 +13,14 @@ from scipy.special import exprel
 from epifit.models.alpha.four_phase import PaperPhases
 from epifit.models.base import REPORTING, Accuracy, Context, Course, Model
 from epifit.models.forcing import AMPLITUDE, seasonal_factor, waning_rate
-from epifit.models.renewal import as_renewal
+from epifit.models.renewal import Renewal
 from epifit.models.schedule import Schedule
 from epifit.models.seeding import seed_in
 from epifit.priors import Prior, Values
 from epifit.solve import explicit
 from epifit.solve import virus_pool as solver
 
+WHOLE_EPIDEMIC = "whole-epidemic"
 PAPER_BOUNDS = {
     "a": (1e-6, 1e2),
     "b": (1e-12, 1e-6),
@@ -75,7 +76,7 @@ class PoolModel(Model):
     takes_generation_time = True
 
     def in_context(self, context: Context) -> Model:
-        return as_renewal(self, context) if context.generation_lags else self
+        return Renewal(self) if context.generation_lags else self
 
     @abstractmethod
     def fill_rates(self, rates: np.ndarray, params: Values) -> None:
@@ -260,7 +261,7 @@ class FlexibleAlpha(Cooperative):
     name = "flexible-alpha"
     description = "the cooperative model with α free to change at any time, for any number of waves"
     has_intervention = True
-    alpha_forms = ("flexible", "dated", "adaptive")
+    alpha_forms: tuple[str, ...] = ("flexible", "dated", "adaptive")
     paper_parameters = ()
     sampled_parameters = (*Cooperative.sampled_parameters, "immunity_days")
 
@@ -269,6 +270,14 @@ class FlexibleAlpha(Cooperative):
 
     def derived(self, values: Values, context: Context) -> dict[str, np.ndarray]:
         return super().derived(values, context) | {"waning": 1.0 / values["immunity_days"]}
+
+
+class WholeEpidemic(FlexibleAlpha):
+    """Its α is the renewal model, among people of differing immunity."""
+
+    name = WHOLE_EPIDEMIC
+    description = "one curve of infections over the whole series, with immunity from infection and doses, by age"
+    alpha_forms = (WHOLE_EPIDEMIC,)
 
 
 STUDY_MODELS = tuple(model.name for model in (Sird, VirusPool, Cooperative, DynamicAlpha))

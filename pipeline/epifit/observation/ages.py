@@ -27,9 +27,19 @@ class AgeLikelihood:
         self._membership, self._logs = np.array(design.membership), np.log(counts / counts.sum(axis=1, keepdims=True))
         self._sds = np.sqrt(1 / counts + _MODEL_ERROR**2)
 
+    def _expected(self, by_group: np.ndarray) -> np.ndarray:
+        return np.einsum("ba,aps->pbs", self._membership, self._periods @ by_group)
+
+    def _errors(self, expected: np.ndarray) -> np.ndarray:
+        return (self._logs - np.log(expected / expected.sum(axis=1, keepdims=True))) / self._sds
+
     def residuals(self, by_group: np.ndarray) -> np.ndarray:
         """Over (period and band, set), for expected counts over (age group, step, set)."""
-        expected = np.einsum("ba,aps->pbs", self._membership, self._periods @ by_group)
-        return ((self._logs - np.log(expected / expected.sum(axis=1, keepdims=True))) / self._sds).reshape(
-            -1, by_group.shape[2]
-        )
+        return self._errors(self._expected(by_group)).reshape(-1, by_group.shape[2])
+
+    def slopes(self, by_group: np.ndarray) -> np.ndarray:
+        """Of the log-likelihood, in those counts."""
+        expected = self._expected(by_group)
+        by_logs = self._errors(expected) / self._sds
+        by_band = by_logs / expected - by_logs.sum(axis=1, keepdims=True) / expected.sum(axis=1, keepdims=True)
+        return self._periods.T @ np.einsum("ba,pbs->aps", self._membership, by_band)

@@ -1,13 +1,15 @@
-"""Matrices that turn cumulative infections into what is seen of them after a delay, and their quick product."""
+"""Gamma delays in whole days, and what they do to curves of infections.
+
+A profile says what is seen of one infection at each age, from age 0: a report, a person present, or virus shed.
+"""
 
 import numpy as np
-from scipy.special import gammainc
+from scipy.special import gammainc, gammainccinv
 
-from epifit.solve.batches import four_dots, gather, scatter_columns
-from epifit.solve.kernels import kernel
-from epifit.solve.simd import WIDTH, element, load, store
+from epifit.solve.banded import NEGLIGIBLE
+from epifit.solve.renewal import weighted_past
 
-_NEGLIGIBLE_SHARE = 1e-10  # of one day's infections
+Gamma = tuple[float, float]  # a mean and an SD, in days
 
 
 def over_by(ages: np.ndarray, mean: np.ndarray | float, sd: np.ndarray | float) -> np.ndarray:
@@ -15,83 +17,52 @@ def over_by(ages: np.ndarray, mean: np.ndarray | float, sd: np.ndarray | float) 
     return gammainc((mean / sd) ** 2, (ages + 0.5) * mean / sd**2)
 
 
-def _seen_on(days: np.ndarray, model_days: int, by_age: np.ndarray) -> np.ndarray:
-    ages = np.maximum(days[:, None] - np.arange(1, model_days + 1), -1).astype(int)
-    seen = np.append(by_age, 0.0)[ages]  # of the infections of days 1, 2, ...
-    seen[:, -1] = 0.0  # that day lies past the model's end
-    return -np.diff(seen, axis=1, prepend=0.0)
+def _unfinished(delay: Gamma, most: int) -> np.ndarray:
+    """The chance that it is not over by each age, for as long as that matters, and at `most` so many days."""
+    mean, sd = delay
+    reach = gammainccinv((mean / sd) ** 2, NEGLIGIBLE) * sd**2 / mean
+    return 1.0 - over_by(np.arange(min(int(reach) + 2, most)), mean, sd)
 
 
-def reported_by(days: np.ndarray, model_days: int, mean: float, sd: float) -> np.ndarray:
-    """Over (day, model day): infections that are reported by each of `days`."""
-    return _seen_on(days, model_days, over_by(np.arange(int(days.max(initial=1))), mean, sd))
+def profile(days: int, delay: Gamma, stay: Gamma | None = None, shedding: Gamma | None = None) -> np.ndarray:
+    """For ages under `days`. After the `delay` comes one report, or a `stay`, or `shedding` that adds up to 1."""
+    found = -np.diff(_unfinished(delay, days), prepend=1.0)
+    if stay:
+        found = np.convolve(found, _unfinished(stay, days))
+    return (np.convolve(found, profile(days, shedding)) if shedding else found)[:days]
 
 
-def present_on(days: np.ndarray, model_days: int, delay: tuple[float, float], stay: tuple[float, float]) -> np.ndarray:
-    """Over (day, model day): infections that have arrived after `delay`, and whose `stay` is not over."""
-    ages = np.arange(int(days.max(initial=1)))
-    arriving = np.diff(over_by(ages, *delay), prepend=0.0)
-    return _seen_on(days, model_days, np.convolve(arriving, 1.0 - over_by(ages, *stay))[: len(ages)])
+def seen_between(starts: np.ndarray, ends: np.ndarray, days: int, by_age: np.ndarray) -> np.ndarray:
+    """Over (span, day of infection): a profile summed over the days after each start, up to its end.
 
-
-@kernel
-def totals_moved(infections: np.ndarray, shifts: np.ndarray) -> np.ndarray:
-    """Cumulative infections over (set, day), each set later by its shift. Past the last day they go on in a line."""
-    moved, days = np.empty(infections.shape), infections.shape[1]
-    for row in range(len(infections)):
-        given, found = infections[row], moved[row]
-        back = -shifts[row] if abs(shifts[row]) < 1e9 else 0.0  # a failed value shows elsewhere
-        whole = int(np.floor(back))
-        first, end = min(max(-whole, 0), days), min(max(days - 1 - whole, 0), days)
-        found[:first] = given[0]
-        for day in range(first, end):
-            before = element(given, day + whole)
-            found[np.uint64(day)] = before + (back - whole) * (element(given, day + whole + 1) - before)
-        for day in range(end, days):
-            found[day] = given[-2] + (day + back - (days - 2)) * (given[-1] - given[-2])
-    return moved
-
-
-@kernel
-def _delayed_sums(
-    infections: np.ndarray, opens: np.ndarray, shares: np.ndarray, bands: np.ndarray, least: float
-) -> np.ndarray:
-    sets, days = infections.shape
-    seen, sums = np.empty((len(shares), sets)), np.empty((4 * len(bands), WIDTH))
-    new, missed = np.empty((days, WIDTH)), np.full((1, WIDTH), -np.inf)
-    for first in range(0, sets, WIDTH):
-        gather(infections, first, new)
-        for lane in range(WIDTH if len(opens) else 0):
-            when = opens[min(first + lane, sets - 1)]
-            day = min(int(when), days - 2)
-            missed[0, lane] = new[day, lane] + (when - day) * (new[day + 1, lane] - new[day, lane])
-        before = max(load(new, 0), load(missed, 0))
-        for day in range(1, days):
-            total = max(load(new, day), load(missed, 0))
-            store(new, day - 1, total - before)
-            before = total
-        for block in range(len(bands)):
-            found = four_dots(shares, 4 * block, new, bands[block, 0], bands[block, 1])
-            for row in range(4):
-                store(sums, 4 * block + row, max(found[row] + 0.0 * before, least))  # the product lets a NaN through
-        scatter_columns(sums, first, seen)
-    return seen
-
-
-class Convolution:
-    """One of those matrices. Each row draws on a few weeks of infections only, and the rest is skipped.
-
-    No result is below `least`.
+    Day 0's infections are before the model's start, and are not seen.
     """
+    totals = np.append(0.0, by_age.cumsum())
+    before, after = (
+        totals[np.clip(edge.astype(int)[:, None] - np.arange(days) + 1, 0, len(by_age))] for edge in (starts, ends)
+    )
+    return (after - before) * (np.arange(days) > 0)
 
-    def __init__(self, matrix: np.ndarray, least: float) -> None:
-        self.matrix, self._least = matrix, least
-        self.shares = np.cumsum(matrix[:, ::-1], axis=1)[:, -2::-1].copy()  # of the new infections of days 1, 2, ...
-        padded = np.pad(np.abs(self.shares), [(0, -len(matrix) % 4), (0, 0)])  # rows are summed four at a time
-        counted = padded.reshape(-1, 4, padded.shape[1]).max(axis=1) > _NEGLIGIBLE_SHARE
-        self._bands = np.column_stack([counted.argmax(axis=1), counted.shape[1] - counted[:, ::-1].argmax(axis=1)])
 
-    def of(self, infections: np.ndarray, opens: np.ndarray | None = None) -> np.ndarray:
-        """Over (row, set), for cumulative infections over (set, day). Those before a set's day `opens` are not seen."""
-        opens = np.empty(0) if opens is None else opens
-        return _delayed_sums(np.ascontiguousarray(infections), opens, self.shares, self._bands, self._least)
+def delayed(new: np.ndarray, by_age: np.ndarray) -> np.ndarray:
+    """A profile applied to a curve over (day, set)."""
+    weights = np.repeat(by_age[1:, None], new.shape[1], axis=1)
+    return by_age[0] * new + weighted_past(np.ascontiguousarray(new), weights)
+
+
+def incidence(infections: np.ndarray) -> np.ndarray:
+    """Each day's new infections over (day, set), from cumulative ones over (set, day). Day 0 has none."""
+    totals = np.ascontiguousarray(infections.T)
+    found = np.zeros(totals.shape)
+    np.subtract(totals[1:], totals[:-1], out=found[1:])
+    return found
+
+
+def cumulative(new: np.ndarray) -> np.ndarray:
+    """The reverse of `incidence`."""
+    return (new.cumsum(axis=0) - new[0]).T
+
+
+def interpolation(days: np.ndarray, knots: tuple[float, ...]) -> np.ndarray:
+    """The (day, knot) matrix of straight lines between knots, level beyond them."""
+    return np.stack([np.interp(days, knots, unit) for unit in np.eye(len(knots))], axis=1)

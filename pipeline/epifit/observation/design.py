@@ -24,6 +24,7 @@ class RateDesign:
     drift: float = 1.0  # SD of the log's change in DRIFT_DAYS
     fixed: float | None = None
     step_drifts: tuple[float, ...] = ()  # in place of `drift`, from each knot to the next, where tests explain a part
+    long_run: bool = False  # over years: its steps have heavy tails, and only its mean over months must stay below 1
 
     @cached_property
     def names(self) -> list[str]:

@@ -1,99 +1,32 @@
-"""The likelihood of one signal: a rate of infections, seen after a delay."""
+"""The likelihood of one signal: a rate of infections, seen after a delay. Every model is observed through it."""
 
 import math
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from epifit.observation.delays import Convolution, present_on, reported_by, totals_moved
+from epifit.observation.delays import delayed, incidence, interpolation, profile, seen_between
 from epifit.observation.design import DRIFT_DAYS, SignalDesign
-from epifit.observation.negative_binomial import size_for, size_terms, week_terms
-from epifit.observation.noise import Noise, log_factorial
+from epifit.observation.noise import Noise
 from epifit.observation.reporting.errors import Patterns, weekday_shares
 from epifit.observation.reporting.noise import CorrelatedNoise
 from epifit.observation.reporting.samples import CorrelatedSamples
 from epifit.observation.signals import Delay
 from epifit.observation.testing import ELASTICITY
 from epifit.observation.truncation import completeness
+from epifit.parameters import Parameters, logs_of
 from epifit.priors import Values
-from epifit.solve.batches import dot, gather_columns
-from epifit.solve.kernels import kernel
-from epifit.solve.simd import WIDTH, exp, load, log, spread, store
+from epifit.solve.banded import BandedMatrix
+from epifit.solve.shifts import shifted, shifted_adjoint
 
 # Stray imports and false positives: without them one early case would rule out a late start.
 _BACKGROUND_PER_DAY = 0.01
-# The prior falls off this steeply once a rate passes 100%.
-_WALL = 0.03
-_ABSENT = np.empty(0)
-
-
-def interpolation(days: np.ndarray, knots: tuple[float, ...]) -> np.ndarray:
-    """The (day, knot) matrix of straight lines between knots, level beyond them."""
-    return np.stack([np.interp(days, knots, unit) for unit in np.eye(len(knots))], axis=1)
-
-
-@kernel
-def _log_density(
-    due: np.ndarray,
-    offsets: np.ndarray,
-    dispersions: np.ndarray,
-    imported: np.ndarray,
-    elasticities: np.ndarray,
-    log_tests: np.ndarray,
-    counts: np.ndarray,
-    background: np.ndarray,
-    import_days: np.ndarray,
-    shear: np.ndarray,
-    basis: np.ndarray,
-    whitening: np.ndarray,
-    level: float,
-    centre: float,
-    least_dispersion: float,
-) -> np.ndarray:
-    """The steps from `due` to a log density, fused.
-
-    `shear` acts on log `due`, the offsets and a constant. `log_tests` are by knot. An empty array of values is all 0.
-    """
-    (weeks, sets), knots = due.shape, len(offsets)
-    total, by_set = np.empty(sets + WIDTH), np.zeros((3, WIDTH))
-    expected, terms = np.empty((weeks, WIDTH)), np.ones((weeks + knots + 1, WIDTH))
-    logs, centred = np.empty((knots, WIDTH)), np.empty((knots, WIDTH))
-    for first in range(0, sets, WIDTH):
-        gather_columns(due, first, expected)
-        gather_columns(offsets, first, terms[weeks:])
-        for row, given in enumerate((dispersions, imported, elasticities)):
-            for lane in range(WIDTH if len(given) else 0):
-                by_set[row, lane] = given[min(first + lane, sets - 1)]
-        dispersion, imports, elasticity = load(by_set, 0), load(by_set, 1), load(by_set, 2)
-        for week in range(weeks):
-            store(terms, week, log(load(expected, week)))
-        squares = spread(0.0)
-        for knot in range(knots):
-            store(logs, knot, dot(shear, knot, terms, 0, len(terms)))
-            store(centred, knot, load(logs, knot) - centre)
-        for knot in range(knots):
-            prior = dot(whitening, knot, centred, 0, knots)
-            wall = max(load(logs, knot) + elasticity * log_tests[knot], 0.0) / _WALL
-            squares += prior * prior + wall * wall
-        size = size_for(dispersion, least_dispersion)
-        found = weeks * size_terms(size) - 0.5 * squares
-        for week in range(weeks):
-            rate = exp(level + dot(basis, week, logs, 0, knots))
-            stray = imports * import_days[week, 0] + background[week, 0]
-            found += week_terms(counts[week], rate * load(expected, week) + stray, size)
-        store(total, first // WIDTH, found)
-    return total[:sets]
+_LEAST_SEEN = 1e-3  # infections behind a report, so that it has a log
+WALL = 0.03  # the prior falls off this steeply once a rate passes 100%
 
 
 class SignalLikelihood:
-    """The likelihood of one series, and the coordinates in which its rate is sampled.
-
-    Given the infections, the counts pin the rate down to a few percent, so the two lie on a narrow,
-    bent ridge. The sampler therefore moves the rate's offset from its weighted least-squares
-    estimate. That is a shear, with a constant Jacobian, and it leaves the posterior as it is.
-    Arrays end in the set axis.
-    """
+    """Arrays end in the set axis. `new` infections are over (day, set), and are 0 on day 0."""
 
     def __init__(self, name: str, design: SignalDesign, model_days: int) -> None:
         self.name, self.design, self.rate = name, design, design.rate
@@ -119,9 +52,9 @@ class SignalLikelihood:
             if chosen.on_curve:
                 correlated = CorrelatedSamples if chosen.sampling_days else CorrelatedNoise
                 self.noise = correlated(design.noise, counts, chosen, self.patterns(np.array(chosen.on_curve)))
-        self._convolution = Convolution(seen, least=1e-3)
-        self._background = _BACKGROUND_PER_DAY * (self.ends - self.starts)[:, None]
-        self._import_days = np.array(design.import_days or np.zeros(len(counts)))[:, None]
+        self._delays = BandedMatrix(seen)
+        self.background = _BACKGROUND_PER_DAY * (self.ends - self.starts)[:, None]
+        self.import_days = np.array(design.import_days or np.zeros(len(counts)))[:, None]
         self._log_tests = np.array(design.log_tests)[:, None]
 
         knots = self.rate.knots
@@ -129,13 +62,6 @@ class SignalLikelihood:
         step_sds = np.array(self.rate.step_drifts or self.rate.drift) * np.sqrt(np.diff(knots) / DRIFT_DAYS)
         steps = np.diff(np.eye(len(knots)), axis=0) / step_sds[:, None]
         self.whitening = np.vstack([np.full(len(knots), 1.0 / (len(knots) * self.rate.prior.sd)), steps])
-        weighted, logs = self.noise.log_regression(counts, self.rate_basis.T)
-        prior_precision = self.whitening.T @ self.whitening
-        covariance = np.linalg.inv(weighted @ self.rate_basis + prior_precision)
-        self._gain = covariance @ weighted
-        pull = covariance @ prior_precision.sum(axis=1) * self.rate.prior.centre
-        self._anchor = (self._gain @ logs + pull)[:, None]
-        self._offset_scale = np.linalg.cholesky(covariance)
 
     @property
     def observed(self) -> bool:
@@ -145,23 +71,25 @@ class SignalLikelihood:
         assert self.design.reporting is not None
         return Patterns(self.design.reporting, self.starts, self.ends, on_curve, self.design.daily)
 
+    def _profile(self, days: int) -> np.ndarray:
+        design = self.design
+        return profile(days, design.delay, design.stay, design.reading.shedding if design.reading else None)
+
     def _seen(self, starts: np.ndarray, ends: np.ndarray, model_days: int) -> np.ndarray:
-        if self.design.stay:
-            return present_on(ends, model_days, self.design.delay, self.design.stay)
-        return reported_by(ends, model_days, *self.design.delay) - reported_by(starts, model_days, *self.design.delay)
+        return seen_between(ends - 1 if self.design.stay else starts, ends, model_days, self._profile(model_days))
+
+    def log_tests_on(self, days: np.ndarray) -> np.ndarray:
+        """Over (day, 1). They stay level past the data."""
+        if not self.design.log_tests:
+            return np.zeros((len(days), 1))
+        return self._log_tests[np.minimum(np.searchsorted(self.ends, days), len(self.ends) - 1)]
 
     def _tested(self, days: np.ndarray, values: Values) -> np.ndarray:
-        """What the number of tests adds to the log rate, over (day, set). It stays level past the data."""
-        if not self.design.log_tests:
-            return np.zeros((len(days), len(next(iter(values.values())))))
-        weeks = np.minimum(np.searchsorted(self.ends, days), len(self.ends) - 1)
-        return self._log_tests[weeks] * values[ELASTICITY]
-
-    def _tested_at_knots(self, values: Values) -> np.ndarray:
-        return self._tested(np.array(self.rate.knots[: len(self.rate.names)]), values)
+        """What the number of tests adds to the log rate, over (day, set)."""
+        return self.log_tests_on(days) * (values[ELASTICITY] if self.design.log_tests else 0.0)
 
     def _weekday_corrections(self, values: Values) -> np.ndarray:
-        logs = np.log([values[name] for name in self.design.weekday_names])
+        logs = logs_of(values, self.design.weekday_names)
         return np.exp(logs - logs.mean(axis=0))
 
     def rhythm(self, values: Values) -> np.ndarray:
@@ -169,82 +97,77 @@ class SignalLikelihood:
         effects = np.array(self.design.weekday_effects or np.ones(7))
         return effects * np.median(self._weekday_corrections(values), axis=1) if self.design.weekday_names else effects
 
-    def _delayed(self, infections: np.ndarray, values: Values) -> np.ndarray:
+    def _moved(self, new: np.ndarray, values: Values) -> np.ndarray:
         """Where the mean delay is uncertain, infections are moved in time by its difference from the usual one."""
-        if self.design.delay_name is None:
-            return infections
-        shifts = values[self.design.delay_name] - self.design.delay[0]
-        return totals_moved(np.ascontiguousarray(infections), shifts)
+        return shifted(new, values[self.design.delay_name] - self.design.delay[0]) if self.design.delay_name else new
 
-    def due(self, infections: np.ndarray, values: Values) -> np.ndarray:
+    def _factors(self, values: Values) -> np.ndarray:
+        """On each report, beside its rate."""
+        found = np.exp(self._log_tests * values[ELASTICITY]) if self.design.log_tests else np.ones((1, 1))
+        if self.design.weekday_names:
+            found = found * self._weekday_corrections(values)[self.ends.astype(int) % 7]
+        if self.design.revision_name:
+            found = found / values[self.design.revision_name] ** self._revision_powers
+        return found
+
+    @cached_property
+    def _revision_powers(self) -> np.ndarray:
+        return np.pad(self.design.revision_powers, (len(self.ends) - len(self.design.revision_powers), 0))[:, None]
+
+    def due(self, new: np.ndarray, values: Values) -> np.ndarray:
         """Infections that would be reported in each week at a rate of 1, given that week's tests."""
-        opens = None
+        new = self._moved(new, values)
         if self.design.first_report is not None:
             # Testing, or the outbreak, may have begun at once. The first reports then climb as if R were high.
             opens = np.fmax(self.design.first_report - values["detection_lead"], 0.0)
-        due = self._convolution.of(self._delayed(infections, values), opens)
-        if self.design.weekday_names:
-            due *= self._weekday_corrections(values)[self.ends.astype(int) % 7]
-        if self.design.revision_name:
-            powers = np.array(self.design.revision_powers)[:, None]
-            due[-len(powers) :] /= values[self.design.revision_name] ** powers
-        if self.design.log_tests:
-            due *= np.exp(self._log_tests * values[ELASTICITY])
-        return due
-
-    def by_day_of_infection(self, slopes: np.ndarray, new: np.ndarray) -> np.ndarray:
-        """From slopes in the log of each week's `due` to slopes in the log of `new` infections, over (day, set)."""
-        shares = self._convolution.shares
-        return new * np.pad(shares.T @ (slopes / np.maximum(shares @ new[1:], 1e-3)), [(1, 0), (0, 0)])
-
-    def log_rates(self, offsets: np.ndarray, due: np.ndarray) -> np.ndarray:
-        if self.rate.fixed is not None:
-            return offsets
-        return self._anchor - self._gain @ np.log(due) + self._offset_scale @ offsets
-
-    def offsets(self, log_rates: np.ndarray, due: np.ndarray) -> np.ndarray:
-        """The reverse of `log_rates`."""
-        if self.rate.fixed is not None:
-            return log_rates
-        return np.linalg.solve(self._offset_scale, log_rates - self._anchor + self._gain @ np.log(due))
+            early, new = min(int(self.design.first_report) + 1, len(new)), new.copy()
+            new[:early] *= np.clip(np.arange(early)[:, None] - opens, 0.0, 1.0)
+        return np.maximum(self._delays @ new, _LEAST_SEEN) * self._factors(values)
 
     def log_rates_in(self, values: Values) -> np.ndarray:
-        sets = len(next(iter(values.values())))
-        return np.log([values[name] for name in self.rate.names]).reshape(-1, sets)
+        return logs_of(values, self.rate.names)
+
+    def _rates(self, log_rates: np.ndarray) -> np.ndarray | float:
+        return np.exp(self.rate_basis @ log_rates) if self.rate.fixed is None else self.rate.fixed
+
+    def _with_others(self, own: np.ndarray, values: Values) -> np.ndarray:
+        """From the model's `own` part of each report to the whole."""
+        means = own + self.background
+        return means + self.import_days * values["imported_cases"] if self.design.import_days else means
+
+    def _pull_back_others(self, means: np.ndarray, by_means: np.ndarray, values: Parameters) -> np.ndarray:
+        return by_means
 
     def means(self, log_rates: np.ndarray, due: np.ndarray, values: Values) -> np.ndarray:
-        rate = np.exp(self.rate_basis @ log_rates) if self.rate.fixed is None else self.rate.fixed
-        means = rate * due + self._background
-        return means + self._import_days * values["imported_cases"] if self.design.import_days else means
+        return self._with_others(self._rates(log_rates) * due, values)
 
-    @cached_property
-    def _log_factorial(self) -> float:
-        return log_factorial(self.reports)
+    def expected(self, new: np.ndarray, values: Values) -> np.ndarray:
+        return self.means(self.log_rates_in(values), self.due(new, values), values)
 
-    @cached_property
-    def _fused(self) -> tuple[Any, ...]:
-        shear = np.hstack([-self._gain, self._offset_scale, self._anchor])
-        level = 0.0 if self.rate.fixed is None else math.log(self.rate.fixed)
-        matrices = (matrix.copy() for matrix in (shear, self.rate_basis, self.whitening))
-        log_tests = self._tested_at_knots({ELASTICITY: np.ones(1)})[:, 0].copy()
-        numbers = level, self.rate.prior.centre, float(self.design.noise.least_dispersion)
-        return log_tests, self.reports, self._background, self._import_days, *matrices, *numbers
+    def pull_back(self, new: np.ndarray, values: Parameters) -> np.ndarray:
+        """Add the log-likelihood's slopes to `values`, and return those in `new`.
 
-    def log_density(self, offsets: np.ndarray, due: np.ndarray, values: Values) -> np.ndarray:
-        """The log-likelihood of all weeks, plus the rate's log prior."""
-        if not self.noise.fused:
-            log_rates = self.log_rates(offsets, due)
-            misfit = self.residuals(self.means(log_rates, due, values), values) if self.observed else np.zeros((1, 1))
-            return -0.5 * ((misfit**2).sum(axis=0) + (self.prior_residuals(log_rates, values) ** 2).sum(axis=0))
-        by_set = (
-            values[self.dispersion_name] if self.observed else _ABSENT,
-            values["imported_cases"] if self.design.import_days else _ABSENT,
-            values[ELASTICITY] if self.design.log_tests else _ABSENT,
-        )
-        return _log_density(due, offsets, *by_set, *self._fused) - self._log_factorial
-
-    def log_probability(self, means: np.ndarray, values: Values) -> np.ndarray:
-        return self.noise.log_probability(self.reports, means, values[self.dispersion_name])
+        It leaves out the allowance for an outbreak's first cases, which only the study's equations make.
+        """
+        design, seen = self.design, self._delays @ self._moved(new, values)
+        each = self._rates(self.log_rates_in(values)) * self._factors(values)
+        own = each * np.maximum(seen, _LEAST_SEEN)
+        means = self._with_others(own, values)
+        by_means, by_dispersion = self.noise.slopes(self.reports, means, values[self.dispersion_name])
+        values.add_slope(self.dispersion_name, by_dispersion)
+        by_own = self._pull_back_others(means, by_means, values)
+        by_logs = by_own * own
+        if self.rate.names:
+            values.add_log_slopes(self.rate.names, self.rate_basis.T @ by_logs)
+        if design.log_tests:
+            values.add_slope(ELASTICITY, self._log_tests[:, 0] @ by_logs)
+        if design.revision_name:
+            values.add_log_slopes([design.revision_name], -self._revision_powers.T @ by_logs)
+        by_new = self._delays.T @ (by_own * each * (seen > _LEAST_SEEN))
+        if design.delay_name:
+            by_new, by_delay = shifted_adjoint(new, values[design.delay_name] - design.delay[0], by_new)
+            values.add_slope(design.delay_name, by_delay)
+        return by_new
 
     def residuals(self, means: np.ndarray, values: Values) -> np.ndarray:
         return self.noise.residuals(self.reports, means, values[self.dispersion_name])
@@ -252,8 +175,8 @@ class SignalLikelihood:
     def rate_on(self, days: np.ndarray, values: Values) -> np.ndarray:
         """The rate over (set, day)."""
         fixed = self.rate.fixed
-        logs = math.log(fixed) if fixed else self.log_rates_in(values).T @ interpolation(days, self.rate.knots).T
-        return np.exp(logs + self._tested(days, values).T if fixed or self.design.log_tests else logs)
+        logs = math.log(fixed) if fixed else interpolation(days, self.rate.knots) @ self.log_rates_in(values)
+        return np.exp(logs + self._tested(days, values)).T
 
     def daily(self, infections: np.ndarray, values: Values) -> np.ndarray:
         """Expected new reports, or people present, over (set, day), for cumulative infections of any length."""
@@ -261,18 +184,21 @@ class SignalLikelihood:
 
     def daily_change(self, infections: np.ndarray, values: Values) -> np.ndarray:
         """The same for a difference between two curves of infections, which may be negative."""
-        days, infections = np.arange(infections.shape[1]), self._delayed(infections, values)
-        return (infections @ self._seen(days - 1, days, len(days)).T) * self.rate_on(days, values)
+        new = self._moved(incidence(infections), values)
+        new[0] = 0.0
+        return delayed(new, self._profile(len(new))).T * self.rate_on(np.arange(len(new)), values)
 
     def cumulative(self, infections: np.ndarray, values: Values) -> np.ndarray:
         """Expected reports since day 0."""
         return np.cumsum(self.daily(infections, values), axis=1)
 
     def prior_residuals(self, log_rates: np.ndarray, values: Values) -> np.ndarray:
+        """A reading's scale, unlike a share of infections, has no upper limit."""
         if self.rate.fixed is not None:
             return log_rates
-        wall = np.maximum(log_rates + self._tested_at_knots(values), 0.0) / _WALL
-        return np.concatenate([self.whitening @ (log_rates - self.rate.prior.centre), wall])
+        walk = self.whitening @ (log_rates - self.rate.prior.centre)
+        wall = np.maximum(log_rates + self._tested(np.array(self.rate.knots), values), 0.0) / WALL
+        return walk if self.design.reading else np.concatenate([walk, wall])
 
     def draw_log_rates(self, sets: int, rng: np.random.Generator) -> np.ndarray:
         """From the prior, wall included."""
@@ -280,6 +206,6 @@ class SignalLikelihood:
         kept = np.empty((knots, 0 if knots else sets))
         while kept.shape[1] < sets:
             logs = self.rate.prior.centre + np.linalg.solve(self.whitening, rng.standard_normal((knots, 4 * sets)))
-            passes = rng.standard_exponential(4 * sets) > 0.5 * (np.maximum(logs / _WALL, 0.0) ** 2).sum(axis=0)
-            kept = np.hstack([kept, logs[:, passes]])
+            wall = np.maximum(logs / WALL, 0.0) * (not self.design.reading)
+            kept = np.hstack([kept, logs[:, rng.standard_exponential(4 * sets) > 0.5 * (wall**2).sum(axis=0)]])
         return kept[:, :sets]

@@ -10,6 +10,8 @@ from scipy.special import gammaln
 LEAST_VARIANCE = 1e-8  # of the gamma that scales the Poisson mean
 _TYPICAL_DISPERSION = 0.15
 
+Slopes = tuple[np.ndarray, np.ndarray]  # in the means, over (span, set), and in the dispersion
+
 
 class Noise(ABC):
     """How reports scatter around their expected values. A frozen dataclass that is stored with the fit.
@@ -17,15 +19,30 @@ class Noise(ABC):
     `reports` is over (span,), `means` over (span, set) and `dispersion` over (set,).
     """
 
-    fused = False  # `SignalLikelihood` has a compiled kernel for it, and need not call `log_probability`
+    fused = False  # `RateOffsets` has a compiled kernel for it, and need not call `log_probability`
 
     @abstractmethod
     def log_probability(self, reports: np.ndarray, means: np.ndarray, dispersion: np.ndarray) -> np.ndarray:
-        """Over (span, set)."""
+        """Over (span, set): each report's, given those before it."""
 
     @abstractmethod
     def residuals(self, reports: np.ndarray, means: np.ndarray, dispersion: np.ndarray) -> np.ndarray:
-        """Rows whose squares sum to -2 log-probability, up to a constant."""
+        """Rows whose squares sum to -2 log-probability, up to a constant. Each report has one, and those come first."""
+
+    def pull_back(
+        self, reports: np.ndarray, means: np.ndarray, dispersion: np.ndarray, rows: np.ndarray, weights: np.ndarray
+    ) -> Slopes:
+        """The slopes of `weights` times the reports' residuals, or `rows`, less half the squares of the rest."""
+        raise NotImplementedError
+
+    def slopes(self, reports: np.ndarray, means: np.ndarray, dispersion: np.ndarray) -> Slopes:
+        """Of the log-probability of all reports."""
+        rows = self.residuals(reports, means, dispersion)[: len(reports)]
+        return self.pull_back(reports, means, dispersion, rows, -rows)
+
+    def pointwise(self, reports: np.ndarray, means: np.ndarray, dispersion: np.ndarray) -> np.ndarray:
+        """Each report's log-probability given all the others, as cross-validation needs it."""
+        return self.log_probability(reports, means, dispersion)
 
     @abstractmethod
     def variance(self, means: np.ndarray, dispersion: np.ndarray) -> np.ndarray:
@@ -82,6 +99,15 @@ class NegativeBinomial(Noise):
         out = np.empty((len(means) + 1, means.shape[1]))
         fill_residuals(reports, np.ascontiguousarray(means), self.size(dispersion), log_factorial(reports), out)
         return out
+
+    def pull_back(
+        self, reports: np.ndarray, means: np.ndarray, dispersion: np.ndarray, rows: np.ndarray, weights: np.ndarray
+    ) -> Slopes:
+        from epifit.observation.negative_binomial import fill_slopes
+
+        out, size = np.empty((len(means) + 1, means.shape[1])), self.size(dispersion)
+        fill_slopes(reports, np.ascontiguousarray(means), size, rows, weights, out)
+        return out[:-1], -2.0 * dispersion * size**2 * (size < 1 / LEAST_VARIANCE) * out[-1]
 
     def variance(self, means: np.ndarray, dispersion: np.ndarray) -> np.ndarray:
         return means + means**2 / self.size(dispersion)

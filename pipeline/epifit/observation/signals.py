@@ -62,6 +62,9 @@ class Signal:
     shedding: Delay | None = None  # if set, `delay` ends at onset, and what is shed is spread over the days after it
     denominator: float = 0.0  # the patients or people behind each share or rate, if no column gives them
     limit: float = 0.0  # of detection, likewise
+    # If set, it counts severe illness, which doses and earlier infections prevent. The parameter of this name is the
+    # rise in the log of its risk with each year of age.
+    age_slope: str = ""
     days: int = 0  # that each reading covers; 0 means: tell from the dates
 
     @property

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epifit.observation.delays import reported_by
+from epifit.observation.delays import incidence, profile, seen_between
+from epifit.parameters import Parameters
 from epifit.priors import Values
 
 INFECTED_BEFORE = "infected_before"
@@ -33,8 +34,11 @@ class SurveyLikelihood:
     """Normal on the arcsine scale, with each side of the survey's interval giving that side's SD."""
 
     def __init__(self, surveys: Sequence[SurveyDesign], model_days: int, population: float, immune: float) -> None:
-        rows = [reported_by(np.arange(one.first, one.last + 1), model_days, *one.delay).mean(axis=0) for one in surveys]
-        self._converted, self._immune = np.reshape(rows, (len(rows), model_days)) / population, immune / population
+        self.converted, self._immune = np.zeros((len(surveys), model_days)), immune / population  # by day of infection
+        for row, one in zip(self.converted, surveys, strict=True):
+            days = np.arange(one.first, one.last + 1)
+            by_age = profile(max(int(one.last), 0) + 1, one.delay)
+            row[:] = seen_between(0 * days, days, model_days, by_age).mean(axis=0) / population
         ends = _angle(np.reshape([(one.estimate, one.lower, one.upper) for one in surveys], (-1, 3)))
         self._centres, lower, upper = ends.T[:, :, None]
         below, above = self._centres - lower, upper - self._centres
@@ -44,9 +48,20 @@ class SurveyLikelihood:
         )
 
     def expected(self, infections: np.ndarray, values: Values) -> np.ndarray:
-        """The share with antibodies over (survey, set)."""
-        return self._converted @ infections.T + values.get(INFECTED_BEFORE, self._immune)
+        """The share with antibodies over (survey, set), for cumulative first infections over (set, day)."""
+        return self.with_earlier(self.converted @ incidence(infections), values)
 
-    def residuals(self, infections: np.ndarray, values: Values) -> np.ndarray:
-        errors = _angle(self.expected(infections, values)) - self._centres
+    def with_earlier(self, converted: np.ndarray, values: Values) -> np.ndarray:
+        return converted + values.get(INFECTED_BEFORE, self._immune)
+
+    def residuals(self, expected: np.ndarray) -> np.ndarray:
+        errors = _angle(expected) - self._centres
         return errors / np.where(errors < 0, self._sd_below, self._sd_above)
+
+    def pull_back(self, expected: np.ndarray, values: Parameters) -> np.ndarray:
+        """Add the log-likelihood's slope in the earlier infections to `values`, and return those in `expected`."""
+        residuals, variances = self.residuals(expected), expected * (1.0 - expected)
+        sds = np.where(residuals < 0, self._sd_below, self._sd_above)
+        slopes = -0.5 * residuals / sds / np.sqrt(np.where(variances > 0, variances, np.inf))
+        values.add_slope(INFECTED_BEFORE, slopes.sum(axis=0))
+        return slopes

@@ -4,19 +4,20 @@ import numpy as np
 import pandas as pd
 
 from epifit.calendar import DAY, WEEK
+from epifit.core.design import AlphaForm
+from epifit.core.model import RenewalModel
+from epifit.core.population import Population
+from epifit.core.walk import Walk
 from epifit.errors import InputError
 from epifit.models.alpha import flexible, four_phase
-from epifit.models.alpha.adaptive import Adaptive
 from epifit.models.alpha.base import Change
 from epifit.models.alpha.dated import Dated
 from epifit.models.alpha.flexible import Flexible
-from epifit.models.alpha.forms import AlphaForm
 from epifit.models.alpha.four_phase import FourPhase
 from epifit.models.alpha.walk import RandomWalk, even_knots, knots_from
 from epifit.models.base import Context, Model
 from epifit.models.diseases.base import Disease, Timing
-from epifit.models.epidemic.course import NAME
-from epifit.models.imports import LocalShare
+from epifit.models.virus_pool import WHOLE_EPIDEMIC
 from epifit.observation.truncation import completeness
 from epifit.plan.given.premises import Premises
 from epifit.plan.paper_data import paper_data
@@ -27,16 +28,16 @@ from epifit.settings.fit import FitSettings
 from epifit.wording import listing
 
 # Settings that name one of these were written for a first wave and its response.
-_OF_A_RESPONSE = {*flexible.PARAMETERS, "R_ref", "half_saturation", "n", "infectious_days", "d"}
+_OF_A_RESPONSE = {*flexible.PARAMETERS, "half_saturation", "n", "infectious_days", "d"}
 _DAILY_KNOT_DAYS, _MOST_STEPS, _LOOSE_STEP = (3.0, 5.0), 42, 0.12
 WAVE_FORMS = ("flexible", "dated", "walk", "adaptive")
 
 
 def names_whole_epidemic(settings: FitSettings) -> bool:
-    named = settings.model.strip().lower().replace("_", "-") == NAME
+    named = settings.model.strip().lower().replace("_", "-") == WHOLE_EPIDEMIC
     if named and (settings.objective, settings.alpha, settings.period == "day") != ("counts", "auto", False):
         raise InputError(
-            f"{NAME} fits weekly counts with an α of its own. Leave out --objective, --alpha and --period."
+            f"{WHOLE_EPIDEMIC} fits weekly counts with an α of its own. Leave out --objective, --alpha and --period."
         )
     return named
 
@@ -88,7 +89,7 @@ def _why_adaptive(series: CaseSeries, signals: SignalChoice, premises: Premises)
         *settings.fixed,
     }
     if signals.imported and not (settings.intervention or has_deaths):
-        return "only this form tells imported cases from local spread"
+        return "with imported cases, no deaths and no dates, the question is where R stands"
     if settings.intervention or not disease.renewal:
         return None
     if not disease.presumes_response:
@@ -108,7 +109,7 @@ def choose_alpha(series: CaseSeries, model: Model, signals: SignalChoice, premis
         return settings.alpha, "it was asked for"
     if not model.has_intervention:
         return None, "the model has no intervention"
-    named = sorted({*settings.priors, *settings.fixed} & _OF_A_RESPONSE)
+    named = sorted({*settings.priors, *settings.fixed} & _OF_A_RESPONSE | settings.fixed.keys() & {"R_ref"})
     if "adaptive" in model.alpha_forms and not named and (why := _why_adaptive(series, signals, premises)):
         return "adaptive", why
     if settings.intervention and "dated" in model.alpha_forms:
@@ -120,7 +121,7 @@ def choose_alpha(series: CaseSeries, model: Model, signals: SignalChoice, premis
     return "flexible", "there is a first response to judge, and its dates are not known"
 
 
-def design_adaptive(window: Window, disease: Disease, context: Context, local_share: LocalShare | None) -> Adaptive:
+def design_adaptive(window: Window, disease: Disease, context: Context) -> RenewalModel:
     """With loose steps, for `choose_smoothness` to tighten. Knots begin with the first infections that are seen."""
     signal, last = disease.signal(window.leading), window.length - 1.0
     # Readings may begin before the leading count does, and go on after it.
@@ -137,19 +138,9 @@ def design_adaptive(window: Window, disease: Disease, context: Context, local_sh
         for one in showing
     ]
     unseen = tuple((1.0 - np.max(seen, axis=0)).tolist())
-    return Adaptive(
-        knots,
-        steps,
-        0.0,
-        generation,
-        context.generation_lags,
-        context.population,
-        context.season_peak,
-        moves_with,
-        quickest_return=disease.timing.quickest_return,
-        unseen=unseen,
-        local_share=local_share,
-    )
+    lags, returning = context.generation_lags, disease.timing.quickest_return
+    walk = Walk(knots, steps, 0.0, generation, lags, moves_with, quickest_return=returning, unseen=unseen)
+    return RenewalModel(walk, Population(context.population), lags, context.season_peak)
 
 
 def _changes(settings: FitSettings, start: pd.Timestamp) -> list[Change]:

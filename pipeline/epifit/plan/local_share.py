@@ -9,6 +9,7 @@ from scipy.special import expit
 
 from epifit.errors import InputError
 from epifit.models.imports import LocalShare
+from epifit.plan.signal_choice import SignalChoice
 from epifit.plan.window import Window
 from epifit.series import IMPORTED, CaseSeries
 
@@ -40,12 +41,14 @@ def _smoothed(
     evidence = (fit - best.sum()) / scatter - 0.5 * (len(days) * np.log(scatter) + pull @ logits)
     evidence += 0.5 * (np.linalg.slogdet(inverse)[1] - np.log(weights).sum())
     across = _walk(wanted, days, step)
-    variances = np.diag(_walk(wanted, wanted, step)) - ((across @ inverse) * across).sum(axis=1)
+    variances = _FIRST_SD**2 + step**2 / 7 * wanted - ((across @ inverse) * across).sum(axis=1)
     return float(evidence), across @ pull, np.sqrt(np.maximum(variances, 0.0))
 
 
-def design_local_share(series: CaseSeries, window: Window, delay: float) -> LocalShare | None:
-    """`delay` is the mean from infection to a case. None if no fitted case is known to be imported."""
+def design_local_share(series: CaseSeries, window: Window, choice: SignalChoice) -> LocalShare | None:
+    """None if no fitted case is known to be imported."""
+    if not (choice.imported and "cases" in window.weeks):
+        return None
     spans, totals = window.weeks["cases"], series.counts[IMPORTED].dropna()
     starts, ends = np.array([window.days(spans.starts), window.days(spans.ends)])
     before, after = (np.interp(days, window.days(totals.index), totals, np.nan, np.nan) for days in (starts, ends))
@@ -58,7 +61,7 @@ def design_local_share(series: CaseSeries, window: Window, delay: float) -> Loca
             f"{series.name} has more imported cases than cases on some days, but cases must include them. "
             "Add them to the cases, or head the column of local ones local_cases."
         )
-    middles, reported = (starts + ends + 1)[known] / 2, np.arange(window.length) + delay
+    middles, reported = (starts + ends + 1)[known] / 2, np.arange(window.length) + choice.signals["cases"].delay.mean
     found = (_smoothed(middles, np.maximum(cases - imported, 0.0), cases, step, reported) for step in _WEEKLY_STEPS)
     _, logits, sds = max(found, key=lambda one: one[0])
     return LocalShare(tuple(logits.tolist()), tuple(sds.tolist()))

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from epifit.core.design import Design
 from epifit.mcmc.sampler import Budget
-from epifit.plan.design import Design
 from epifit.plan.given.premises import Premises
 from epifit.plan.paper_data import PaperData
 from epifit.priors import Prior
@@ -20,6 +20,7 @@ class Search:
     starts: int | None  # of the annealer; None is the objective's usual number
     sample: bool
     sensitivity: bool
+    approximate: bool = False  # a short run of the sampler will do
 
 
 @dataclass(frozen=True, eq=False)

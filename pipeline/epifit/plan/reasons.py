@@ -1,7 +1,7 @@
 """A plan's choices in words."""
 
+from epifit.core.population import Population
 from epifit.models.base import Model
-from epifit.models.epidemic.course import NAME, Epidemic
 from epifit.models.imports import LOCAL_SHARE_ERROR
 from epifit.observation.design import SignalDesign
 from epifit.plan.given.premises import Premises
@@ -104,7 +104,7 @@ def _alpha(plan: Plan, form: str | None, why: str) -> Decision:
     return Decision("α", used or "none", why)
 
 
-def _of_epidemic(plan: Plan, epidemic: Epidemic) -> list[Decision]:
+def _of_epidemic(plan: Plan, epidemic: Population) -> list[Decision]:
     settings, design = plan.premises.settings, plan.windows[-1].design
     found = [
         Decision("first wave", f"a fit of its own, to {window.design.end:%Y-%m-%d}", "only it shows normal behaviour")
@@ -132,12 +132,12 @@ def _of_epidemic(plan: Plan, epidemic: Epidemic) -> list[Decision]:
 
 
 def for_counts(plan: Plan, form: str | None, why_alpha: str) -> list[Decision]:
-    settings, search = plan.premises.settings, plan.search
+    settings, search, population = plan.premises.settings, plan.search, plan.windows[-1].design.immunity
     found = [for_preset(plan.series, plan.premises), *_signals(plan), _alpha(plan, form, why_alpha), *_reporting(plan)]
-    if plan.model == NAME or (plan.premises.disease.fatality_by_age and "deaths" in plan.windows[0].design.signals):
+    if population or (plan.premises.disease.fatality_by_age and "deaths" in plan.windows[0].design.signals):
         found.append(for_ages(plan.series, plan.premises))
-    if isinstance(epidemic := plan.windows[-1].design.context.alpha, Epidemic):
-        found += _of_epidemic(plan, epidemic)
+    if population:
+        found += _of_epidemic(plan, population)
     elif len(plan.windows) > 1:
         timing, sized = plan.premises.disease.timing, any(window.design.sized for window in plan.windows)
         longest = (timing if sized else for_readings(timing)).longest_window_weeks
@@ -148,10 +148,10 @@ def for_counts(plan: Plan, form: str | None, why_alpha: str) -> list[Decision]:
     changed = [*settings.priors, *(f"{name} (fixed)" for name in settings.fixed)]
     priors = f"the preset's, but for {listing(changed)}" if changed else "the preset's"
     found.append(Decision("priors", priors, "those were set" if changed else "none was set"))
-    whole = plan.model == NAME
-    start = "polished optima" if plan.windows[0].weekly_change or whole else "simulated annealing"
+    smooth = plan.windows[-1].design.renewal
+    start = "polished optima" if smooth else "simulated annealing"
     if not search.sample:
         return [*found, Decision("method", start, "no_sample stops at the best fit")]
     sampler = f"{start}, then emcee with {search.budget.ensembles} groups of {search.budget.walkers} walkers"
-    sampler += " and a Hamiltonian move" if whole else ""
+    sampler += " and a Hamiltonian move" if smooth else ""
     return [*found, Decision("method", sampler, "the counts objective gives a posterior")]

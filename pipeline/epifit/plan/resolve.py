@@ -56,10 +56,10 @@ def _undated(settings: FitSettings) -> FitSettings:
     return settings.model_copy(update=kept)
 
 
-def _weekly_change(settings: FitSettings, generation_days: float) -> Prior:
+def weekly_change(premises: Premises) -> Prior:
     """The SD of the change in log R over a week."""
-    usual = replace(_WEEKLY_GROWTH_CHANGE, median=_WEEKLY_GROWTH_CHANGE.median * generation_days)
-    step = settings.priors.get("alpha_step")
+    usual = replace(_WEEKLY_GROWTH_CHANGE, median=_WEEKLY_GROWTH_CHANGE.median * premises.disease.generation_time.mean)
+    step = premises.settings.priors.get("alpha_step")
     # R goes as alpha squared, and the user's SD is for two weeks.
     return Prior(math.sqrt(2) * step.sd, 0.1) if step and step.sd else usual
 
@@ -87,7 +87,7 @@ def _windows(
         context = design.context
         checked = context.alpha and context.alpha.dated_changes() and context.has_counterfactual
         undated = design_fit(part, model, "flexible", _undated(own), disease, choice) if checked else None
-        change = _weekly_change(settings, disease.generation_time.mean) if form == "adaptive" else None
+        change = weekly_change(premises) if form == "adaptive" else None
         found.append(WindowPlan(part, name, design, undated, change))
     if not found:
         raise errors[0][1]
@@ -104,7 +104,6 @@ def _whole_epidemic(plan: Plan, form: str | None, signals: SignalChoice) -> Plan
             f"{MODEL.name} needs the number of infections, which {listing(signals.readings)} alone cannot give. "
             "Leave out --model, --vaccinations and [[variant]], or add counts."
         )
-    signals = signals.without(signals.readings, f"{MODEL.name} fits only counts; --alpha adaptive fits it too")
     first: tuple[WindowPlan, ...] = ()
     if form != "adaptive":
         with suppress(InputError):  # too few counts in its weeks; any other fault is the whole's too

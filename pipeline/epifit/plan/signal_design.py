@@ -92,7 +92,7 @@ def design_signal(
         reporting_delay=(delay.mean, delay.sd) if delay else None,
         provisional_from=_provisional_from(window, signal.name, delay),
         stay=signal.stay and (signal.stay.mean, signal.stay.sd),
-        reporting=None if context.alpha_is_behaviour else design_reporting(signal, series, window),
+        reporting=design_reporting(signal, series, window) if context.follows_waves else None,
     )
     if not signal.is_count:
         return as_reading(replace(design, coverage=()), signal, series, window, disease)

@@ -1,26 +1,26 @@
 """Turn a series and settings into a `Design`, refusing what cannot be fitted before any work."""
 
-import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from epifit.calendar import DAY
+from epifit.core.design import Design
+from epifit.core.walk import FIRST_GROWTH
 from epifit.errors import InputError, suggestion
 from epifit.models.alpha import flexible
 from epifit.models.base import Context, Model
 from epifit.models.diseases.base import Disease
 from epifit.models.forcing import AMPLITUDE, IMMUNITY
-from epifit.models.generation import MEAN, SD
-from epifit.models.imports import LOCAL_SHARE_ERROR
+from epifit.models.generation import MEAN, SD, generation_weights, steady_growth
 from epifit.models.seeding import INDEX_POPULATION, SEED
 from epifit.observation.design import RateDesign, SignalDesign
 from epifit.observation.surveys import INFECTED_BEFORE
 from epifit.observation.testing import ELASTICITY
 from epifit.plan.alpha_choice import design_adaptive, design_alpha
 from epifit.plan.data_warnings import ended_reports, late_repairs, odd_endings, population_warnings, source_warnings
-from epifit.plan.design import Design
 from epifit.plan.given.first_wave import with_first_wave_doubts
 from epifit.plan.local_share import design_local_share
 from epifit.plan.reading_design import reading_priors
@@ -34,6 +34,7 @@ from epifit.wording import listing
 
 # Each of these is the prior of a whole series of parameters, numbered from 1.
 _SERIES_PRIORS = ("alpha_step", "alpha_change")
+_STAGES = {"infectious_days", "d"}
 _DAILY_DISPERSION_SD = 1.0
 _SCARCE, _SCARCE_SD = 15.0, 1.5
 _OBSERVATION_PRIORS = ("imported_cases", "detection_lead", ELASTICITY, INFECTED_BEFORE)
@@ -139,17 +140,33 @@ def _scarce_signals(
     return priors, cautions
 
 
+def _as_first_growth(reproduction: Prior, usual: Prior, disease: Disease) -> Prior:
+    """A prior for R at the start, as one for the weekly growth that it gives with the usual generation time."""
+    weights = generation_weights(*disease.generation_time, disease.generation_lags)
+    low, middle, high = 7 * steady_growth(
+        reproduction.from_scale(reproduction.centre + reproduction.sd * np.arange(-1, 2)), weights
+    )
+    return replace(usual, median=float(np.exp(middle)), sd=float(high - low) / 2)
+
+
 def _chosen_priors(
     model: Model, preset: dict[str, Prior], context: Context, disease: Disease, settings: FitSettings
 ) -> tuple[dict[str, Prior], dict[str, Prior]]:
     """The priors of the model and its alpha, and those of what is observed, with the user's changes."""
-    dynamics = model.priors(preset, context)
+    dynamics = of_model = model.priors(preset, context)
+    if not context.alpha_is_behaviour:  # the fitted curve takes the place of the model's equations
+        dynamics = {name: preset[name] for name in (SEED, MEAN, SD)}
     forcing = [IMMUNITY] * (IMMUNITY in {*settings.priors, *settings.fixed}) + [AMPLITUDE] * bool(settings.season)
     dynamics |= {name: preset[name] for name in forcing if name not in dynamics}
     observing = {name: preset[name] for name in (*disease.signal_priors, *_OBSERVATION_PRIORS) if name not in dynamics}
     # Windows differ in their form of alpha, and a setting that suits one must not stop another.
     elsewhere = [*flexible.PARAMETERS, "change_days", *(name for name in _SERIES_PRIORS if name not in settings.fixed)]
     accepted = {name: preset[name] for name in elsewhere if context.follows_waves}
+    accepted |= (
+        {}
+        if context.alpha_is_behaviour
+        else of_model | {name: preset[name] for name in disease.priors.keys() & _STAGES}
+    )
     if context.alpha:
         series = {name: change for name, change in settings.priors.items() if name in _SERIES_PRIORS}
         given = {name: replace(preset[name], **change.model_dump(exclude_none=True)) for name, change in series.items()}
@@ -157,6 +174,8 @@ def _chosen_priors(
         _check_free(own.keys() & dynamics.keys(), model)
         dynamics |= own
     chosen = changed_priors(accepted | dynamics | observing, settings, model, disease)
+    if FIRST_GROWTH in dynamics and "R_ref" in settings.priors and FIRST_GROWTH not in settings.priors:
+        chosen[FIRST_GROWTH] = _as_first_growth(chosen["R_ref"], chosen[FIRST_GROWTH], disease)
     return {name: chosen[name] for name in dynamics}, {name: chosen[name] for name in observing}
 
 
@@ -165,15 +184,42 @@ def _check_free(taken: set[str], model: Model) -> None:
         raise InputError(f"Model {model.name}: epifit adds {', '.join(sorted(taken))} itself. Rename yours.")
 
 
-def _parameters_of(design: SignalDesign) -> list[str]:
-    """All but its rate."""
-    applies = {
-        "imported_cases": bool(design.import_days),
-        "detection_lead": design.first_report is not None,
-        ELASTICITY: bool(design.log_tests),
-    }
-    named = design.delay_name, design.reading.background_name if design.reading else None
-    return [*(name for name in applies if applies[name]), *filter(None, named)]
+def signal_priors(signals: dict[str, SignalDesign], known: dict[str, Prior], choice: SignalChoice) -> dict[str, Prior]:
+    """Of all the signals' parameters but their rates, from those that are `known`."""
+    names = []
+    for design in signals.values():
+        applies = {
+            "imported_cases": bool(design.import_days),
+            "detection_lead": design.first_report is not None,
+            ELASTICITY: bool(design.log_tests),
+        }
+        named = design.delay_name, design.reading.background_name if design.reading else None
+        names += [*(name for name in applies if applies[name]), *filter(None, named)]
+    found = {name: known[name] for name in (*names, *(one.dispersion_name for one in signals.values() if one.ends))}
+    for name, design in signals.items():
+        if design.revision_name:
+            meaning = f"the last week's final {name}, over what earlier revisions point to"
+            found[design.revision_name] = Prior(1.0, choice.revisions[name].sds[0], meaning)
+    return found
+
+
+def assembled(
+    series: CaseSeries, window: Window, choice: SignalChoice, context: Context, priors: dict[str, Prior], **parts: Any
+) -> Design:
+    """With what is to be said of its data. `parts` are the design's other fields."""
+    unused = choice.unused | dict.fromkeys(choice.signals.keys() - window.weeks.keys(), "it has too few weeks")
+    if choice.tests and ELASTICITY not in priors:
+        unused[TESTS] = f"under {FEWEST_WEEKS} weeks have clearly more tests than cases, or ascertainment is fixed"
+    if choice.imported and not context.local_share:
+        unused[IMPORTED] = "none are among the fitted cases"
+    priors = priors | (context.local_share.priors() if context.local_share else {})
+    faults = *ended_reports(series, window), *odd_endings(series, window, choice, context.follows_waves)
+    cautions = (
+        *late_repairs(series, window, choice),
+        *parts.pop("cautions", ()),
+        *source_warnings(series, window, choice),
+    )
+    return Design(window.start.date(), context, priors, faults=faults, cautions=cautions, unused=unused, **parts)
 
 
 def _context(
@@ -197,11 +243,9 @@ def _context(
         )
     if settings.period == "day" and form != "adaptive":
         raise InputError("Only an adaptive α is fitted day by day. Leave out --period, or give --alpha adaptive.")
-    lags, (mean, sd) = 0, disease.generation_time
-    if form == "adaptive" or (disease.renewal and model.takes_generation_time):
-        lags = math.ceil(mean * (1 + 3 * disease.generation_doubt[0]) + 5 * sd * (1 + disease.generation_doubt[1]))
+    lags = disease.generation_lags if form == "adaptive" or (disease.renewal and model.takes_generation_time) else 0
     peak = settings.season.peak_day - window.start.day_of_year if settings.season else None
-    context = Context(
+    context: Context = Context(
         series.known_population() if window.sized else INDEX_POPULATION,
         window.length,
         disease.reference_prevalence,
@@ -210,22 +254,17 @@ def _context(
         None,
         lags,
         peak,
+        design_local_share(series, window, choice),
     )
     if form == "adaptive":
-        split = choice.imported and "cases" in window.weeks
-        local_share = design_local_share(series, window, disease.signal("cases").delay.mean) if split else None
-        return replace(context, alpha=design_adaptive(window, disease, context, local_share))
+        return replace(context, alpha=design_adaptive(window, disease, context))
     return replace(context, alpha=design_alpha(form, model, window, settings, disease.timing))
 
 
-def _held(
-    model: Model, priors: dict[str, Prior], context: Context, disease: Disease, settings: FitSettings
-) -> dict[str, float]:
-    """What stays fixed unless the user gives it a prior."""
-    held = model.held_by_default(priors, context)
-    for name, doubt in zip((MEAN, SD), disease.generation_doubt, strict=True):
-        held |= {name: priors[name].median} if context.generation_lags and not doubt else {}
-    return {name: value for name, value in held.items() if name not in settings.priors}
+def held_generation_time(disease: Disease, settings: FitSettings) -> dict[str, float]:
+    """What of it is certain, unless the user gives it a prior."""
+    parts = zip((MEAN, SD), disease.generation_time, disease.generation_doubt, strict=True)
+    return {name: value for name, value, doubt in parts if not (doubt or name in settings.priors)}
 
 
 def design_signals(
@@ -280,7 +319,8 @@ def design_fit(
     scarce, cautions = _scarce_signals(window, disease, preset, settings)
     priors, observing = _chosen_priors(model, preset | scarce, context, disease, settings)
     priors = {name: prior for name, prior in priors.items() if window.sized or name != SEED}
-    held = _held(model, priors, context, disease, settings)
+    held = {name: one for name, one in model.held_by_default(priors, context).items() if name not in settings.priors}
+    held |= held_generation_time(disease, settings) if context.generation_lags else {}
     used = [name for signal in map(disease.signal, window.weeks) for name in (signal.rate_name, signal.dispersion_name)]
     _check_free(priors.keys() & used, model)
     before = None if window.import_dates else before_the_data(series, window, disease, observing, settings)
@@ -294,38 +334,23 @@ def design_fit(
 
     signals, repairs = design_signals(series, window, context, choice, disease, observing, settings)
     surveys = design_surveys(settings, window, disease)
-    added = [name for design in signals.values() for name in _parameters_of(design)]
-    added += [INFECTED_BEFORE] if surveys and window.anchor is None else []
-    added += [design.dispersion_name for design in signals.values() if design.ends]
+    added = {INFECTED_BEFORE: observing[INFECTED_BEFORE]} if surveys and window.anchor is None else {}
+    added |= signal_priors(signals, observing, choice)
     _check_free(priors.keys() & added, model)
-    priors |= {name: observing[name] for name in added}
-    for name, design in signals.items():
-        if design.revision_name:
-            meaning = f"the last week's final {name}, over what earlier revisions point to"
-            priors[design.revision_name] = Prior(1.0, choice.revisions[name].sds[0], meaning)
+    priors |= added
     fixed = {name: value for name, value in (held | settings.fixed).items() if name in priors}
     if len(fixed) == len(priors):
         raise InputError("Every parameter is fixed, so there is nothing to fit. Free one, or use epifit.simulate.")
-    unused = choice.unused | dict.fromkeys(choice.signals.keys() - window.weeks.keys(), "it has too few weeks")
-    if choice.tests and ELASTICITY not in added:
-        unused[TESTS] = f"under {FEWEST_WEEKS} weeks have clearly more tests than cases, or ascertainment is fixed"
-    if choice.imported and LOCAL_SHARE_ERROR not in priors:
-        unused[IMPORTED] = "none are among the fitted cases" if form == "adaptive" else "only an adaptive α uses them"
-    return Design(
-        window.start.date(),
+    return assembled(
+        series,
+        window,
+        choice,
         context,
         priors,
-        fixed,
-        signals,
-        tuple(repairs),
-        window.never_grew,
+        fixed=fixed,
+        signals=signals,
+        repairs=tuple(repairs),
+        never_grew=window.never_grew,
         surveys=surveys,
-        faults=(*ended_reports(series, window), *odd_endings(series, window, choice, form == "adaptive")),
-        cautions=(
-            *late_repairs(series, window, choice),
-            *cautions,
-            *population_warnings(series, window, choice),
-            *source_warnings(series, window, choice),
-        ),
-        unused=unused,
+        cautions=(*cautions, *population_warnings(series, window, choice)),
     )

@@ -28,7 +28,7 @@ def vaccination_section(record: FitRecord) -> Section | None:
         return None
     window, replay = record.latest, Replay(record.latest, 500)
     reruns, changes = whole.reruns(replay.values), dose_changes(window, replay.values, record.premises.scenarios)
-    fitted, against = reruns.counts(reruns.fitted), {name: key for key, (name, _) in AGAINST_NO_DOSES.items()}
+    fitted, against = reruns.counts(reruns.fitted.outcomes), {name: key for key, (name, _) in AGAINST_NO_DOSES.items()}
     rows = []
     for name, by_kind in changes.items():
         for kind, draws in by_kind.items():

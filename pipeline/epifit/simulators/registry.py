@@ -8,14 +8,14 @@ import numpy as np
 import xarray as xr
 
 from epifit.errors import InputError, suggestion
-from epifit.models.alpha.forms import AlphaForm
+from epifit.models.alpha.base import Alpha
 from epifit.models.alpha.four_phase import FourPhase
 from epifit.models.alpha.walk import RandomWalk, even_knots
 from epifit.models.base import EXACT, Context, Model
 from epifit.models.diseases.registry import get_disease
 from epifit.models.ode import OdeModel
 from epifit.models.registry import MODELS, get_model, is_known
-from epifit.models.virus_pool import STUDY_MODELS, PoolModel
+from epifit.models.virus_pool import STUDY_MODELS, WHOLE_EPIDEMIC, PoolModel
 from epifit.simulators import household, two_route, two_strain, zones
 from epifit.simulators.base import Request, as_dataset
 from epifit.simulators.virus_pool import simulate_pool
@@ -36,7 +36,7 @@ def _from_priors(model: Model, request: Request) -> xr.Dataset:
     request.refuse("runs")
     disease = get_disease("covid-19")
     days, alpha = request.days or _DEFAULT_DAYS, FourPhase() if model.has_intervention else None
-    own: AlphaForm | None = alpha if "four-phase" in model.alpha_forms else RandomWalk(even_knots(max(days, 2)))
+    own: Alpha | None = alpha if "four-phase" in model.alpha_forms else RandomWalk(even_knots(max(days, 2)))
     context = Context(request.population or _DEFAULT_POPULATION, days, disease.reference_prevalence, alpha=own)
     priors = model.priors(disease.priors, context) | (own.priors(disease.priors, model.alpha_power) if own else {})
     defaults = {name: prior.median for name, prior in priors.items()} | model.held_by_default(priors, context)
@@ -85,6 +85,8 @@ def simulate_model(
     if key in STUDY_MODELS and isinstance(chosen := get_model(key), PoolModel):
         first = 1.0 if infected is None else infected
         return simulate_pool(chosen, params, population or _DEFAULT_POPULATION, first, removed, days or _DEFAULT_DAYS)
+    if key == WHOLE_EPIDEMIC:
+        raise InputError(f"{key} follows counts, and cannot be run from parameters alone. Simulate flexible-alpha.")
     if removed:
         raise InputError(f"{model} always starts with nobody removed. Leave that option out.")
     sets, simulator = _parameter_sets(params), SIMULATORS.get(key) or partial(_from_priors, get_model(model))

@@ -10,7 +10,7 @@ import numpy as np
 from epifit.errors import StoreError
 from epifit.files import atomic_path
 from epifit.mcmc import snapshot
-from epifit.mcmc.sampler import SamplerState
+from epifit.mcmc.snapshot import State
 
 log = logging.getLogger(__name__)
 
@@ -23,18 +23,18 @@ class FileCheckpoint:
     def __init__(self, folder: Path, key: str) -> None:
         self.folder, self.key, self._due = folder, key, time.monotonic() + _EVERY_SECONDS
 
-    def load(self, phase: str) -> SamplerState | None:
+    def load(self, phase: str, kind: type[State]) -> State | None:
         try:
             with (self.folder / f"{phase}.npz").open("rb") as file, np.load(file, allow_pickle=False) as saved:
                 if str(saved["key"]) != self.key:
                     return None
-                state = snapshot.from_arrays({name: saved[name] for name in saved.files})
+                state = snapshot.from_arrays({name: saved[name] for name in saved.files}, kind)
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):  # the fit just takes longer
             return None
         log.info("Resuming from a checkpoint in %s.", self.folder)
         return state
 
-    def save(self, phase: str, state: SamplerState) -> None:
+    def save(self, phase: str, state: State) -> None:
         if (began := time.monotonic()) < self._due:
             return
         try:

@@ -23,6 +23,23 @@ def _named_signals(streams: dict[str, Any]) -> dict[str, Any]:
     return {name: one | {"rate": one["share"], "dispersion_name": dispersions[name]} for name, one in streams.items()}
 
 
+def _as_renewal_model(design: dict[str, Any]) -> None:
+    """Up to version 3, the adaptive alpha and the whole epidemic were forms of their own."""
+    context, old = design["context"], design["context"]["alpha"]
+    population = {"size": old["population"]}
+    if old["form"] == "adaptive":
+        curve, context["local_share"] = old | {"kind": "walk"}, old.get("local_share")
+    else:
+        curve, slopes = old | {"kind": "spline"}, dict.fromkeys(("admissions", "occupancy"), "admission_age_slope")
+        slopes = {"deaths": "death_age_slope"} | {
+            name: one for name, one in slopes.items() if name in design["signals"]
+        }
+        population |= old | {"age_slopes": slopes, "from_elsewhere": 0.01}
+        for signal in design["signals"].values():
+            signal["rate"]["long_run"] = True
+    context["alpha"] = old | {"curve": curve, "population": population}
+
+
 def current_design(design: dict[str, Any], version: int) -> dict[str, Any]:
     """A stored design under the present names."""
     if "streams" in design:
@@ -32,6 +49,8 @@ def current_design(design: dict[str, Any], version: int) -> dict[str, Any]:
         design = design | {"context": context, "signals": _named_signals(design["streams"])}
     for signal in design["signals"].values():  # up to version 2, every signal was a count
         signal.setdefault("noise", {"kind": "count", "least_dispersion": signal.get("least_dispersion", 0.0)})
+    if version <= 3 and (design["context"].get("alpha") or {}).get("form") in ("adaptive", "whole-epidemic"):
+        _as_renewal_model(design)
     return design
 
 

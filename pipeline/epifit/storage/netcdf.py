@@ -11,6 +11,7 @@ import xarray as xr
 from pydantic import TypeAdapter
 
 from epifit.calendar import Weeks
+from epifit.core.design import Design
 from epifit.errors import NewerFormatError, StoreError
 from epifit.files import write_atomically
 from epifit.fit.inference.dates_check import DatesCheck
@@ -18,7 +19,6 @@ from epifit.fit.lineage import Lineage
 from epifit.fit.record import FitRecord
 from epifit.fit.window_fit import WindowFit
 from epifit.mcmc.diagnostics import Diagnosis
-from epifit.plan.design import Design
 from epifit.plan.given.premises import Premises
 from epifit.publication import Publication
 from epifit.series import CaseSeries, Gap
@@ -27,7 +27,7 @@ from epifit.storage import hdf5
 from epifit.storage.migrations import current_design, current_publication, current_settings
 from epifit.summary import Decision
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _SERIES_FIELDS = (
     "region",
     "population",

@@ -5,9 +5,9 @@ import pandas as pd
 
 from epifit.analysis.curves import Interval
 from epifit.analysis.vaccination import AGAINST_NO_DOSES, averted_by_doses
+from epifit.core.reruns import AVERTED
 from epifit.fit.record import FitRecord
 from epifit.fit.window_fit import WindowFit
-from epifit.models.epidemic.outcomes import AVERTED
 from epifit.summary import Estimate, Summary
 from epifit.wording import day, listing, people, span
 
@@ -78,7 +78,7 @@ def epidemic_limits(record: FitRecord) -> list[str]:
     if not (whole := record.latest.epidemic):
         return []
     limits = [*_more_cases_than_infections(record.latest), *standing_limits(record)]
-    if whole.epidemic.takeovers and not (record.has_doses or record.premises.has_doses):
+    if whole.population.takeovers and not (record.has_doses or record.premises.has_doses):
         limits.append(
             "No doses were given to the fit, so any fall in severity that they caused is read as fewer infections. "
             "If people were vaccinated in these dates, give --vaccinations."

@@ -1,7 +1,7 @@
 """Which preset a result rests on, in words."""
 
+from epifit.core.design import Design
 from epifit.models.generation import MEAN
-from epifit.plan.design import Design
 from epifit.plan.given.premises import Premises
 from epifit.summary import Summary
 from epifit.wording import number

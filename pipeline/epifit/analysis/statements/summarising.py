@@ -48,6 +48,7 @@ def _judge_posterior(record: FitRecord, summary: Summary, answer: Interval | Non
     diagnosis = record.diagnosis
     assert diagnosis is not None
     summary.converged, summary.ess_min = diagnosis.converged, diagnosis.ess_min
+    summary.divergences = diagnosis.divergences
     summary.rhat_max = min(diagnosis.rhat_max, 1e9)
     if not diagnosis.converged:
         summary.faults.append(
@@ -60,10 +61,11 @@ def _judge_posterior(record: FitRecord, summary: Summary, answer: Interval | Non
     advice = "Try another model or a shorter window, and look at the data-quality notes."
     summary.faults += misfit(checks, waning or f"Converged is not the same as fitting. {advice}")
     summary.cautions += [waning] if waning and summary.fits_data else []
+    diverged = f", {diagnosis.divergences:,} divergent paths" if diagnosis.divergences else ""
     summary.quality = (
         f"The sampler {'converged' if diagnosis.converged else 'did not converge'} (R-hat at most "
-        f"{diagnosis.rhat_max:.3f}, at least {people(diagnosis.ess_min)} effective draws), and the fit passes "
-        f"{checks['passes'].sum()} of {len(checks)} predictive checks."
+        f"{diagnosis.rhat_max:.3f}, at least {people(diagnosis.ess_min)} effective draws{diverged}), and the fit "
+        f"passes {checks['passes'].sum()} of {len(checks)} predictive checks."
     )
     summary.cautions += _unsteady_top(record.opening) if summary.effect_found else []
     verdicts = pd.concat([posterior_contraction(window)["verdict"] for window in record.windows])

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from epifit.core.posterior import Posterior
+from epifit.fit.inference.equations import EquationPosterior
 from epifit.fit.inference.modes import COUNTS_COOLING, find_optima
-from epifit.fit.inference.posterior import Posterior
 from epifit.priors import Values
 
 _STARTS = 12
@@ -28,7 +29,7 @@ def half_fall(posterior: Posterior, best: Values) -> float | None:
     return float((alpha <= (1 + alpha.min()) / 2).argmax()) if alpha.min() < 0.9 else None
 
 
-def check_dates(dated: Posterior, best: Values, undated: Posterior, rng: np.random.Generator) -> DatesCheck:
+def check_dates(dated: Posterior, best: Values, undated: EquationPosterior, rng: np.random.Generator) -> DatesCheck:
     other = undated.evaluate(find_optima(undated, _STARTS, COUNTS_COOLING, rng).best[None]).values
     gain = undated.total_log_likelihood(other) - dated.total_log_likelihood(best)
     return DatesCheck(half_fall(dated, best), half_fall(undated, other), float(gain[0]))

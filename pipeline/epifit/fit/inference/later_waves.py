@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from epifit.fit.window_fit import WindowFit
-from epifit.models.base import COMPARING
+from epifit.observation.delays import cumulative
 from epifit.priors import Values
 
 
@@ -15,7 +15,7 @@ def later_peak(windows: Sequence[WindowFit]) -> float:
     for part in windows[1:]:
         posterior, values = part.density, part.draws(200)
         context, delay = posterior.context, posterior.observed[0].design.delay[0]
-        infections = np.nanmedian(posterior.model.fitted_infections(values, context, COMPARING), axis=0)
+        infections = np.nanmedian(cumulative(posterior.incidence(values)), axis=0)
         # Only these days' infections show in the counts. Before and after, the curve is a guess.
         first = max(posterior.observed[0].starts[0] - delay, 0.0)
         first = max(first, posterior.design.day(windows[0].end)) if part.epidemic else first

@@ -1,15 +1,14 @@
 """Find a posterior's modes by annealing, and describe each as a normal density."""
 
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from epifit.errors import FitError
-from epifit.fit.inference.posterior import Posterior
+from epifit.fit.inference.equations import EquationPosterior
 from epifit.mcmc.mixture import Mixture
 from epifit.models.base import SEARCHING
-from epifit.optimize.annealer import Cooling, Optima, anneal, central_jacobian
+from epifit.optimize.annealer import Cooling, Optima, anneal
 from epifit.optimize.polish import polish
 
 # f is -2 log posterior, so beta = 0.5 is the posterior itself.
@@ -23,26 +22,17 @@ _PROFILE_STEP, _PROFILED_OPTIMA = 0.35, 3
 _PROFILE = _PROFILE_STEP * np.arange(-8, 5)
 
 
-def _polish_limits(posterior: Posterior) -> tuple[np.ndarray, np.ndarray]:
+def _polish_limits(posterior: EquationPosterior) -> tuple[np.ndarray, np.ndarray]:
     """The annealer's box is no limit on the posterior, so the polish may leave it."""
     return 3 * posterior.lower, 3 * posterior.upper
 
 
-def polished(posterior: Posterior, starts: np.ndarray) -> Optima:
+def polished(posterior: EquationPosterior, starts: np.ndarray) -> Optima:
     limits = _polish_limits(posterior)
-    return Optima(
-        *polish(
-            posterior.residuals,
-            starts,
-            *limits,
-            iterations=40,
-            nudge=1e-5 if posterior.model.near_normal else 1e-3,
-            patience=5e-5,
-        )
-    )
+    return Optima(*polish(posterior.residuals, starts, *limits, iterations=40, nudge=1e-3, patience=5e-5))
 
 
-def find_optima(posterior: Posterior, starts: int, cooling: Cooling, rng: np.random.Generator) -> Optima:
+def find_optima(posterior: EquationPosterior, starts: int, cooling: Cooling, rng: np.random.Generator) -> Optima:
     residuals = partial(posterior.residuals, accuracy=SEARCHING)
     points = np.clip(rng.standard_normal((starts, len(posterior.names))), posterior.lower, posterior.upper)
     box = posterior.lower, posterior.upper
@@ -56,48 +46,14 @@ def find_optima(posterior: Posterior, starts: int, cooling: Cooling, rng: np.ran
     return optima
 
 
-def curvature(posterior: Posterior, points: np.ndarray) -> np.ndarray:
-    """The Gauss-Newton precision matrix at each point."""
-    slopes = central_jacobian(posterior.residuals, points, 1e-4 if posterior.model.near_normal else 0.01)
-    return slopes @ slopes.transpose(0, 2, 1) + 0.3 * np.eye(points.shape[1])
-
-
-@dataclass(frozen=True)
-class Mode:
-    """The best of a few polished starts, with the normal density there. For posteriors that have one mode."""
-
-    optima: Optima
-    precision: np.ndarray
-
-    @classmethod
-    def of(cls, posterior: Posterior, rng: np.random.Generator, starts: int = 4) -> "Mode":
-        optima = polished(posterior, 0.3 * rng.standard_normal((starts, len(posterior.names))))
-        if not np.isfinite(optima.costs.min()):
-            raise FitError("The model could not be solved near the priors' centre. Check the priors and fixed values.")
-        return cls(optima, curvature(posterior, optima.best[None])[0])
-
-    @classmethod
-    def at(cls, posterior: Posterior, point: np.ndarray) -> "Mode":
-        return cls(Optima(point[None], -2 * posterior.log_density(point[None])), curvature(posterior, point[None])[0])
-
-    @property
-    def normal(self) -> Mixture:
-        return Mixture.around(self.optima.best[None], self.precision[None])
-
-    @property
-    def log_evidence(self) -> float:
-        """Laplace's estimate, less a constant that is the same for the same counts and rates."""
-        return -0.5 * float(self.optima.costs.min() + np.linalg.slogdet(self.precision)[1])
-
-
-def as_mixture(posterior: Posterior, points: np.ndarray, costs: np.ndarray) -> Mixture:
+def as_mixture(posterior: EquationPosterior, points: np.ndarray, costs: np.ndarray) -> Mixture:
     """Laplace approximations at the optima worth a visit. Weights are flattened, to let the sampler decide."""
     worthy = costs <= costs.min() + _HOPELESS
     weights = np.exp(-0.1 * (costs[worthy] - costs.min()))
-    return Mixture.around(points[worthy], curvature(posterior, points[worthy]), weights).merged()
+    return Mixture.around(points[worthy], posterior.curvature(points[worthy]), weights).merged()
 
 
-def along_profile(posterior: Posterior, optima: Optima, name: str) -> Mixture:
+def along_profile(posterior: EquationPosterior, optima: Optima, name: str) -> Mixture:
     """Laplace approximations with one parameter held at a row of values, each weighted by its mass.
 
     This is for a funnel: where the parameter leaves the others free, most of the mass lies far from any optimum.
@@ -109,7 +65,7 @@ def along_profile(posterior: Posterior, optima: Optima, name: str) -> Mixture:
     lower, upper = (np.tile(limit, (len(starts), 1)) for limit in _polish_limits(posterior))
     lower[:, held] = upper[:, held] = starts[:, held]
     points, costs = polish(posterior.residuals, starts, lower, upper, iterations=20, nudge=1e-3, patience=3e-4)
-    precisions = curvature(posterior, points)
+    precisions = posterior.curvature(points)
     others = np.delete(np.delete(precisions, held, axis=1), held, axis=2)
     log_masses = -0.5 * (costs + np.linalg.slogdet(others)[1])
     masses = np.exp(log_masses - log_masses.max())

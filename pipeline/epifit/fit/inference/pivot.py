@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from epifit.core.design import Design
 from epifit.models.alpha.ramps import Ramped
 from epifit.models.base import Model
 from epifit.models.schedule import Schedule
 from epifit.observation.likelihood import SignalLikelihood
-from epifit.plan.design import Design
 from epifit.priors import Prior, Values
 from epifit.solve.kernels import kernel
 

@@ -7,11 +7,13 @@ A jump in R competes with them, and wins where the change is as gradual as the d
 The sampler takes the result as given.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from epifit.fit.inference.posterior import Posterior
+from epifit.core.design import Design
+from epifit.core.posterior import Posterior
 from epifit.observation.likelihood import SignalLikelihood
 from epifit.observation.reporting.errors import Event, ReportingDesign, shapes
 from epifit.optimize.annealer import central_jacobian
@@ -30,21 +32,11 @@ _JUMP_ODDS, _JUMP_SD = 0.02, 0.5
 _ITERATIONS, _SEARCHES, _MOST_EVENTS = 14, (1, 5, 9), 16
 _DAMPING = 0.7  # full steps swing to and fro between patterns that look alike
 _LEAST_LEFT = 0.05  # of a report, however much was moved from it
-_NUDGE = 1e-4
 _HELD = 1e3  # the weight that holds a coordinate at its prior's centre
 
 
-def _at_fixed_rates(posterior: Posterior, signal: SignalLikelihood, point: np.ndarray, steps: list[str]) -> np.ndarray:
-    """What a step in log R adds to the log means. At fixed offsets, a drifting rate would undo its slow part."""
-    values = {name: one.repeat(len(steps) + 1) for name, one in posterior.evaluate(point[None]).values.items()}
-    for column, name in enumerate(steps, start=1):
-        values[name][column] *= np.exp(_NUDGE)
-    logs = np.log(posterior.means(values)[signal.name])
-    return (logs[:, 1:] - logs[:, :1]) / _NUDGE
-
-
 def _curve(
-    posterior: Posterior, signal: SignalLikelihood, point: np.ndarray, steps: list[str]
+    posterior: Posterior, signal: SignalLikelihood, point: np.ndarray, steps: Sequence[str]
 ) -> tuple[np.ndarray, ...]:
     """What all but this signal's counts say of the change in its log means, were R constant: its mean and covariance.
 
@@ -52,20 +44,19 @@ def _curve(
     """
     rows, reports = [posterior.names.index(name) for name in steps], len(signal.ends)
     # A reading follows every turn of the curve. Held to a constant R, it would point to errors that are not there.
-    beside = [one for one in posterior.observed if not (one is signal or one.design.reading or signal.design.reading)]
+    beside = [one for one in posterior.observed if not (steps and (one.design.reading or signal.design.reading))]
+    beside = [one for one in beside if one is not signal]
 
     def logs_and_the_rest(points: np.ndarray) -> np.ndarray:
         found = posterior.evaluate(points)
         others = [one.residuals(found.means[one.name], found.values) for one in beside]
         return np.concatenate([np.log(found.means[signal.name]), found.residuals, *others]).T
 
-    slopes, rest = np.split(central_jacobian(logs_and_the_rest, point[None], _NUDGE)[0], [reports], axis=1)
+    slopes, rest = np.split(central_jacobian(logs_and_the_rest, point[None], posterior.nudge)[0], [reports], axis=1)
     residuals = np.append(logs_and_the_rest(point[None])[0, reports:], _HELD * point[rows])
     rest = np.hstack([rest, _HELD * np.eye(len(point))[:, rows]])
     gain = np.linalg.solve(rest @ rest.T, slopes).T
     by_step = slopes[rows].T / [posterior.priors[name].sd for name in steps]
-    if len(posterior.observed) > len(beside) + 1:
-        by_step = _at_fixed_rates(posterior, signal, point, steps)
     return -gain @ rest @ residuals, gain @ slopes, by_step
 
 
@@ -109,8 +100,8 @@ def _scoring_step(
     return sds * np.exp(np.clip(_DAMPING * step, -0.7, 0.7))
 
 
-def choose_reporting(
-    posterior: Posterior, signal: SignalLikelihood, design: ReportingDesign, point: np.ndarray, steps: list[str]
+def _chosen(
+    posterior: Posterior, signal: SignalLikelihood, design: ReportingDesign, point: np.ndarray, steps: Sequence[str]
 ) -> ReportingDesign:
     """The plan's `design`, with the errors that the counts show. `point` is the mode with none, and `steps` are R's."""
     at, name, counts = posterior.evaluate(point[None]), signal.dispersion_name, signal.reports
@@ -148,6 +139,8 @@ def choose_reporting(
         log_pull, moved = moved * pull, np.maximum(1.0 + shifted @ pull, _LEAST_LEFT)
         logs += np.clip(centre + (trend + lost) @ log_pull - logs, -0.5, 0.5)
 
+    if not (lost.any() or shifted.any()):
+        return replace(design, dispersion=dispersion)
     sizes = [one.sd**2 * one.pattern(start) @ (pull if one.catch_up else log_pull) for one in events]
     return replace(
         design,
@@ -158,3 +151,12 @@ def choose_reporting(
         moved=tuple(moved.tolist()),
         dispersion=dispersion,
     )
+
+
+def with_reporting(posterior: Posterior, point: np.ndarray, steps: Sequence[str] = ()) -> Design:
+    """Its design, with each signal's anomalies. `steps` name any steps in log R whose prior is still to be chosen."""
+    signals = dict(posterior.design.signals)
+    for signal in posterior.observed:
+        if given := signal.design.reporting:
+            signals[signal.name] = replace(signal.design, reporting=_chosen(posterior, signal, given, point, steps))
+    return replace(posterior.design, signals=signals)

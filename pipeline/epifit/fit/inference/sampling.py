@@ -1,21 +1,51 @@
-"""Fit a model to weekly counts: anneal, sample, and gather the draws into ArviZ's groups."""
+"""What the samplers are given of a posterior, and their draws in ArviZ's groups."""
 
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from epifit.fit.inference.modes import COUNTS_COOLING, STARTS_PER_ENSEMBLE, as_mixture, curvature, find_optima
-from epifit.fit.inference.posterior import Posterior
+from epifit.core.posterior import Posterior
 from epifit.mcmc.diagnostics import by_ensemble
 from epifit.mcmc.hamiltonian import Chains
-from epifit.mcmc.sampler import Budget, SamplerState, Target, first_state
-from epifit.optimize.annealer import PAPER_COOLING, Optima
-from epifit.plan.plan import Search
+from epifit.mcmc.sampler import Budget, SamplerState, Target
+from epifit.mcmc.snapshot import Checkpoint, State
 from epifit.priors import Values
 from epifit.progress import Progress
 
 _PRIOR_DRAWS = 1000
+
+
+class Found(NamedTuple):
+    """What a search ends with. `posterior` holds whatever was settled on the way."""
+
+    posterior: Posterior
+    best: np.ndarray
+    state: SamplerState | Chains | None = None
+    start: str = "cold"
+
+
+@dataclass(frozen=True)
+class Runner:
+    """Runs either sampler to its end. It reports progress, and saves or resumes from a checkpoint under `name`."""
+
+    name: str
+    seed: np.random.SeedSequence
+    progress: Progress
+    checkpoint: Checkpoint | None
+
+    def __call__(
+        self, phase: str, sample: Callable[..., Iterator[State]], target: Target, first: State, budget: Budget
+    ) -> State:
+        phase, saved = f"{self.name}-{phase}", self.checkpoint
+        for state in sample(target, (saved and saved.load(phase, type(first))) or first, budget, self.seed):
+            self.progress(*state.progress)
+            if saved and state.diagnosis is None:
+                saved.save(phase, state)
+        return state
 
 
 def quantities(posterior: Posterior, points: np.ndarray) -> dict[str, np.ndarray]:
@@ -29,32 +59,10 @@ def target_for(posterior: Posterior) -> Target:
     return Target(
         posterior.log_density,
         partial(quantities, posterior),
-        partial(curvature, posterior),
+        posterior.curvature,
         coupled=len(posterior.priors) - dispersions,
         leading=len(posterior.priors),
-        one_mode=posterior.model.near_normal,
     )
-
-
-def anneal_ensembles(posterior: Posterior, search: Search, rng: np.random.Generator) -> Optima:
-    starts, cooling = (1, PAPER_COOLING) if search.paper_schedule else (STARTS_PER_ENSEMBLE, COUNTS_COOLING)
-    return find_optima(posterior, (search.starts or starts) * search.budget.ensembles, cooling, rng)
-
-
-def cold_state(posterior: Posterior, optima: Optima, budget: Budget, rng: np.random.Generator) -> SamplerState:
-    """Each ensemble begins at the optima of its own share of the annealing runs."""
-    shares = zip(np.split(optima.points, budget.ensembles), np.split(optima.costs, budget.ensembles), strict=True)
-    modes = [
-        as_mixture(posterior, *(own if np.isfinite(own[1]).any() else (optima.points, optima.costs))) for own in shares
-    ]
-    return first_state(target_for(posterior), modes, budget, rng)
-
-
-def report_progress(state: SamplerState, progress: Progress) -> None:
-    if state.training_windows_left or not len(state.chain):
-        progress("warming up", state.stage / (state.stage + state.training_windows_left))
-    else:
-        progress("sampling", min(len(state.chain) / state.steps_wanted, 1.0))
 
 
 def arviz_groups(

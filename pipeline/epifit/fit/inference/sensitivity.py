@@ -10,11 +10,12 @@ import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
+from epifit.core.design import Design
 from epifit.execution.processes import Background
 from epifit.fit.inference import sampling
+from epifit.fit.inference.equations import EquationPosterior
 from epifit.fit.inference.modes import QUICK_COOLING, along_profile, find_optima
-from epifit.fit.inference.posterior import Posterior
-from epifit.fit.inference.warm import warm_state
+from epifit.fit.inference.starts import cold_state, warm_state
 from epifit.fit.window_fit import EARLY_SATURATION
 from epifit.mcmc import snapshot
 from epifit.mcmc.diagnostics import Standard, by_ensemble
@@ -22,7 +23,6 @@ from epifit.mcmc.sampler import Budget, SamplerState, first_state, sample
 from epifit.models.base import Model
 from epifit.models.diseases.base import Disease
 from epifit.observation.design import RateDesign
-from epifit.plan.design import Design
 from epifit.priors import Values
 
 FATALITY_FACTOR = 1.5
@@ -37,7 +37,7 @@ _ROUGH = Budget(
     warm_up_walkers=128,
     first_power=0.6,
 )
-_ROUGH_STARTS = 16
+_ROUGH_STARTS, _MOST_ALTERNATIVES = 16, 4
 _LEVELS = [0.5, 0.05, 0.95]
 # A million times the population: the risk of infection never levels off.
 _NO_SATURATION = {"n": 1.0, "half_saturation": 1e6}
@@ -46,17 +46,17 @@ _NO_SATURATION = {"n": 1.0, "half_saturation": 1e6}
 Row = tuple[float, float, float, float, float]
 
 
-def _cold_state(posterior: Posterior, saturating: bool, rng: np.random.Generator) -> SamplerState:
+def _cold_state(posterior: EquationPosterior, saturating: bool, rng: np.random.Generator) -> SamplerState:
     optima = find_optima(posterior, _ROUGH_STARTS, QUICK_COOLING, rng)
     if not saturating:
-        return sampling.cold_state(posterior, optima, _ROUGH, rng)
+        return cold_state(posterior, optima, _ROUGH, rng)
     # Saturation hides alpha from the counts, so most of the mass lies further from the optimum than a short run goes.
     modes = along_profile(posterior, optima, "half_saturation")
     return first_state(sampling.target_for(posterior), [modes] * _ROUGH.ensembles, _ROUGH, rng)
 
 
 def _rough_sample(
-    posterior: Posterior, saturating: bool, earlier: xr.Dataset | None, seed: np.random.SeedSequence
+    posterior: EquationPosterior, saturating: bool, earlier: xr.Dataset | None, seed: np.random.SeedSequence
 ) -> SamplerState:
     rng = np.random.default_rng(seed)
     state = warm_state(posterior, earlier, None, _ROUGH, rng) or _cold_state(posterior, saturating, rng)
@@ -67,14 +67,14 @@ def _rough_sample(
     return state
 
 
-def _drawn(other: Posterior, state: SamplerState) -> xr.Dataset:
+def _drawn(other: EquationPosterior, state: SamplerState) -> xr.Dataset:
     """A third of a short run's draws, over (chain, draw)."""
     kept = by_ensemble(state.kept, _ROUGH.ensembles)[:, ::3, :-1]
     found = sampling.quantities(other, kept.reshape(-1, kept.shape[2]))
     return xr.Dataset({name: (("chain", "draw"), draws.reshape(kept.shape[:2])) for name, draws in found.items()})
 
 
-def _summarised(other: Posterior, draws: xr.Dataset, reliable: bool, outcome: str, base: float) -> Row:
+def _summarised(other: EquationPosterior, draws: xr.Dataset, reliable: bool, outcome: str, base: float) -> Row:
     values = {str(name): column.to_numpy().ravel() for name, column in draws.data_vars.items()}
     # What never varied is not among the draws. For the outcome, that means that no draw found any change.
     held = {outcome: 0.0} | other.design.fixed
@@ -99,7 +99,7 @@ def _weighted(outcomes: np.ndarray, log_weights: np.ndarray, likelihood: np.ndar
 
 
 def _reweighted(
-    posterior: Posterior, other: Posterior, values: Values, outcome: str, likelihood: np.ndarray
+    posterior: EquationPosterior, other: EquationPosterior, values: Values, outcome: str, likelihood: np.ndarray
 ) -> Row | None:
     """The same draws by importance sampling: weighted by the ratio of the priors, or of the likelihoods."""
     if other.design.fixed != posterior.design.fixed:
@@ -139,42 +139,48 @@ def _alternatives(design: Design, early: tuple[float, float] | None) -> dict[str
 def _second_answer(job: tuple[Model, Design, np.random.SeedSequence]) -> SamplerState:
     model, design, seed = job
     with threadpool_limits(1):
-        return _rough_sample(Posterior(model, design), True, None, seed)
+        return _rough_sample(EquationPosterior(model, design), True, None, seed)
 
 
 class Sensitivity:
     """The second answer needs none of the fit's draws, so it may be sampled on another core meanwhile."""
 
-    def __init__(self, posterior: Posterior, disease: Disease, seed: np.random.SeedSequence) -> None:
-        centre = posterior.evaluate(np.zeros((1, len(posterior.names)))).values
-        has_hill = posterior.model.incidence_cap(centre, posterior.context) is not None
-        self._posterior = posterior
-        self._designs = _alternatives(posterior.design, disease.early_saturation if has_hill else None)
-        self._seeds = dict(zip(self._designs, seed.spawn(len(self._designs)), strict=True))
+    def __init__(self, disease: Disease, seed: np.random.SeedSequence, background: Background | None) -> None:
+        self._disease, self._seeds, self._background = disease, seed.spawn(_MOST_ALTERNATIVES), background
         self._begun: Callable[[], SamplerState] | None = None
 
-    def begin(self, background: Background) -> None:
-        """From scratch, with the draws that it would have had in this process."""
-        if (label := EARLY_SATURATION_ROW) in self._designs and self._posterior.context.has_counterfactual:
-            self._begun = background(_second_answer, (self._posterior.model, self._designs[label], self._seeds[label]))
+    def _designs(self, posterior: EquationPosterior) -> dict[str, Design]:
+        centre = posterior.evaluate(np.zeros((1, len(posterior.names)))).values
+        has_hill = posterior.model.incidence_cap(centre, posterior.context) is not None
+        return _alternatives(posterior.design, self._disease.early_saturation if has_hill else None)
 
-    def groups(self, values: Values, earlier: Mapping[str, xr.Dataset]) -> dict[str, xr.Dataset]:
+    def begin(self, posterior: EquationPosterior) -> None:
+        """From scratch, with the draws that it would have had in this process."""
+        designs = self._designs(posterior) if posterior.context.has_counterfactual else {}
+        if self._background and (design := designs.get(EARLY_SATURATION_ROW)):
+            self._begun = self._background(_second_answer, (posterior.model, design, self._seeds[len(designs) - 1]))
+
+    def groups(
+        self, posterior: EquationPosterior, values: Values, earlier: Mapping[str, xr.Dataset]
+    ) -> dict[str, xr.Dataset]:
         """A row per changed assumption, for lives saved or else infections averted.
 
         Also the draws of the second answer, and warm starts for next time.
         """
-        posterior = self._posterior
+        designs = self._designs(posterior)
         outcome = next((name for name in ("lives_saved", "infections_averted") if name in values), None)
-        if outcome is None or not self._designs:
+        if outcome is None or not designs:
             return {}
         likelihood, rows = posterior.total_log_likelihood(values), []
         groups: dict[str, xr.Dataset] = {}
-        for number, (label, design) in enumerate(self._designs.items()):
-            other, second_answer = Posterior(posterior.model, design), label == EARLY_SATURATION_ROW
+        for number, (label, design) in enumerate(designs.items()):
+            other, second_answer = EquationPosterior(posterior.model, design), label == EARLY_SATURATION_ROW
             row = None if second_answer else _reweighted(posterior, other, values, outcome, likelihood)
             if row is None:
                 name, begun = f"warm_sensitivity_{number}", self._begun if second_answer else None
-                state = begun() if begun else _rough_sample(other, second_answer, earlier.get(name), self._seeds[label])
+                state = (
+                    begun() if begun else _rough_sample(other, second_answer, earlier.get(name), self._seeds[number])
+                )
                 draws, reliable = _drawn(other, state), state.diagnosis is not None and state.diagnosis.converged
                 row = _summarised(other, draws, reliable, outcome, likelihood.mean())
                 groups[name] = snapshot.to_group(state, other.names)
@@ -184,7 +190,5 @@ class Sensitivity:
         columns = zip(
             ("median", "lower", "upper", "reliable", "log_likelihood_change"), np.transpose(rows), strict=True
         )
-        table = xr.Dataset(
-            {name: ("assumption", column) for name, column in columns}, {"assumption": list(self._designs)}
-        )
+        table = xr.Dataset({name: ("assumption", column) for name, column in columns}, {"assumption": list(designs)})
         return {"sensitivity": table} | groups

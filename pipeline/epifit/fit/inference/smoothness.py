@@ -12,13 +12,14 @@ from itertools import product
 import numpy as np
 from scipy.special import softmax
 
-from epifit.fit.inference.modes import Mode, polished
-from epifit.fit.inference.posterior import Posterior
-from epifit.fit.inference.reporting import choose_reporting
-from epifit.models.alpha.adaptive import FIRST_GROWTH, FIRST_R_SD, Adaptive, carried_on
-from epifit.optimize.annealer import Optima, central_jacobian
-from epifit.priors import Prior
+from epifit.core.design import Design
+from epifit.core.renewal_posterior import RenewalPosterior
+from epifit.core.walk import FIRST_GROWTH, FIRST_R_SD, Walk, carried_on
+from epifit.fit.inference.optimum import optimum
+from epifit.fit.inference.reporting import with_reporting
+from epifit.priors import Prior, Values
 
+_ANY_DISPERSION = (-12.0, 12.0)  # in prior SDs
 _TREND_DAYS = (0.0, 4.0, 9.0)  # how long a trend in R lasts
 _JUMP_CHANCE, _JUMP_SD, _JUMP_DAYS = 0.02, 0.5, 3.0
 _ROUNDS, _JUMP_ROUNDS = 2, 10
@@ -30,16 +31,15 @@ _UNSEEN_CHANGE = 0.014
 _DEFERRED = 0.5  # the part of the variance that is taken from steps barely seen and given to the last ones
 
 
-def _information(posterior: Posterior, alpha: Adaptive, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _information(posterior: RenewalPosterior, walk: Walk, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The likelihood of the first log R and its changes as exp(pull·x - x·precision·x / 2), all else integrated out."""
-    slopes = central_jacobian(posterior.residuals, point[None], 1e-4)[0]
-    names = [FIRST_GROWTH, *alpha.names]
+    names = [FIRST_GROWTH, *walk.names]
     free = [name for name in names if name in posterior.priors]
     rows = [posterior.names.index(name) for name in free]
     centres, sds = np.array([(posterior.priors[name].centre, posterior.priors[name].sd) for name in free]).T
-    marginal = np.linalg.inv(np.linalg.inv(slopes @ slopes.T)[np.ix_(rows, rows)])
+    marginal = np.linalg.inv(np.linalg.inv(posterior.curvature(point[None])[0])[np.ix_(rows, rows)])
     precision = marginal - np.eye(len(rows))
-    to_standard = np.linalg.inv(alpha.to_changes)[[names.index(name) for name in free]] / sds[:, None]
+    to_standard = np.linalg.inv(walk.to_changes)[[names.index(name) for name in free]] / sds[:, None]
     return to_standard.T @ precision @ to_standard, to_standard.T @ (
         marginal @ point[rows] + precision @ (centres / sds)
     )
@@ -84,13 +84,13 @@ def _for_the_last_days(usual: float, unseen: np.ndarray, spacing: float, generat
     return doubt * latest / max(latest.sum(), 1e-300) - held_back
 
 
-def _chosen(alpha: Adaptive, precision: np.ndarray, pull: np.ndarray, weekly_change: Prior) -> Adaptive:
-    spacing, generation, unseen = alpha.knots[1] - alpha.knots[0], alpha.generation[0], np.array(alpha.unseen)
+def _chosen(walk: Walk, precision: np.ndarray, pull: np.ndarray, weekly_change: Prior) -> Walk:
+    spacing, generation, unseen = walk.knots[1] - walk.knots[0], walk.generation[0], np.array(walk.unseen)
     grid = np.array(list(product(np.linspace(-3.0, 2.4, 12), _TREND_DAYS, (True, False))))
     deviations, trends, returns = grid.T
     changes = weekly_change.median * np.exp(deviations * weekly_change.sd)
     persistences = np.exp(-spacing / np.maximum(trends, 1e-3))
-    return_days = np.maximum(14.0 * (_GROWTH_SD * generation / changes) ** 2, alpha.quickest_return)
+    return_days = np.maximum(14.0 * (_GROWTH_SD * generation / changes) ** 2, walk.quickest_return)
     reversions = -np.expm1(-spacing / return_days) * returns
     beliefs = np.log(np.where(returns, 1 - _CHANCE_OF_NO_RETURN, _CHANCE_OF_NO_RETURN)) - 0.5 * deviations**2
 
@@ -105,60 +105,48 @@ def _chosen(alpha: Adaptive, precision: np.ndarray, pull: np.ndarray, weekly_cha
     weights = softmax(np.append(_steps_given(usual, precisions, pulls)[2], evidence) + beliefs[which])
 
     # The counts date a jump only to within a few days, so its neighbours share its freedom.
-    nearness = softmax(-0.5 * (np.subtract.outer(alpha.knots[1:], alpha.knots[1:]) / _JUMP_DAYS) ** 2, axis=1)
+    nearness = softmax(-0.5 * (np.subtract.outer(walk.knots[1:], walk.knots[1:]) / _JUMP_DAYS) ** 2, axis=1)
     averaged = nearness @ (weights @ np.vstack([usual, variances]))[1:]
     averaged += _for_the_last_days(float(weights @ usual[which, -1]), unseen, spacing, generation)
     persistence, reversion = float(weights @ persistences[which]), float(weights @ reversions[which])
-    return replace(alpha, step_sds=tuple(np.sqrt(averaged).tolist()), persistence=persistence, reversion=reversion)
+    return replace(walk, step_sds=tuple(np.sqrt(averaged).tolist()), persistence=persistence, reversion=reversion)
 
 
-def _alpha(posterior: Posterior) -> Adaptive:
-    assert isinstance(posterior.context.alpha, Adaptive)
-    return posterior.context.alpha
+def _walk(posterior: RenewalPosterior) -> Walk:
+    assert isinstance(posterior.curve, Walk)
+    return posterior.curve
 
 
-def _with_reporting(posterior: Posterior, point: np.ndarray) -> tuple[Posterior, np.ndarray]:
-    design, steps = posterior.design, [name for name in _alpha(posterior).names if name in posterior.priors]
-    values, signals = posterior.evaluate(point[None]).values, dict(design.signals)
-    for signal in posterior.observed:
-        if signal.design.reporting:
-            chosen = choose_reporting(posterior, signal, signal.design.reporting, point, steps)
-            signals[signal.name] = replace(signal.design, reporting=chosen)
-            values[signal.dispersion_name] = np.array([chosen.dispersion])
-    posterior = Posterior(posterior.model, replace(design, signals=signals))
-    return posterior, polished(posterior, posterior.coordinates(values)).best
+def _moved(posterior: RenewalPosterior, design: Design, values: Values) -> tuple[RenewalPosterior, np.ndarray]:
+    posterior, points = posterior.with_design(design, values)
+    return posterior, optimum(posterior, points[0], dispersions=_ANY_DISPERSION)
 
 
-def _with_steps(posterior: Posterior, point: np.ndarray, weekly_change: Prior) -> tuple[Posterior, np.ndarray]:
-    alpha, design, values = _alpha(posterior), posterior.design, posterior.evaluate(point[None]).values
-    chosen = _chosen(alpha, *_information(posterior, alpha, point), weekly_change)
-    same_curve = np.linalg.solve(chosen.to_changes, alpha.to_changes @ alpha.logs(values))
-    values |= dict(zip(chosen.names, np.exp(same_curve[1:]), strict=True))
-    steps = {name: prior for name, prior in chosen.priors({}, 2).items() if name in chosen.names}
-    design = replace(design, context=replace(design.context, alpha=chosen), priors=design.priors | steps)
-    posterior = Posterior(posterior.model, design)
-    return posterior, polished(posterior, posterior.coordinates(values)).best
-
-
-def _with_fixed(posterior: Posterior, point: np.ndarray, fixed: dict[str, float]) -> tuple[Posterior, np.ndarray]:
-    if fixed == posterior.design.fixed:
-        return posterior, point
-    changed = Posterior(posterior.model, replace(posterior.design, fixed=fixed))
-    return changed, polished(changed, changed.coordinates(posterior.evaluate(point[None]).values)).best
+def _with_steps(
+    posterior: RenewalPosterior, point: np.ndarray, weekly_change: Prior
+) -> tuple[RenewalPosterior, np.ndarray]:
+    walk, design, values = _walk(posterior), posterior.design, posterior.parameters(point[None])
+    chosen = _chosen(walk, *_information(posterior, walk, point), weekly_change)
+    same_curve = np.linalg.solve(chosen.to_changes, walk.to_changes @ walk.logs(values))
+    steps = {name: prior for name, prior in chosen.priors().items() if name in chosen.names}
+    context = replace(design.context, alpha=replace(posterior.renewal, curve=chosen))
+    changed = dict(values) | dict(zip(chosen.names, np.exp(same_curve[1:]), strict=True))
+    return _moved(posterior, replace(design, context=context, priors=design.priors | steps), changed)
 
 
 def choose_smoothness(
-    posterior: Posterior, weekly_change: Prior, starts: int, rng: np.random.Generator
-) -> tuple[Posterior, Optima]:
-    """The posterior with its steps' priors and its reporting errors chosen, and optima from separate starts."""
-    point = polished(posterior, np.zeros((1, len(posterior.names)))).best
-    posterior, point = _with_reporting(posterior, point)
+    posterior: RenewalPosterior, point: np.ndarray, weekly_change: Prior
+) -> tuple[RenewalPosterior, np.ndarray]:
+    """The posterior with its reporting anomalies and its steps' priors chosen, and its optimum."""
+    steps = [name for name in _walk(posterior).names if name in posterior.priors]
+    design = with_reporting(posterior, point, steps)
+    chosen = {one.dispersion_name: one.reporting.dispersion for one in design.signals.values() if one.reporting}
     # At the mode, a free curve takes up much of a reading's scatter, and would then seem to need its freedom.
-    fixed, chosen = posterior.design.fixed, [one.design for one in posterior.observed if one.design.reading]
-    held = {one.dispersion_name: one.reporting.dispersion for one in chosen if one.reporting}
-    posterior, point = _with_fixed(posterior, point, held | fixed)
+    held = {one.dispersion_name: chosen[one.dispersion_name] for one in design.signals.values() if one.reading}
+    values = dict(posterior.parameters(point[None])) | {name: np.array([one]) for name, one in chosen.items()}
+    posterior, point = _moved(posterior, replace(design, fixed=held | design.fixed), values)
     for _ in range(_ROUNDS):
         posterior, point = _with_steps(posterior, point, weekly_change)
-    posterior, point = _with_fixed(posterior, point, fixed)
-    normal = Mode.at(posterior, point).normal
-    return posterior, polished(posterior, point + 2 * rng.standard_normal((starts, len(point))) @ normal.factors[0].T)
+    if not held:
+        return posterior, point
+    return _moved(posterior, replace(posterior.design, fixed=design.fixed), posterior.parameters(point[None]))

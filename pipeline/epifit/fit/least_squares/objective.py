@@ -102,6 +102,9 @@ class PaperObjective:
     def course(self, values: Values, schedule: Schedule | None, days: int) -> Course:
         return self.model.as_course(values, schedule, self._all_curves(values, schedule, days), self.data.population)
 
+    def fitted_course(self, values: Values) -> Course:
+        return self.course(values, self.context.schedule(values), self.context.days)
+
     def outcomes(self, values: Values, schedule: Schedule | None, days: int) -> dict[str, np.ndarray]:
         infections, _, removed, _ = self._all_curves(values, schedule, days)
         if self.data.deaths is None:

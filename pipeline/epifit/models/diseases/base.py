@@ -1,5 +1,6 @@
 """What a disease preset consists of."""
 
+import math
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -33,9 +34,8 @@ class Timing:
 class Forecasting:
     trailing_weeks: int
     weekly_return: float  # log R is expected to lose this share of itself in a week
-    drift_ahead: float  # alpha and the rates drift on with this share of their priors' SDs
-    death_delay_factors: tuple[float, ...]  # candidates, among which the evidence chooses
-    smoothness_factors: tuple[float, ...]  # likewise, for the SD of alpha's steps
+    drift_ahead: float  # R and the rates drift on with this share of their priors' SDs
+    death_delay: tuple[float, float]  # a factor on the preset's, and the SD of the log of its mean
     ensemble: bool = False  # its waves resemble earlier ones, so a forecast learns from those and from other regions
 
 
@@ -99,6 +99,12 @@ class Disease:
         return replace(
             self, priors={name: changed(name, prior) for name, prior in self.priors.items()}, signals=signals
         )
+
+    @property
+    def generation_lags(self) -> int:
+        """The days that the renewal sum looks back: past the generation time's tail, even where it is drawn long."""
+        (mean, sd), (mean_doubt, sd_doubt) = self.generation_time, self.generation_doubt
+        return math.ceil(mean * (1 + 3 * mean_doubt) + 5 * sd * (1 + sd_doubt))
 
     @property
     def signal_priors(self) -> dict[str, Prior]:

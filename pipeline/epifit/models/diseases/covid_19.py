@@ -30,6 +30,7 @@ _SIGNALS = (
         later_rate_sd=0.8,  # after treatments, vaccines and variants
         steady_in_one_wave=True,
         fewest_for_take_off=5.0,
+        age_slope="death_age_slope",
     ),
     Signal(
         "admissions",
@@ -40,6 +41,7 @@ _SIGNALS = (
         Prior(0.15, 0.6, "relative scatter of weekly admissions beyond chance"),
         headers=("hospitaladmissions", "hospadmissions", "admitted", "newhospitalizations", "newhospitalisations"),
         hub_target="wk inc hosp",
+        age_slope="admission_age_slope",
     ),
     Signal(
         "occupancy",
@@ -50,6 +52,7 @@ _SIGNALS = (
         Prior(0.1, 0.6, "relative scatter of hospital occupancy beyond chance"),
         drift=0.3,  # what hospitals count, and how long they keep people, changed often
         stay=Delay(10.0, 9.0),
+        age_slope="admission_age_slope",
         headers=(
             "hospitaloccupancy",
             "inpatients",
@@ -119,8 +122,7 @@ COVID_19 = Disease(
         trailing_weeks=14,
         weekly_return=0.35,  # people and governments react
         drift_ahead=0.7,
-        death_delay_factors=(1.0, 1.5),  # deaths are reported late, by a lag that differs from place to place
-        smoothness_factors=(1.0, 0.5, 0.25),  # transmission is steadier in some places and seasons than in others
+        death_delay=(1.25, 0.2),  # deaths are reported late, by a lag that differs from place to place
     ),
     generation_time=Delay(5.75, 4.1),  # that of the two stages below
     generation_doubt=(0.15, 0.0),

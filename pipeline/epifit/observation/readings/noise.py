@@ -7,13 +7,14 @@ from typing import Literal, Self
 import numpy as np
 from scipy.special import log_ndtr
 
-from epifit.observation.noise import LEAST_VARIANCE, Noise
+from epifit.observation.noise import LEAST_VARIANCE, Noise, Slopes
 
 _LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
 # On the root scale, these shares of one patient bring a small count close to normal, as in Anscombe's transform.
 _ADDED_TO_COUNT, _ADDED_TO_MEAN = 3 / 8, 1 / 8
 _DEGREES = 4.0  # `_log_t_below` is the closed form for this number
 _RECENT = 8
+_TINY = 1e-150
 
 
 def _by_report(values: tuple[float, ...] | np.ndarray, like: np.ndarray) -> np.ndarray:
@@ -45,6 +46,9 @@ class _AmongPatients(Noise):
     @abstractmethod
     def _by_chance(self, values: np.ndarray) -> np.ndarray:
         """The variance that chance gives, over one patient."""
+
+    def _slope_of_chance(self, values: np.ndarray) -> np.ndarray | float:
+        return 1.0
 
     def _of_reading(self, values: np.ndarray, patients: np.ndarray) -> np.ndarray:
         return self._root(self._padded(values, patients, _ADDED_TO_COUNT))
@@ -84,6 +88,20 @@ class _AmongPatients(Noise):
         least = np.sqrt(_by_report(self.patients, means)) / 2
         return _with_rest(errors, (reports > 0) @ np.log(sds / least))
 
+    def pull_back(
+        self, reports: np.ndarray, means: np.ndarray, dispersion: np.ndarray, rows: np.ndarray, weights: np.ndarray
+    ) -> Slopes:
+        (errors, sds, _), seen = self._standardised(reports, means, dispersion), (reports > 0)[:, None]
+        hazards = np.exp(-0.5 * errors**2 - _LOG_ROOT_2PI + 0.5 * rows**2 * ~seen)
+        by_errors = weights * np.where(seen, 1.0, hazards / np.maximum(np.abs(rows), _TINY))
+        by_variance = -(by_errors * errors + seen) / (2.0 * sds**2)
+        patients, chance = _by_report(self.patients, means), self._by_chance(means)
+        none, whole = (self._padded(np.array(value), patients, _ADDED_TO_MEAN) for value in (0.0, 1.0))
+        of_centre = 0.5 * (whole - none) / np.sqrt(self._by_chance(self._padded(means, patients, _ADDED_TO_MEAN)))
+        of_variance = (dispersion**2 + self.least_dispersion**2) * self._slope_of_chance(means) / 4
+        by_means = by_variance * of_variance - by_errors * of_centre / sds
+        return by_means, (by_variance * chance).sum(axis=0) * dispersion / 2
+
     def variance(self, means: np.ndarray, dispersion: np.ndarray) -> np.ndarray:
         patients = _by_report(self.patients, means)
         roots = self._centre_and_variance(means, dispersion)[1]
@@ -119,6 +137,9 @@ class ShareNoise(_AmongPatients):
 
     def _by_chance(self, values: np.ndarray) -> np.ndarray:
         return values * (1.0 - values)
+
+    def _slope_of_chance(self, values: np.ndarray) -> np.ndarray:
+        return 1.0 - 2.0 * values
 
     def _padded(self, values: np.ndarray, patients: np.ndarray, added: float) -> np.ndarray:
         # A reporting factor may take an expected share past 1.
@@ -183,6 +204,16 @@ class ConcentrationNoise(Noise):
         rows = np.sign(errors) * np.sqrt((_DEGREES + 1) * np.log1p(errors**2 / _DEGREES))
         rows[~seen] = -np.sqrt(-2.0 * _log_t_below(errors[~seen]))
         return _with_rest(rows, seen.sum() * np.log(self._scale(dispersion) / self._scale(np.array(0.0))))
+
+    def pull_back(
+        self, reports: np.ndarray, means: np.ndarray, dispersion: np.ndarray, rows: np.ndarray, weights: np.ndarray
+    ) -> Slopes:
+        errors, seen, scale = self._errors(reports, means, dispersion), reports > 0, self._scale(dispersion)
+        slopes = (_DEGREES + 1) * np.maximum(np.abs(errors), _TINY) / (_DEGREES + errors**2)  # of half a row's square
+        slopes[~seen] = 3 / 8 * (1 + errors[~seen] ** 2 / _DEGREES) ** (-(_DEGREES + 1) / 2)
+        slopes[~seen] *= np.exp(0.5 * rows[~seen] ** 2)
+        by_errors = weights * slopes / np.maximum(np.abs(rows), _TINY * np.sqrt((_DEGREES + 1) / _DEGREES))
+        return -by_errors / (scale * means), -((by_errors * errors).sum(axis=0) + seen.sum()) * dispersion / scale**2
 
     def variance(self, means: np.ndarray, dispersion: np.ndarray) -> np.ndarray:
         """That of a normal error in the log which says as much, carried over to the sample's own scale."""

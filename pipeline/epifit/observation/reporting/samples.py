@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from epifit.observation.noise import Noise
+from epifit.observation.noise import Noise, Slopes
 from epifit.observation.reporting.errors import Patterns, ReportingDesign
 
 
@@ -23,19 +23,34 @@ class CorrelatedSamples(Noise):
     def _errors(self, means: np.ndarray) -> np.ndarray:
         return self._logs - np.log(means[self._seen]) + self._levels
 
-    def _foretold(self, means: np.ndarray) -> np.ndarray:
+    def _foretold(self, means: np.ndarray, whitening: np.ndarray) -> np.ndarray:
         found = means.copy()
-        found[self._seen] = np.exp(self._logs - self._whitening @ self._errors(means))
+        found[self._seen] = np.exp(self._logs - whitening @ self._errors(means))
+        return found
+
+    def _given(
+        self, whitening: np.ndarray, reports: np.ndarray, means: np.ndarray, dispersion: np.ndarray
+    ) -> np.ndarray:
+        found = self._own.log_probability(reports, self._foretold(means, whitening), dispersion)
+        found[self._seen] += np.log(np.diag(whitening))[:, None]
         return found
 
     def log_probability(self, reports: np.ndarray, means: np.ndarray, dispersion: np.ndarray) -> np.ndarray:
-        """Each sample's, given those before it."""
-        found = self._own.log_probability(reports, self._foretold(means), dispersion)
-        found[self._seen] += np.log(np.diag(self._whitening))[:, None]
-        return found
+        return self._given(self._whitening, reports, means, dispersion)
+
+    def pointwise(self, reports: np.ndarray, means: np.ndarray, dispersion: np.ndarray) -> np.ndarray:
+        """The long tails are given to the part of each error that all other samples do not foretell."""
+        precision = self._whitening.T @ self._whitening
+        return self._given(precision / np.sqrt(np.diag(precision))[:, None], reports, means, dispersion)
+
+    def slopes(self, reports: np.ndarray, means: np.ndarray, dispersion: np.ndarray) -> Slopes:
+        foretold = self._foretold(means, self._whitening)
+        by_means, by_dispersion = self._own.slopes(reports, foretold, dispersion)
+        by_means[self._seen] = self._whitening.T @ (by_means * foretold)[self._seen] / means[self._seen]
+        return by_means, by_dispersion
 
     def residuals(self, reports: np.ndarray, means: np.ndarray, dispersion: np.ndarray) -> np.ndarray:
-        return self._own.residuals(reports, self._foretold(means), dispersion)
+        return self._own.residuals(reports, self._foretold(means, self._whitening), dispersion)
 
     def variance(self, means: np.ndarray, dispersion: np.ndarray) -> np.ndarray:
         return self._own.variance(means, dispersion)

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from epifit.core.campaign import MOST_COVERAGE, Campaign, as_curves
 from epifit.models.diseases.immunity import Immunity
-from epifit.models.epidemic.campaign import MOST_COVERAGE, Campaign, as_curves
 from epifit.observation.ages import AgeDesign
 from epifit.settings.sections import OLDEST, Coverage
 

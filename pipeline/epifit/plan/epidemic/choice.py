@@ -6,7 +6,7 @@ from epifit.calendar import WEEK
 from epifit.ingest.inputs.ages import people_by_year
 from epifit.plan.alpha_choice import names_whole_epidemic
 from epifit.plan.epidemic.ages import typical_people
-from epifit.plan.epidemic.design import SEVERE, parameter_names
+from epifit.plan.epidemic.design import parameter_names
 from epifit.plan.given.premises import Premises
 from epifit.plan.signal_choice import SignalChoice
 from epifit.plan.spans.long_series import window_spans
@@ -26,7 +26,7 @@ def why_whole(series: CaseSeries, form: str | None, signals: SignalChoice, premi
         return None
     if settings.coverage or settings.vaccinations or settings.variant:
         return "doses or variants are given, and only this model keeps an account of immunity"
-    # Readings are no part of a whole epidemic, so only the counts make one long.
+    # A whole epidemic needs the number of infections, so only the counts make one long.
     spans = window_spans(totals.drop(columns=signals.readings).dropna(how="all"), premises.disease.timing)
     if len(spans) == 1 or form not in ("flexible", "dated", "adaptive"):
         return None
@@ -34,7 +34,7 @@ def why_whole(series: CaseSeries, form: str | None, signals: SignalChoice, premi
         return None  # the later dates are for later windows
     # With cases alone, or within one season, the question is where R stands, and the adaptive alpha answers it best.
     one_season = premises.disease.seasonal and totals.index[-1] - totals.index[0] < _ONE_SEASON
-    if form == "adaptive" and (one_season or not signals.signals.keys() & SEVERE):
+    if form == "adaptive" and (one_season or not any(one.age_slope for one in signals.signals.values())):
         return None
     return f"the series is over {premises.disease.timing.longest_window_weeks} weeks long"
 

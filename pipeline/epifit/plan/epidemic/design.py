@@ -1,35 +1,44 @@
 """A whole epidemic's `Design`."""
 
-import math
 import re
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from epifit.core.design import Design
+from epifit.core.model import RenewalModel
+from epifit.core.population import VACCINE, Outcome, Population, Takeover
+from epifit.core.reruns import AVERTED
+from epifit.core.spline import Spline, coefficients_for
 from epifit.errors import InputError
 from epifit.models.base import Context
 from epifit.models.diseases.immunity import UNKNOWN_VARIANT
-from epifit.models.epidemic.course import VACCINE, Epidemic, Outcome, Takeover, spline_basis
-from epifit.models.epidemic.model import WholeEpidemic
 from epifit.models.generation import MEAN, SD
+from epifit.models.virus_pool import WholeEpidemic
 from epifit.observation.design import SignalDesign
 from epifit.observation.surveys import INFECTED_BEFORE
-from epifit.observation.testing import ELASTICITY
-from epifit.plan.data_warnings import ended_reports, late_repairs, odd_endings, source_warnings
-from epifit.plan.design import Design
 from epifit.plan.epidemic.ages import LABELS, design_ages, design_campaign, groups_of
 from epifit.plan.epidemic.missed_deaths import allowing_for_missed_deaths
 from epifit.plan.given.premises import Premises
+from epifit.plan.local_share import design_local_share
+from epifit.plan.reading_design import reading_priors
 from epifit.plan.signal_choice import SignalChoice
 from epifit.plan.signal_design import design_surveys, spaced_knots
-from epifit.plan.specification import before_the_data, changed_priors, design_signals
+from epifit.plan.specification import (
+    assembled,
+    before_the_data,
+    changed_priors,
+    design_signals,
+    held_generation_time,
+    signal_priors,
+)
 from epifit.plan.window import Window, select_window
 from epifit.priors import Prior
-from epifit.series import IMPORTED, CaseSeries, folded
+from epifit.series import CaseSeries, folded
 
 MODEL = WholeEpidemic()
-SEVERE = ("deaths", "admissions", "occupancy")  # the signals whose rates depend on who is infected
+_FROM_ELSEWHERE = 0.01  # of infectiousness, as some really was
 # The scale of a week's change in weekly growth. An outbreak's first weeks, and its first response, are far rougher.
 _GROWTH_SD, _FIRST_WEEKS, _FIRST_WIDENING = 0.12, 12, 4.5
 _SEVERE_KNOT_DAYS, _DELAY_DOUBT = 14, 0.25
@@ -61,10 +70,10 @@ def _variants(premises: Premises, window: Window) -> tuple[tuple[Takeover, ...],
 def _over_the_whole(
     name: str, design: SignalDesign, premises: Premises, window: Window, takeovers: tuple[Takeover, ...]
 ) -> SignalDesign:
-    """A severe signal's rate follows the account of immunity. Any other drifts freely, and faster at first."""
+    """A severe signal's rate follows the immunity model. Any other drifts freely, and faster at first."""
     signal, settings = premises.disease.signal(name), premises.settings
-    rate, design = design.rate, replace(design, import_days=(), first_report=None)
-    if name not in SEVERE:
+    rate, design = replace(design.rate, long_run=True), replace(design, import_days=(), first_report=None)
+    if not signal.age_slope:
         knots = spaced_knots(design.ends, premises.disease.timing.rate_knots)
         early = not window.left_truncated and signal.first_wave_drift
         drifts = [
@@ -97,130 +106,91 @@ def parameter_names(premises: Premises) -> set[str]:
     return (own | premises.disease.immunity.priors.keys()) - premises.disease.priors.keys()
 
 
-def _priors(
-    epidemic: Epidemic, signals: dict[str, SignalDesign], of_variants: dict[str, Prior], premises: Premises
-) -> dict[str, Prior]:
-    """Before the user's changes."""
-    disease, campaign = premises.disease, epidemic.campaign
-    preset = disease.all_priors | disease.immunity.priors
-    names = [
-        MEAN,
-        SD,
-        "half_saturation",
-        "immunity_days",
-        "reinfection_severity",
-        "elderly_exposure",
-        "death_age_slope",
-    ]
-    names += ["admission_age_slope"] if signals.keys() & {"admissions", "occupancy"} else []
-    if campaign:
+def _parameters(population: Population, premises: Premises) -> list[str]:
+    """Those of the population, and the levels of its severe signals."""
+    names = [MEAN, SD, "half_saturation", "immunity_days", "reinfection_severity", "elderly_exposure"]
+    names += population.age_slopes.values()
+    if campaign := population.campaign:
         guessed = np.ptp([campaign.vaccinated, campaign.boosters], axis=1).max() > 1e-3
         names += [name for name in VACCINE if guessed or name != "dose_priority"]
-    names += [disease.signal(name).rate_name for name in SEVERE if name in signals or name == "deaths"]
-    priors = {name: preset[name] for name in names} | of_variants
-    for name, design in signals.items():
-        priors[design.dispersion_name] = preset[design.dispersion_name]
-        priors |= {ELASTICITY: preset[ELASTICITY]} if design.log_tests else {}
-        if design.delay_name:
-            doubt = disease.signal(name).delay_doubt or _DELAY_DOUBT
-            priors[design.delay_name] = replace(preset[design.delay_name], sd=doubt)
-    return priors
+    return names + [premises.disease.signal(name).rate_name for name in population.age_slopes]
+
+
+def _population(
+    series: CaseSeries, premises: Premises, window: Window, people: np.ndarray, takeovers: tuple[Takeover, ...]
+) -> Population:
+    """Deaths are an outcome even where none are counted, so that there are lives to save."""
+    disease = premises.disease
+    severe = [one for one in disease.signals if one.age_slope and one.name in ("deaths", *window.weeks)]
+    shares, ages = groups_of(people, disease.immunity.priors["death_age_slope"].median)
+    return Population(
+        series.known_population(),
+        LABELS,
+        tuple(shares.tolist()),
+        tuple(ages.tolist()),
+        {one.name: one.age_slope for one in severe},
+        {one.name: Outcome(one.rate_name, (one.delay.mean, one.delay.sd)) for one in severe if one.name in AVERTED},
+        disease.immunity.least_susceptible,
+        _FROM_ELSEWHERE,
+        takeovers,
+        design_campaign(premises.settings.coverage, people, disease.immunity, window.start, window.length),
+    )
+
+
+def _spline(window: Window) -> Spline:
+    first = (np.arange(coefficients_for(window.length) - 2) < _FIRST_WEEKS) & (not window.left_truncated)
+    return Spline(window.length, tuple((_GROWTH_SD * np.where(first, _FIRST_WIDENING, 1.0)).tolist()))
 
 
 def design_epidemic(
     series: CaseSeries, premises: Premises, choice: SignalChoice, people: np.ndarray, elsewhere: set[str]
 ) -> Design:
     """`people` are shares by year of age. Settings may also name the parameters of a fit `elsewhere`."""
-    settings, disease, population = premises.settings, premises.disease, series.known_population()
+    settings, disease = premises.settings, premises.disease
     window = select_window(series, choice, disease.timing, settings.start and pd.Timestamp(settings.start), None)
-    (mean, sd), (mean_doubt, sd_doubt) = disease.generation_time, disease.generation_doubt
-    lags = min(math.ceil(mean * (1 + 3 * mean_doubt) + 4 * sd * (1 + sd_doubt)), window.length - 2)
-    takeovers, of_variants = _variants(premises, window)
-    slope = disease.immunity.priors["death_age_slope"].median
-    shares, ages = groups_of(people, slope)
-    weeks = np.arange(spline_basis(window.length).shape[1] - 2)
-    growth_sds = _GROWTH_SD * np.where((weeks < _FIRST_WEEKS) & (not window.left_truncated), _FIRST_WIDENING, 1.0)
-    epidemic = Epidemic(
-        window.length,
-        population,
-        lags,
-        tuple(growth_sds.tolist()),
-        LABELS,
-        tuple(shares.tolist()),
-        tuple(ages.tolist()),
-        {},
-        disease.immunity.least_susceptible,
-        takeovers,
-        design_campaign(settings.coverage, people, disease.immunity, window.start, window.length),
-    )
+    lags, (takeovers, of_variants) = min(disease.generation_lags, window.length - 2), _variants(premises, window)
+    population = _population(series, premises, window, people, takeovers)
     context = Context(
-        population, window.length, disease.reference_prevalence, 0.0, window.left_truncated, epidemic, lags
+        population.size,
+        window.length,
+        disease.reference_prevalence,
+        left_truncated=window.left_truncated,
+        alpha=RenewalModel(_spline(window), population, lags, form="whole-epidemic"),
+        generation_lags=lags,
+        local_share=design_local_share(series, window, choice),
     )
 
-    known = disease.all_priors | disease.immunity.priors | of_variants
+    known = disease.all_priors | reading_priors(series, window, disease) | disease.immunity.priors | of_variants
+    known |= {
+        one.delay_name: replace(known[one.delay_name], sd=one.delay_doubt or _DELAY_DOUBT) for one in disease.signals
+    }
     sections = {
         name: {key: one for key, one in getattr(settings, name).items() if key in known or key not in elsewhere}
         for name in ("priors", "fixed")
     }
     own = settings.model_copy(update=sections)
-    rates = changed_priors(known, own, MODEL, disease)
-    signals, repairs = design_signals(series, window, context, choice, disease, rates, own)
+    chosen = changed_priors(known, own, MODEL, disease)
+    signals, repairs = design_signals(series, window, context, choice, disease, chosen, own)
     signals = {
         name: _over_the_whole(name, one, premises, window, takeovers) for name, one in signals.items() if one.ends
     }
-    priors, surveys = _priors(epidemic, signals, of_variants, premises), design_surveys(settings, window, disease)
-    before = (
-        before_the_data(series, window, disease, rates, own) if window.left_truncated and not disease.seasonal else None
-    )
-    if before and before[0] > 1e-3 * population:
-        priors[INFECTED_BEFORE] = replace(known[INFECTED_BEFORE], median=before[0] / population, sd=0.7)
+    names, surveys = [*_parameters(population, premises), *of_variants], design_surveys(settings, window, disease)
+    mid_outbreak = window.left_truncated and not disease.seasonal
+    before = before_the_data(series, window, disease, chosen, own) if mid_outbreak else None
+    if before and before[0] > 1e-3 * population.size:
+        usual = replace(known[INFECTED_BEFORE], median=before[0] / population.size, sd=0.7)
+        chosen, names = changed_priors(known | {INFECTED_BEFORE: usual}, own, MODEL, disease), [*names, INFECTED_BEFORE]
     elif INFECTED_BEFORE in {*own.priors, *own.fixed} or (surveys and window.left_truncated):
-        priors[INFECTED_BEFORE] = known[INFECTED_BEFORE]
-    changed = changed_priors(known | priors, own, MODEL, disease)
-    priors = {name: changed[name] if name in own.priors else one for name, one in priors.items()}
-    for name, design in signals.items():
-        if design.revision_name:
-            meaning = f"the last week's final {name}, over what earlier revisions point to"
-            priors[design.revision_name] = Prior(1.0, choice.revisions[name].sds[0], meaning)
-    held = {
-        name: priors[name].median
-        for name, doubt in ((MEAN, mean_doubt), (SD, sd_doubt))
-        if not (doubt or name in own.priors)
-    }
+        names.append(INFECTED_BEFORE)
+    priors = {name: chosen[name] for name in names} | signal_priors(signals, chosen, choice)
+    fixed = {name: one for name, one in (held_generation_time(disease, own) | own.fixed).items() if name in priors}
 
-    outcomes: dict[str, Outcome] = {
-        name: Outcome(
-            disease.signal(name).rate_name,
-            signals[name].delay if name in signals else disease.signal(name).delay,
-        )
-        for name in ("deaths", "admissions")
-        if name in signals or name == "deaths"
-    }
-    risks = people * np.exp(slope * np.arange(len(people)))
+    risks = people * np.exp(disease.immunity.priors["death_age_slope"].median * np.arange(len(people)))
     by_age = [
         design_ages(name, totals, risks, window.start, signals[name].delay[0])
         for name, totals in series.by_age.items()
-        if name in signals.keys() & outcomes
+        if name in signals.keys() & population.age_slopes
     ]
-    unused = choice.unused | dict.fromkeys(choice.signals.keys() - signals.keys(), "it has too few weeks")
-    cautions = [*late_repairs(series, window, choice), *source_warnings(series, window, choice)]
-    if choice.imported:
-        unused[IMPORTED] = "only an adaptive α uses them"
-        cautions.append(
-            "A whole epidemic takes imported cases as local ones, so R is too high while they are many of the cases. "
-            "For the R of local spread, give --alpha adaptive."
-        )
-    whole = Design(
-        window.start.date(),
-        replace(context, alpha=replace(epidemic, outcomes=outcomes)),
-        priors,
-        {name: value for name, value in (held | own.fixed).items() if name in priors},
-        signals,
-        tuple(repairs),
-        surveys=surveys,
-        faults=(*ended_reports(series, window), *odd_endings(series, window, choice)),
-        cautions=tuple(cautions),
-        unused=unused,
-        by_age=tuple(filter(None, by_age)),
-    )
+    parts = {"fixed": fixed, "signals": signals, "repairs": tuple(repairs), "surveys": surveys}
+    whole = assembled(series, window, choice, context, priors, by_age=tuple(filter(None, by_age)), **parts)
     return allowing_for_missed_deaths(whole, disease.immunity, own)

@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from epifit.core.design import Design
 from epifit.models.diseases.immunity import Immunity
-from epifit.plan.design import Design
 from epifit.priors import Prior
 from epifit.settings.fit import FitSettings
 from epifit.wording import number, percent

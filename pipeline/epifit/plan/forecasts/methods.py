@@ -9,7 +9,7 @@ from epifit.calendar import WEEK
 from epifit.errors import InputError
 from epifit.ingest.inputs.pool import FEWEST_WEEKS, Pool
 from epifit.models.diseases.registry import get_disease
-from epifit.plan.forecasts.trailing import MODEL, trailing_plans
+from epifit.plan.forecasts.trailing import MODEL, trailing_plan
 from epifit.plan.given.premises import Premises
 from epifit.plan.given.unused import as_decisions, given_for, unused_by_designs, unused_surveys
 from epifit.plan.plan import Plan
@@ -35,9 +35,9 @@ class ForecastPlan:
     for_fit: bool = False  # only its projection of the season is wanted, to go with a fit
 
     @cached_property
-    def candidates(self) -> list[Plan]:
+    def trailing(self) -> Plan:
         """The fits that the single method starts from."""
-        return trailing_plans(self.series, self.premises)
+        return trailing_plan(self.series, self.premises)
 
     def signals_of(self, series: CaseSeries) -> SignalChoice:
         """For this region, or another that it learns from."""
@@ -74,7 +74,7 @@ class ForecastPlan:
         if self.method == ENSEMBLE and settings.model != "auto":
             found["model"] = "the ensemble has members of its own"
         if self.method == SINGLE:
-            designs = [plan.windows[0].design for plan in self.candidates]
+            designs = [self.trailing.windows[0].design]
             found |= unused_by_designs(self.series, self.premises, designs)
             for survey in unused_surveys(self.premises, designs):
                 found[f"survey from {survey.start}"] = "it lies outside the last weeks, which alone are fitted"

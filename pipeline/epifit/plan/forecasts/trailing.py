@@ -1,7 +1,6 @@
-"""The fits that a forecast of one series starts from: flexible-alpha on its last weeks, under a few assumptions."""
+"""The fit that a forecast of one series starts from: an adaptive alpha on its last weeks."""
 
 from dataclasses import replace
-from itertools import product
 
 import pandas as pd
 
@@ -12,39 +11,31 @@ from epifit.models.generation import MEAN
 from epifit.models.virus_pool import FlexibleAlpha
 from epifit.plan.given.premises import Premises
 from epifit.plan.plan import Plan, WindowPlan
-from epifit.plan.resolve import search_for
-from epifit.plan.signal_choice import choose_signals
+from epifit.plan.resolve import search_for, weekly_change
+from epifit.plan.signal_choice import SignalChoice, choose_signals
 from epifit.plan.specification import design_fit
 from epifit.series import CaseSeries
 from epifit.settings.fit import FitSettings
-from epifit.settings.sections import Gamma, PriorChange, SignalSettings
+from epifit.settings.sections import Gamma, SignalSettings
 
 MODEL = FlexibleAlpha()
 
 
-def _candidates(settings: FitSettings, disease: Disease, has_deaths: bool) -> list[FitSettings]:
-    """One for each delay to a death and each smoothness, unless the user has chosen."""
-    # The generation time changes R's scale and not the forecast, and holding it straightens the posterior.
-    name = MEAN if disease.renewal else "infectious_days"
-    held = {} if name in settings.priors else {name: disease.all_priors[name].median}
-    delay_given = settings.delays.death_mean or any(one.name == "deaths" and one.delay for one in settings.signal)
-    slowness = disease.forecasting.death_delay_factors if has_deaths and not delay_given else (1.0,)
-    smoothness = (1.0,) if "alpha_step" in settings.priors else disease.forecasting.smoothness_factors
-    found, usual = [], disease.signal("deaths").delay
-    for slower, smoother in product(slowness, smoothness):
-        deaths = SignalSettings(name="deaths", delay=Gamma(mean=slower * usual.mean, sd=slower * usual.sd))
-        changes = {
-            "fixed": held | settings.fixed,
-            "priors": {"alpha_step": PriorChange(sd=smoother * disease.priors["alpha_step"].sd)} | settings.priors,
-            "signal": [*settings.signal, deaths],
-            "sampling": settings.sampling.model_copy(update={"sensitivity": False}),
-        }
-        found.append(settings.model_copy(update=changes | {"start": None, "no_sample": False, "period": "auto"}))
-    return found
+def _for_forecast(settings: FitSettings, disease: Disease, choice: SignalChoice) -> FitSettings:
+    # The generation time changes R's scale, and not the forecast.
+    held = {} if MEAN in settings.priors else {MEAN: disease.generation_time.mean}
+    changes: dict[str, object] = {"fixed": held | settings.fixed, "start": None, "no_sample": False, "period": "week"}
+    stated = settings.delays.death_mean or any(one.name == "deaths" and one.delay for one in settings.signal)
+    if "deaths" in choice.signals and not stated:
+        (factor, doubt), usual = disease.forecasting.death_delay, disease.signal("deaths").delay
+        mean = factor * usual.mean
+        delay = Gamma(mean=mean, sd=factor * usual.sd, mean_uncertainty=doubt * mean * (len(choice.signals) > 1))
+        changes["signal"] = [*settings.signal, SignalSettings(name="deaths", delay=delay)]
+    return settings.model_copy(update=changes)
 
 
-def trailing_plans(series: CaseSeries, premises: Premises) -> list[Plan]:
-    """One for each candidate. Raises `InputError` at once if the last weeks cannot be fitted."""
+def trailing_plan(series: CaseSeries, premises: Premises) -> Plan:
+    """Raises `InputError` at once if the last weeks cannot be fitted."""
     # The level of the fatality ratio hardly bears on a forecast, so it goes without ages.
     settings = premises.settings.model_copy(update={"ages": {}, "known_ages": None}).for_region(series)
     disease = premises.disease
@@ -59,9 +50,8 @@ def trailing_plans(series: CaseSeries, premises: Premises) -> list[Plan]:
     # A younger outbreak is fitted from its start.
     older = (totals.loc[: since - pd.Timedelta(days=2 * disease.timing.lead)] > 0).any(axis=None)
     part = series.between(since) if older else series
-    choice, plans = choose_signals(part, disease, settings), []
-    for own in map(Premises.of, _candidates(settings, disease, "deaths" in choice.signals)):
-        signals = replace(choice, signals={name: own.disease.signal(name) for name in choice.signals})
-        design = design_fit(part, MODEL, "walk", own.settings, own.disease, signals, bool(older) or None)
-        plans.append(Plan(part, own, MODEL.name, search_for(own.settings), (WindowPlan(part, MODEL.name, design),)))
-    return plans
+    own = Premises.of(_for_forecast(settings, disease, choice := choose_signals(part, disease, settings)))
+    choice = replace(choice, signals={name: own.disease.signal(name) for name in choice.signals})
+    design = design_fit(part, MODEL, "adaptive", own.settings, own.disease, choice)
+    window = WindowPlan(part, MODEL.name, design, weekly_change=weekly_change(own))
+    return Plan(part, own, MODEL.name, search_for(own.settings), (window,))

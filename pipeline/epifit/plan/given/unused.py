@@ -4,9 +4,10 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
+from epifit.core.design import Design
+from epifit.core.walk import FIRST_GROWTH
 from epifit.ingest.registry import SOURCES
-from epifit.models.epidemic.course import NAME, Epidemic
-from epifit.plan.design import Design
+from epifit.models.virus_pool import WHOLE_EPIDEMIC
 from epifit.plan.given.premises import Premises
 from epifit.plan.plan import Plan
 from epifit.series import CaseSeries
@@ -35,6 +36,7 @@ def _parameters(designs: Sequence[Design]) -> set[str]:
     """With the names that stand for a numbered series, as `alpha_step` does."""
     names = {name for design in designs for name in design.priors}
     names |= {signal.rate.name for design in designs for signal in design.signals.values()}
+    names |= {"R_ref"} if FIRST_GROWTH in names else set()
     return names | {name.rstrip("0123456789").removesuffix("_").replace("R_step", "alpha_step") for name in names}
 
 
@@ -68,8 +70,8 @@ def unused_by_fit(plan: Plan, settings: FitSettings) -> list[Decision]:
         unread = [name for name in names if name not in READ_BY_METHOD["paper"]]
         return as_decisions(dict.fromkeys(unread, "the paper objective is the study's own"))
     found = unused_by_designs(plan.series, plan.premises, [window.design for window in plan.windows])
-    if not isinstance(epidemic := plan.windows[-1].design.context.alpha, Epidemic):
-        why = f"only {NAME} keeps an account of immunity; leave out --model, --alpha and --period"
+    if not (epidemic := plan.windows[-1].design.immunity):
+        why = f"only {WHOLE_EPIDEMIC} keeps an account of immunity; leave out --model, --alpha and --period"
         found |= {name: why for name in ("vaccinations", "variant") if name in names}
     else:
         found |= (

@@ -15,18 +15,21 @@ def immunity_chart(window: WindowFit) -> Chart:
     if not (whole := window.epidemic):
         raise InputError("Only a whole epidemic keeps an account of immunity. Fit with --model whole-epidemic.")
     replay, shares = Replay(window, 300), Scale(0.0, 1.0, "percent")
-    curves, dates = whole.epidemic.as_fitted(replay.values), replay.dates()
-    infection, doses = np.median(curves[[immunity.BY_INFECTION, immunity.BY_VACCINE]], axis=2)
+    wanted = immunity.BY_INFECTION, immunity.BY_VACCINE, immunity.EVER_INFECTED
+    curves, dates = whole.fitted_epidemic(replay.values).curves(wanted), replay.dates()
+    infection, doses = np.median(curves[:2], axis=2)
     protected = Panel(
         "protected from infection", [Curve("by an infection", dates, infection, colour=VERMILION)], y=shares
     )
-    if whole.epidemic.campaign:
+    if whole.population.campaign:
         protected.curves.append(Curve("by doses alone", dates, doses, colour=BLUE, stroke="dashed"))
         protected.curves.append(Curve("by either", dates, infection + doses, colour=INK))
     protected.marks = [
-        Mark(day_number(dates[int(one.day)]), one.title) for one in whole.epidemic.takeovers if 0 < one.day < len(dates)
+        Mark(day_number(dates[int(one.day)]), one.title)
+        for one in whole.population.takeovers
+        if 0 < one.day < len(dates)
     ]
-    ever = Curve.of_draws("ever infected, 90%", dates, curves[immunity.EVER_INFECTED].T, COLOURS[2])
+    ever = Curve.of_draws("ever infected, 90%", dates, curves[2].T, COLOURS[2])
     return Chart(f"{window.series.title}: immunity", [protected, Panel("ever infected", [ever], y=shares)])
 
 

@@ -10,7 +10,7 @@ from epifit.calendar import WEEK, SeasonCalendar
 from epifit.forecasting.members.panel import Panel
 from epifit.forecasting.scoring import HORIZONS
 from epifit.models.season import FLOOR
-from epifit.observation.likelihood import interpolation
+from epifit.observation.delays import interpolation
 
 LEAD = 6  # weeks before a season's start, so that its first weeks have a trend to go by
 WEEKS = LEAD + 53 + HORIZONS

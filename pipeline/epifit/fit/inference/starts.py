@@ -1,4 +1,4 @@
-"""Start sampling from an earlier posterior and the proposal that was learnt for it."""
+"""Where the flow's sampler starts: at the annealer's optima, or from an earlier posterior and its proposal."""
 
 from dataclasses import replace
 
@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 
 from epifit.fit.inference import sampling
+from epifit.fit.inference.equations import EquationPosterior
 from epifit.fit.inference.modes import as_mixture, polished
-from epifit.fit.inference.posterior import Posterior
 from epifit.mcmc import snapshot
-from epifit.mcmc.sampler import Budget, SamplerState, carried_state
+from epifit.mcmc.sampler import Budget, SamplerState, carried_state, first_state
 from epifit.optimize.annealer import Optima
 
 # In a posterior of d dimensions, typical draws lie about d below the optimum in -2 log density.
@@ -17,8 +17,21 @@ from epifit.optimize.annealer import Optima
 _TOO_FAR = 30.0
 
 
+def cold_state(posterior: EquationPosterior, optima: Optima, budget: Budget, rng: np.random.Generator) -> SamplerState:
+    """Each ensemble begins at the optima of its own share of the annealing runs."""
+    shares = zip(np.split(optima.points, budget.ensembles), np.split(optima.costs, budget.ensembles), strict=True)
+    modes = [
+        as_mixture(posterior, *(own if np.isfinite(own[1]).any() else (optima.points, optima.costs))) for own in shares
+    ]
+    return first_state(sampling.target_for(posterior), modes, budget, rng)
+
+
 def warm_state(
-    posterior: Posterior, group: xr.Dataset | None, fresh: Optima | None, budget: Budget, rng: np.random.Generator
+    posterior: EquationPosterior,
+    group: xr.Dataset | None,
+    fresh: Optima | None,
+    budget: Budget,
+    rng: np.random.Generator,
 ) -> SamplerState | None:
     """None when there is nothing to start from, or it no longer fits. `fresh` are new optima to judge it by.
 

@@ -10,6 +10,12 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from epifit.core.model import RenewalModel
+from epifit.core.population import Population
+from epifit.models.alpha.dated import Dated
+from epifit.models.alpha.flexible import Flexible
+from epifit.models.alpha.four_phase import FourPhase
+from epifit.models.alpha.walk import RandomWalk
 from epifit.models.base import Context
 from epifit.observation.ages import AgeDesign
 from epifit.observation.design import SignalDesign
@@ -17,11 +23,14 @@ from epifit.observation.surveys import SurveyDesign
 from epifit.priors import Prior
 from epifit.settings.defaults import METHOD
 
+# Every form of alpha(t) that a stored fit may name.
+AlphaForm = FourPhase | Flexible | Dated | RandomWalk | RenewalModel
+
 
 @dataclass(frozen=True)
 class Design:
     start: date  # the model's day 0
-    context: Context
+    context: Context[AlphaForm]
     priors: dict[str, Prior]
     fixed: dict[str, float]
     # "deaths" has no counts when only a fatality ratio was given, and is absent when not even that was.
@@ -39,6 +48,16 @@ class Design:
     @property
     def end(self) -> pd.Timestamp:
         return pd.Timestamp(self.start) + pd.Timedelta(days=self.context.days - 1)
+
+    @property
+    def renewal(self) -> RenewalModel | None:
+        """None for the study's equations."""
+        return self.context.alpha if isinstance(self.context.alpha, RenewalModel) else None
+
+    @property
+    def immunity(self) -> Population | None:
+        """Its population, if immunity is fitted too."""
+        return self.renewal.population if self.renewal and self.renewal.population.by_age else None
 
     @property
     def sized(self) -> bool:

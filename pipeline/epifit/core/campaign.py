@@ -1,6 +1,7 @@
 """A vaccination campaign by age, and how much of its protection is left on each day."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -45,19 +46,21 @@ class Campaign:
         curves = (as_curves(factor * np.array(one)) for one in (first, self.fully_vaccinated, self.boosters))
         return Campaign(tuple(day + shift_days for day in self.days), *curves)
 
-    def protection(self, days: np.ndarray) -> np.ndarray:
-        """The `doses` of `solve.immunity.account`, on these days. Each dose goes to whoever has waited longest."""
-        known = np.array(self.days) + PROTECTION_LAG
-        grid = np.append(known, np.arange(known[-1] + 7, days.max() + 8, 7.0))
-        first, full, boosters = (
-            np.pad(one, [(0, 0), (0, 0), (0, len(grid) - len(known))], "edge")
-            for one in map(np.array, (self.vaccinated, self.fully_vaccinated, self.boosters))
-        )
-        ages = np.subtract.outer(grid, grid)[..., None]
-        left = np.exp(-np.abs(ages) / _LIFETIMES) * (ages >= 0)
-        held = _FIRST_DOSE * _held(first, first - full, left) + _held(full + boosters, full, left)
-        table = np.concatenate([np.moveaxis(first, -1, 0)[..., None], held], axis=-1)
-        place = np.interp(days, grid, np.arange(len(grid)))
-        before = np.minimum(place.astype(int), len(grid) - 2)
-        mixed = table[before] + (place - before)[:, None, None, None] * (table[before + 1] - table[before])
-        return np.ascontiguousarray(np.moveaxis(mixed, 1, -1))
+
+@lru_cache(maxsize=8)
+def protection(campaign: Campaign, days: tuple[float, ...]) -> np.ndarray:
+    """The `doses` of `solve.immunity.run`, on these days. Each dose goes to whoever has waited longest."""
+    known = np.array(campaign.days) + PROTECTION_LAG
+    grid = np.append(known, np.arange(known[-1] + 7, max(days) + 8, 7.0))
+    first, full, boosters = (
+        np.pad(one, [(0, 0), (0, 0), (0, len(grid) - len(known))], "edge")
+        for one in map(np.array, (campaign.vaccinated, campaign.fully_vaccinated, campaign.boosters))
+    )
+    ages = np.subtract.outer(grid, grid)[..., None]
+    left = np.exp(-np.abs(ages) / _LIFETIMES) * (ages >= 0)
+    held = _FIRST_DOSE * _held(first, first - full, left) + _held(full + boosters, full, left)
+    table = np.concatenate([np.moveaxis(first, -1, 0)[..., None], held], axis=-1)
+    place = np.interp(days, grid, np.arange(len(grid)))
+    before = np.minimum(place.astype(int), len(grid) - 2)
+    mixed = table[before] + (place - before)[:, None, None, None] * (table[before + 1] - table[before])
+    return np.ascontiguousarray(np.moveaxis(mixed, 1, -1))

@@ -1,0 +1,67 @@
+"""The search for the study's equations, whose posterior may have several modes: anneal, and sample with a flow."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from epifit.fit.inference.equations import EquationPosterior
+from epifit.fit.inference.modes import COUNTS_COOLING, QUICK_COOLING, STARTS_PER_ENSEMBLE, find_optima, polished
+from epifit.fit.inference.reporting import with_reporting
+from epifit.fit.inference.sampling import Found, Runner, target_for
+from epifit.fit.inference.starts import cold_state, warm_state
+from epifit.fit.window_fit import WindowFit
+from epifit.mcmc.sampler import SamplerState, sample
+from epifit.optimize.annealer import PAPER_COOLING, Optima
+from epifit.plan.plan import Search
+
+_WARM_STARTS = 8
+
+
+def _with_reporting(posterior: EquationPosterior, optima: Optima) -> tuple[EquationPosterior, Optima]:
+    design = with_reporting(posterior, optima.best)
+    if not any(one.reporting and one.reporting.on_curve for one in design.signals.values()):
+        return posterior, optima
+    with np.errstate(all="ignore"):
+        posterior, points = posterior.with_design(design, posterior.evaluate(optima.points).values)
+    return posterior, polished(posterior, points)
+
+
+def _found(posterior: EquationPosterior, state: SamplerState, start: str) -> Found:
+    kept = np.concatenate(state.kept)
+    optima = polished(posterior, np.vstack([state.modes.centres, kept[kept[:, -1].argmax(), :-1]]))
+    return Found(posterior, optima.best, state, start)
+
+
+def search_by_annealing(
+    given: EquationPosterior,
+    search: Search,
+    earlier: WindowFit | None,
+    seed: np.random.SeedSequence,
+    run: Runner,
+    settled: Callable[[EquationPosterior], None],
+) -> Found:
+    """From the earlier posterior if that works. Else `settled` is told the posterior before it is sampled."""
+    budget = search.budget
+    if search.sample and earlier and "warm_start" in earlier.groups:
+        # A few new annealing runs guard against a better mode that the old posterior never saw.
+        optima = find_optima(given, _WARM_STARTS, QUICK_COOLING, rng := np.random.default_rng(seed))
+        usual = given.evaluate(optima.best[None]).values
+        optima += polished(
+            given, given.coordinates({name: earlier.best_values.get(name, usual[name]) for name in usual})
+        )
+        posterior, optima = _with_reporting(given, optima)
+        if first := warm_state(posterior, earlier.groups["warm_start"], optima, budget, rng):
+            state = run("warm", sample, target_for(posterior), first, replace(budget, max_steps=budget.max_steps // 2))
+            if state.diagnosis and state.diagnosis.converged:
+                return _found(posterior, state, "warm")
+    starts, cooling = (1, PAPER_COOLING) if search.paper_schedule else (STARTS_PER_ENSEMBLE, COUNTS_COOLING)
+    optima = find_optima(
+        given, (search.starts or starts) * budget.ensembles, cooling, rng := np.random.default_rng(seed)
+    )
+    posterior, optima = _with_reporting(given, optima)
+    if not search.sample:
+        return Found(posterior, optima.best)
+    settled(posterior)
+    state = run("cold", sample, target_for(posterior), cold_state(posterior, optima, budget, rng), budget)
+    return _found(posterior, state, "cold")

@@ -1,0 +1,75 @@
+"""The search for the renewal model, whose posterior has one mode: find it, and sample with the Hamiltonian move.
+
+What the sampler takes as given is settled on the way: the delays of a long series, the reporting anomalies, and how
+smooth R is.
+"""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from epifit.core.design import Design
+from epifit.core.renewal_posterior import RenewalPosterior
+from epifit.fit.inference.optimum import first_guess, moved_to, optimum
+from epifit.fit.inference.reporting import with_reporting
+from epifit.fit.inference.sampling import Found, Runner, target_for
+from epifit.fit.inference.smoothness import choose_smoothness
+from epifit.fit.window_fit import WindowFit
+from epifit.mcmc.hamiltonian import dispersed_start, sample_smooth, short_run
+from epifit.plan.plan import Search, WindowPlan
+
+
+def _with_delays_at(posterior: RenewalPosterior, point: np.ndarray, held: bool) -> Design:
+    """A long series' uncertain delays are stretched to their means at `point`, and may be `held` there."""
+    design, values = posterior.design, posterior.parameters(point[None])
+    signals, means = dict(design.signals), {}
+    for name, one in design.signals.items():
+        if one.delay_name and one.rate.long_run:
+            means[one.delay_name] = mean = round(float(values[one.delay_name][0]), 1)  # as reports will quote it
+            delay = mean, round(one.delay[1] * mean / one.delay[0], 1)
+            signals[name] = replace(one, delay=delay, delay_name=None if held else one.delay_name)
+    outcomes = {
+        name: replace(one, delay=signals[name].delay) if name in signals else one
+        for name, one in posterior.population.outcomes.items()
+    }
+    renewal = replace(posterior.renewal, population=replace(posterior.population, outcomes=outcomes))
+    fixed = design.fixed | (means if held else {})
+    return replace(design, context=replace(design.context, alpha=renewal), signals=signals, fixed=fixed)
+
+
+def _settled(
+    posterior: RenewalPosterior, window: WindowPlan, earlier: WindowFit | None
+) -> tuple[RenewalPosterior, np.ndarray]:
+    """Years of counts give a delay to a few days, which moves no answer. Sampling it would bend the posterior."""
+    point = first_guess(posterior, earlier)
+    point = (
+        point if earlier else optimum(posterior, point, dispersions=(1.0, 1.0))
+    )  # wide, so that curves can pass each other
+    # The search only moves a delay. Moved far, it would keep the spread of another, and so miss the mean.
+    posterior, point = moved_to(posterior, _with_delays_at(posterior, point, held=False), point)
+    if (design := _with_delays_at(posterior, point, held=True)).fixed != posterior.design.fixed:
+        posterior, point = moved_to(posterior, design, point)
+    if window.weekly_change:
+        return choose_smoothness(posterior, point, window.weekly_change)
+    return moved_to(posterior, with_reporting(posterior, point), point)
+
+
+def search_by_gradient(
+    posterior: RenewalPosterior,
+    window: WindowPlan,
+    search: Search,
+    earlier: WindowFit | None,
+    seed: np.random.SeedSequence,
+    run: Runner,
+) -> Found:
+    posterior, point = _settled(posterior, window, earlier)
+    target, rng, start = target_for(posterior), np.random.default_rng(seed), "warm" if earlier else "cold"
+    if not search.sample:
+        return Found(posterior, point, None, start)
+    if search.approximate:
+        return Found(posterior, point, short_run(posterior.gradient, target, point, search.budget, rng), start)
+    first = dispersed_start(target, point, search.budget, rng)
+    return Found(
+        posterior, point, run(start, partial(sample_smooth, posterior.gradient), target, first, search.budget), start
+    )

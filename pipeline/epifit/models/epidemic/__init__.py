@@ -1,1 +1,0 @@
-"""A whole epidemic: its curve of infections, on top of an account of immunity by age."""
