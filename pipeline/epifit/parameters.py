@@ -16,9 +16,12 @@ class Parameters(Mapping[str, np.ndarray]):
 
     def __init__(self, rows: Mapping[str, int], shares: Set[str], scaled: np.ndarray) -> None:
         self._rows, self._shares, self.scaled, self.slopes = rows, shares, scaled, np.zeros(scaled.shape)
+        self._values: dict[str, np.ndarray] = {}
 
     def __getitem__(self, name: str) -> np.ndarray:
-        return (expit if name in self._shares else np.exp)(self.scaled[self._rows[name]])
+        if name not in self._values:
+            self._values[name] = (expit if name in self._shares else np.exp)(self.scaled[self._rows[name]])
+        return self._values[name]
 
     def __contains__(self, name: object) -> bool:
         return name in self._rows
@@ -29,8 +32,11 @@ class Parameters(Mapping[str, np.ndarray]):
     def __len__(self) -> int:
         return len(self._rows)
 
-    def rows(self, names: Sequence[str]) -> list[int]:
-        return [self._rows[name] for name in names]
+    def rows(self, names: Sequence[str]) -> slice:
+        """`names` must be neighbours, in their order here."""
+        first = self._rows[names[0]] if names else 0
+        assert not names or self._rows[names[-1]] == first + len(names) - 1
+        return slice(first, first + len(names))
 
     def add_slope(self, name: str, slope: np.ndarray) -> None:
         """`slope` is in the value itself. A parameter that the model does not have takes none."""

@@ -101,15 +101,12 @@ def test_each_term_has_its_own_derivative(near_the_data):
             return -0.5 * (term.residuals(curves, posterior.parameters(points)) ** 2).sum(axis=0)
 
         by_new = term.pull_back(new, values := posterior.parameters(point[None]))
+        rows = [list(values).index(name) for name in posterior.names]
         units = np.diag(
-            (posterior.parameters(np.eye(len(point))).scaled - posterior.parameters(0 * point[None]).scaled)[
-                values.rows(posterior.names)
-            ]
+            (posterior.parameters(np.eye(len(point))).scaled - posterior.parameters(0 * point[None]).scaled)[rows]
         )
         expected = differences(lambda points: density(points, new.repeat(len(points), axis=1)), point)
-        np.testing.assert_allclose(
-            units * values.slopes[values.rows(posterior.names), 0], expected, rtol=1e-5, atol=1e-5
-        )
+        np.testing.assert_allclose(units * values.slopes[rows, 0], expected, rtol=1e-5, atol=1e-5)
         expected = differences(
             lambda logs: density(np.tile(point, (len(logs), 1)), new * np.exp(logs.T)), 0 * new[:, 0]
         )

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epifit.core.population import Population
-from epifit.core.terms import WALL, Term
+from epifit.core.terms import WALL, Term, wall
 from epifit.models.base import Context
 from epifit.observation.ages import AgeDesign, AgeLikelihood
 from epifit.observation.delays import incidence, interpolation
@@ -91,9 +91,8 @@ class ImmunityPrior(Term):
         return immunity.run(rates, *self._inputs, *given, absent, absent, absent, wanted, recorded)
 
     def _shortfall(self, totals: np.ndarray, susceptible: np.ndarray) -> np.ndarray:
-        """Those are susceptible at the step's start, and its own infections use up some more."""
-        logs = np.log(self._population.least_susceptible / susceptible) + totals / susceptible
-        return self._steepness * np.maximum(logs, 0.0)
+        """As a share of the fewest. Those are susceptible at the step's start, and its infections use up some more."""
+        return 1.0 - susceptible * np.exp(-totals / susceptible) / self._population.least_susceptible
 
     def _with_antibodies(self, curves: np.ndarray, values: Parameters) -> np.ndarray:
         return self._surveys.with_earlier(self._converted @ curves[EVER_INFECTED], values)
@@ -101,7 +100,7 @@ class ImmunityPrior(Term):
     def residuals(self, new: np.ndarray, values: Parameters) -> np.ndarray:
         totals = self._totals @ new / self._population.size
         curves, _ = self._run(totals, self._population.rates(values, self._step), recorded=False)
-        found = [self._shortfall(totals, curves[SUSCEPTIBLE])]
+        found = [wall(self._steepness * self._shortfall(totals, curves[SUSCEPTIBLE]))[0]]
         found.append(self._surveys.residuals(self._with_antibodies(curves, values)))
         for rate in self._severe:
             by_group = curves[len(SLOPES) :] * self._population.risks(values, rate.signal.name)[:, None]
@@ -114,7 +113,8 @@ class ImmunityPrior(Term):
         totals, rates = self._totals @ new / population.size, population.rates(values, self._step)
         curves, records = self._run(totals, rates, recorded=True)
         slopes, susceptible = np.zeros(curves.shape), curves[SUSCEPTIBLE]
-        by_totals = -self._steepness * self._shortfall(totals, susceptible) / susceptible
+        shortfall = self._shortfall(totals, susceptible)
+        by_totals = self._steepness * wall(self._steepness * shortfall)[1] * (1.0 - shortfall) / susceptible
         slopes[SUSCEPTIBLE] = -by_totals * (1.0 + totals / susceptible)
         if len(self._converted):
             by_share = self._surveys.pull_back(self._with_antibodies(curves, values), values)

@@ -32,7 +32,7 @@ class RenewalPosterior(Posterior):
         self.population, knots = self.renewal.population, [*self.curve.tied, *self.names[len(self.priors) :]]
         self.names, named = [*self.priors, *knots], [*design.priors, *knots]
         self._rows = {name: row for row, name in enumerate(named)}
-        self._free = [self._rows[name] for name in self.names]
+        self._free = np.array([self._rows[name] for name in self.names])
         self._shares = {name for name, prior in design.priors.items() if prior.scale == "logit"}
         with np.errstate(divide="ignore"):  # a share may be fixed at 1
             centres = [prior.to_scale(design.fixed.get(name, prior.median)) for name, prior in design.priors.items()]

@@ -14,6 +14,7 @@ from epifit.solve.banded import BandedMatrix
 _DEGREES = 5.0  # of the Student's t that changes in growth and in ascertainment follow: now and then one is large
 _NEARLY_NORMAL = 1000.0
 WALL = 0.15  # in logs: how steeply the prior falls past a bound that years of counts may press on
+_NORMAL_DEPTH = 2.0  # in SDs
 _CEILING = 0.04  # likewise, past any other
 _MOST_INFECTED = 0.9
 # Only a rate's mean over this long must stay below 1. As a wave sets in among the young, cases outrun deaths for some
@@ -33,6 +34,16 @@ class Term(ABC):
     @abstractmethod
     def pull_back(self, new: np.ndarray, values: Parameters) -> np.ndarray | None:
         """Add the log density's slopes to `values`, and return those in `new`, if it depends on them."""
+
+
+def wall(excess: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The residuals of a bound that is passed by `excess` SDs, over (place, set); and the log density's slopes.
+
+    It is normal at first, and then falls no more steeply (Huber), since that would throw a Hamiltonian path far out.
+    """
+    excess = np.maximum(excess, 0.0)
+    share = _NORMAL_DEPTH / np.maximum(np.sqrt(np.einsum("ps,ps->s", excess, excess)), _NORMAL_DEPTH)
+    return excess * np.sqrt(share * (2.0 - share)), -share * excess
 
 
 def degrees_of_freedom(heavy_tailed: np.ndarray) -> np.ndarray:
@@ -66,11 +77,10 @@ class SustainedRateBound(Term):
         self._names, self._means = signal.rate.names, BandedMatrix(near / near.sum(axis=1, keepdims=True) / WALL)
 
     def residuals(self, new: np.ndarray, values: Parameters) -> np.ndarray:
-        return np.maximum(self._means @ logs_of(values, self._names), 0.0)
+        return wall(self._means @ logs_of(values, self._names))[0]
 
     def pull_back(self, new: np.ndarray, values: Parameters) -> None:
-        if (excess := self.residuals(new, values)).any():
-            values.add_log_slopes(self._names, self._means.T @ -excess)
+        values.add_log_slopes(self._names, self._means.T @ wall(self._means @ logs_of(values, self._names))[1])
 
 
 class _Ceiling(Term):

@@ -16,7 +16,7 @@ from epifit.observation.testing import ELASTICITY
 from epifit.observation.truncation import completeness
 from epifit.parameters import Parameters, logs_of
 from epifit.priors import Values
-from epifit.solve.banded import BandedMatrix
+from epifit.solve.banded import BandedMatrix, exponential
 from epifit.solve.shifts import shifted, shifted_adjoint
 
 # Stray imports and false positives: without them one early case would rule out a late start.
@@ -128,7 +128,7 @@ class SignalLikelihood:
         return logs_of(values, self.rate.names)
 
     def _rates(self, log_rates: np.ndarray) -> np.ndarray | float:
-        return np.exp(self.rate_basis @ log_rates) if self.rate.fixed is None else self.rate.fixed
+        return exponential(self.rate_basis @ log_rates) if self.rate.fixed is None else self.rate.fixed
 
     def _with_others(self, own: np.ndarray, values: Values) -> np.ndarray:
         """From the model's `own` part of each report to the whole."""

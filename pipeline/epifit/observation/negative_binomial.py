@@ -7,6 +7,7 @@ from epifit.solve.batches import gather_columns, scatter_columns
 from epifit.solve.kernels import inner, kernel
 from epifit.solve.simd import WIDTH, Lanes, load, log, magnitude, spread, sqrt, store, where
 
+_LEAST_MEAN = 1e-12
 _ON_THE_CURVE = 3e-3  # a smaller residual is lost in the deviance's rounding, and its slopes are taken at 0
 
 
@@ -48,6 +49,14 @@ def week_terms(count: float, mean: Lanes, size: Lanes) -> Lanes:
     return _log_gamma(size + count) + count * log(mean) - (size + count) * log(size + mean) + through
 
 
+@inner
+def deviance_residual(count: float, mean: Lanes, size: Lanes) -> Lanes:
+    perfect = spread(max(count, _LEAST_MEAN))
+    deviance = 2.0 * (count * log(perfect / mean) - (size + count) * log((size + perfect) / (size + mean)))
+    root = sqrt(max(deviance + 0.0 * mean, 0.0))
+    return where(mean > perfect, 0.0 - root, root)
+
+
 @kernel
 def fill_log_probability(counts: np.ndarray, means: np.ndarray, sizes: np.ndarray, out: np.ndarray) -> None:
     weeks, size_lanes = np.empty((len(counts), WIDTH)), np.empty((1, WIDTH))
@@ -72,11 +81,8 @@ def fill_residuals(
         size = load(size_lanes, 0)
         saturated = len(counts) * size_terms(size) - log_factorial
         for week, count in enumerate(counts):
-            mean, perfect = load(rows, week), spread(max(count, 1e-12))
-            deviance = 2.0 * (count * log(perfect / mean) - (size + count) * log((size + perfect) / (size + mean)))
-            root = sqrt(max(deviance + 0.0 * mean, 0.0))
-            store(rows, week, where(mean > perfect, 0.0 - root, root))
-            saturated += week_terms(count, perfect, size)
+            store(rows, week, deviance_residual(count, load(rows, week), size))
+            saturated += week_terms(count, spread(max(count, _LEAST_MEAN)), size)
         store(rows, len(counts), sqrt(max(-2.0 * saturated, 0.0)))
         scatter_columns(rows, first, out)
 

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Literal, Self
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 from scipy.special import gammaln
@@ -13,6 +13,14 @@ _TYPICAL_DISPERSION = 0.15
 Slopes = tuple[np.ndarray, np.ndarray]  # in the means, over (span, set), and in the dispersion
 
 
+class SharedErrors(NamedTuple):
+    """Of the `reports` that have any, for a kernel. `CorrelatedNoise` says what they mean."""
+
+    reports: np.ndarray = np.empty(0, int)
+    whitening: np.ndarray = np.empty((0, 0))
+    terms: np.ndarray = np.empty((0, 3))  # the error, and its scatter's variance by chance and by the dispersion
+
+
 class Noise(ABC):
     """How reports scatter around their expected values. A frozen dataclass that is stored with the fit.
 
@@ -20,6 +28,7 @@ class Noise(ABC):
     """
 
     fused = False  # `RateOffsets` has a compiled kernel for it, and need not call `log_probability`
+    shared = SharedErrors()
 
     @abstractmethod
     def log_probability(self, reports: np.ndarray, means: np.ndarray, dispersion: np.ndarray) -> np.ndarray:

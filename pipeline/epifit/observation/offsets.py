@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from epifit.observation.likelihood import WALL, SignalLikelihood
-from epifit.observation.negative_binomial import size_for, size_terms, week_terms
-from epifit.observation.noise import log_factorial
+from epifit.observation.negative_binomial import deviance_residual, size_for, size_terms, week_terms
+from epifit.observation.noise import SharedErrors, log_factorial
 from epifit.observation.testing import ELASTICITY
 from epifit.priors import Values
 from epifit.solve.batches import dot, gather_columns
 from epifit.solve.kernels import kernel
-from epifit.solve.simd import WIDTH, exp, load, log, spread, store
+from epifit.solve.simd import WIDTH, exp, load, log, spread, sqrt, store
 
 _ABSENT = np.empty(0)
 # A background and zeros make a reading's regression rough, so the search must be free to go this far from it.
@@ -35,6 +35,7 @@ def _log_density(
     level: float,
     centre: float,
     least_dispersion: float,
+    shared: SharedErrors,
 ) -> np.ndarray:
     """The steps from `due` to a log density, fused.
 
@@ -44,6 +45,7 @@ def _log_density(
     total, by_set = np.empty(sets + WIDTH), np.zeros((3, WIDTH))
     expected, terms = np.empty((weeks, WIDTH)), np.ones((weeks + knots + 1, WIDTH))
     logs, centred = np.empty((knots, WIDTH)), np.empty((knots, WIDTH))
+    errors = np.empty((len(shared.reports), WIDTH))
     for first in range(0, sets, WIDTH):
         gather_columns(due, first, expected)
         gather_columns(offsets, first, terms[weeks:])
@@ -66,7 +68,14 @@ def _log_density(
         for week in range(weeks):
             rate = exp(level + dot(basis, week, logs, 0, knots))
             stray = imports * import_days[week, 0] + background[week, 0]
-            found += week_terms(counts[week], rate * load(expected, week) + stray, size)
+            store(expected, week, rate * load(expected, week) + stray)
+            found += week_terms(counts[week], load(expected, week), size)
+        for row, week in enumerate(shared.reports):
+            own = deviance_residual(counts[week], load(expected, week), size)
+            scatter = sqrt(shared.terms[row, 1] + shared.terms[row, 2] * dispersion * dispersion)
+            store(errors, row, own + shared.terms[row, 0] / scatter)
+            whitened = dot(shared.whitening, row, errors, 0, row + 1)
+            found += 0.5 * (own * own - whitened * whitened)
         store(total, first // WIDTH, found)
     return total[:sets]
 
@@ -96,8 +105,9 @@ class RateOffsets:
             0.0 if rate.fixed is None else math.log(rate.fixed),
             rate.prior.centre,
             float(design.noise.least_dispersion),
+            signal.noise.shared,
         )
-        self._log_factorial = log_factorial(signal.reports)
+        self._constant = np.log(np.diag(signal.noise.shared.whitening)).sum() - log_factorial(signal.reports)
 
     def log_rates(self, offsets: np.ndarray, due: np.ndarray) -> np.ndarray:
         if self.signal.rate.fixed is not None:
@@ -122,4 +132,4 @@ class RateOffsets:
             values["imported_cases"] if signal.design.import_days else _ABSENT,
             values[ELASTICITY] if signal.design.log_tests else _ABSENT,
         )
-        return _log_density(due, offsets, *by_set, *self._fused) - self._log_factorial
+        return _log_density(due, offsets, *by_set, *self._fused) + self._constant

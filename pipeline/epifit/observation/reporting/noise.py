@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from epifit.observation.noise import Noise, Slopes
+from epifit.observation.noise import Noise, SharedErrors, Slopes
 from epifit.observation.reporting.errors import Patterns, ReportingDesign
 from epifit.solve.banded import BandedMatrix
 
@@ -27,6 +27,9 @@ class CorrelatedNoise(Noise):
         relative = lost + shifted / np.outer(moved, moved)
         whitening = np.linalg.inv(np.linalg.cholesky(np.eye(len(reports)) + relative / (scatter * scatter.T)))
         self._whitening, self._log_scales = BandedMatrix(whitening), -np.log(np.diag(whitening))[:, None]
+        some, self.fused = np.flatnonzero(np.diag(relative) > 0), own.fused
+        terms = np.hstack([self._errors, self._by_chance, self._by_dispersion])
+        self.shared = SharedErrors(some, whitening[np.ix_(some, some)], terms[some])
 
     def _scatter(self, dispersion: np.ndarray) -> np.ndarray:
         return np.sqrt(self._by_chance + self._by_dispersion * dispersion**2)
