@@ -1,19 +1,16 @@
 """A chart in each of its forms."""
 
 import io
-import subprocess
-import sys
 import xml.etree.ElementTree as ElementTree
 
 import numpy as np
 import pandas as pd
 import pytest
-from PIL import Image
+from matplotlib.image import imread
 
 from epifit.report.drawing.axes import axes_of
-from epifit.report.drawing.chart import Chart, Curve, Mark, Panel, Scale
-from epifit.report.drawing.figure import as_figure
-from epifit.report.drawing.png import as_png
+from epifit.report.drawing.chart import Chart, Curve, Mark, Panel, Scale, Shape
+from epifit.report.drawing.figure import as_figure, as_png
 from epifit.report.drawing.svg import as_html
 
 DAYS = pd.date_range("2024-12-30", periods=5)
@@ -43,7 +40,7 @@ def test_a_gap_breaks_the_line_and_text_stays_text():
 
 def test_the_png_has_the_line_at_its_height():
     curves = [Curve("", DAYS, [level] * 5, colour=colour) for level, colour in ((1, "#ff0000"), (3, "#0000ff"))]
-    pixels = np.asarray(Image.open(io.BytesIO(as_png(Chart("α", [Panel("", curves, y=Scale(0, 4))], 200))))).astype(int)
+    pixels = 255 * imread(io.BytesIO(as_png(Chart("α", [Panel("", curves, y=Scale(0, 4))], 200))))
     red, blue = (np.flatnonzero(pixels[:, 450, one] - pixels[:, 450, 1] > 200).mean() for one in (0, 2))
     assert red - blue == pytest.approx(100, abs=1.5)
 
@@ -53,11 +50,15 @@ def test_odd_values_are_drawn_in_every_form(values):
     curves = [Curve("a", DAYS, values, values, values, stroke=stroke) for stroke in ("dashed", "dots")]
     chart = Chart("", [Panel("", curves)])
     assert not [word for word in ("nan", "inf") if word in as_html(chart).lower()]
-    assert Image.open(io.BytesIO(as_png(chart))).width == 900
+    assert imread(io.BytesIO(as_png(chart))).shape[1] == 900
     assert np.isfinite(as_figure(chart).axes[0].get_ylim()).all()
 
 
-@pytest.mark.slow
-def test_reports_and_indexes_do_not_import_matplotlib():
-    code = "import sys, epifit.commands.jobs.preload, epifit.report.index; print('matplotlib' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "False\n"
+def test_the_png_leaves_a_gap_empty_and_reads_no_text_as_mathematics():
+    odd = r"$\nothing$"
+    shapes = [Shape(np.array([[0, 0], [1, 0], [1, 1], [0, 1]]), "#ff0000")]
+    panel = Panel(odd, [], Scale(0, 1, names={0.5: odd}), Scale(0, 1), odd, shapes=shapes, marks=[Mark(0.1, odd)])
+    pixels = imread(io.BytesIO(as_png(Chart(odd, [panel, None, panel, panel], 200, 2))))
+    red = pixels[..., 0] - pixels[..., 1] > 0.9
+    filled = [[part.any() for part in np.array_split(half, 2, axis=1)] for half in np.array_split(red, 2)]
+    assert filled == [[True, False], [True, True]]

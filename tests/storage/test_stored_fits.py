@@ -8,7 +8,6 @@ import pytest
 import xarray as xr
 
 import epifit
-from epifit.storage import hdf5
 
 STORED = Path(__file__).parents[1] / "stored"
 
@@ -94,15 +93,12 @@ def test_a_first_wave_of_release_0_3_is_to_be_redone_and_keeps_its_meaning():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["counts-v2", "windowed-v1", "paper-v1"])
-def test_files_are_read_and_written_as_xarray_does(name):
-    fit = epifit.open_fit(stored := STORED / f"simulated-{name}.nc")
-    fit.to_datatree().to_netcdf("by-xarray.nc", engine="h5netcdf")
-    for path in (stored, fit.save("ours.nc"), Path("by-xarray.nc")):
-        with xr.open_datatree(path, engine="h5netcdf") as theirs:
-            xr.testing.assert_identical(hdf5.tree_from_bytes(path.read_bytes()), theirs.load())
-    with xr.open_datatree("ours.nc", engine="h5netcdf") as theirs:
+@pytest.mark.parametrize("name", ["counts-v2", "windowed-v1", "paper-v1", "whole-v3"])
+def test_a_fit_that_is_saved_again_is_the_same_to_xarray_and_to_us(name):
+    fit = epifit.open_fit(STORED / f"simulated-{name}.nc")
+    with xr.open_datatree(fit.save("again.nc"), engine="h5netcdf") as theirs:
         xr.testing.assert_identical(theirs.load(), fit.to_datatree())
+    xr.testing.assert_equal(epifit.open_fit("again.nc").to_datatree(), fit.to_datatree())
 
 
 def test_format_2_keeps_its_floor_on_dispersion_and_its_sources_facts():

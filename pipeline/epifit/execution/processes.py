@@ -12,6 +12,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
+from functools import partial
 from multiprocessing.connection import Connection, wait
 from typing import Any, TypeVar
 
@@ -164,6 +165,11 @@ def run_in_processes(
 
 # Begins `work(item)`, and returns a function that waits for the result.
 Background = Callable[[Callable[[Any], Any], Any], Callable[[], Any]]
+
+
+def when_asked(work: Callable[[Item], Result], item: Item) -> Callable[[], Result]:
+    """The `Background` of a process that has no idle core: it does the work itself, once the result is wanted."""
+    return partial(work, item)
 
 
 def idle_core() -> Background | None:

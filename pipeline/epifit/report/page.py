@@ -14,8 +14,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from markupsafe import Markup
 
 from epifit.analysis.statements.glance import Tile
+from epifit.execution.processes import Background, when_asked
 from epifit.report.drawing.chart import Chart, Panel
-from epifit.report.drawing.png import as_png
 from epifit.report.drawing.svg import as_html, as_sketch
 from epifit.storage.csv_writer import csv_text
 from epifit.wording import number
@@ -127,20 +127,20 @@ def _cell(value: Any) -> _Cell:
     return _Cell(f"{value:%Y-%m-%d}" if isinstance(value, pd.Timestamp) else str(value))
 
 
-def _picture(picture: Picture, prefix: str, files: dict[str, bytes]) -> dict[str, Any]:
+def _picture(picture: Picture, prefix: str, files: dict[str, bytes | Chart]) -> dict[str, Any]:
     figure, path = picture.figure, f"{prefix}figures/{picture.name}.png"
     if isinstance(figure, Chart):
-        files |= {path: as_png(figure)} if picture.saved else {}
+        files |= {path: figure} if picture.saved else {}
         return {"kind": "chart", "caption": picture.caption, "content": as_html(figure), "lead": False}
     if engine := figure.get_layout_engine():  # once here, where savefig would add a whole draw
         engine.execute(figure)
         figure.set_layout_engine(None)
     figure.savefig(buffer := io.BytesIO(), format="png", dpi=110, pil_kwargs={"compress_level": 3})
     files[path] = buffer.getvalue()
-    return {"kind": "picture", "caption": picture.caption, "data": base64.b64encode(files[path]).decode()}
+    return {"kind": "picture", "caption": picture.caption, "data": base64.b64encode(buffer.getvalue()).decode()}
 
 
-def _view(block: Block, prefix: str, files: dict[str, bytes]) -> dict[str, Any]:
+def _view(block: Block, prefix: str, files: dict[str, bytes | Chart]) -> dict[str, Any]:
     if isinstance(block, Picture):
         return _picture(block, prefix, files)
     if isinstance(block, Folded):
@@ -167,9 +167,15 @@ def page_template() -> Template:
     return _TEMPLATES.get_template("page.html")
 
 
-def render(page: Page, name: str = "report") -> dict[str, bytes]:
+def _drawn(files: dict[str, bytes | Chart]) -> dict[str, bytes]:
+    from epifit.report.drawing.figure import as_png  # a process that leaves this to another needs no matplotlib
+
+    return {path: as_png(content) if isinstance(content, Chart) else content for path, content in files.items()}
+
+
+def render(page: Page, name: str = "report", background: Background = when_asked) -> dict[str, bytes]:
     """Files by relative path, the page last. Any page but `report` keeps its files under its own prefix."""
-    files: dict[str, bytes] = {}
+    files: dict[str, bytes | Chart] = {}
     prefix = "" if name == "report" else f"{name}-"
     html = page_template().render(
         page=page,
@@ -179,4 +185,4 @@ def render(page: Page, name: str = "report") -> dict[str, bytes]:
         script=_asset("page.js"),
         version=version("epifit"),
     )
-    return files | {f"{name}.html": html.encode()}
+    return background(_drawn, files)() | {f"{name}.html": html.encode()}

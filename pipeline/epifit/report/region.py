@@ -17,7 +17,7 @@ from epifit.wording import day
 def _sections(record: FitRecord) -> list[Section | None]:
     if record.premises.objective == "counts":
         return counts_sections.sections(record)
-    from epifit.report import paper_sections  # only these need matplotlib
+    from epifit.report import paper_sections  # only these import matplotlib before the drawing
 
     return paper_sections.sections(record)
 

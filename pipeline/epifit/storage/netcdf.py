@@ -1,5 +1,6 @@
 """Fits on disk: one netCDF file each, in ArviZ's group layout. The format is in docs/file-format.md."""
 
+import io
 import json
 import re
 from pathlib import Path
@@ -23,7 +24,6 @@ from epifit.plan.given.premises import Premises
 from epifit.publication import Publication
 from epifit.series import CaseSeries, Gap
 from epifit.settings.fit import FitSettings
-from epifit.storage import hdf5
 from epifit.storage.migrations import current_design, current_publication, current_settings
 from epifit.summary import Decision
 
@@ -130,12 +130,15 @@ def to_tree(record: FitRecord) -> xr.DataTree:
     return xr.DataTree.from_dict({**_window_nodes(record.latest, record.series, record.premises, **further), **earlier})
 
 
-def to_bytes(record: FitRecord) -> bytes:
-    return hdf5.tree_to_bytes(to_tree(record))
+def to_bytes(tree: xr.DataTree) -> bytes:
+    """Built in memory, since HDF5 does not fail cleanly on a full disk."""
+    # NaN stands for itself, and a fill value for each variable would add a fifth to the time.
+    plain = {node.path: {name: {"_FillValue": None} for name in node.dataset.variables} for node in tree.subtree}
+    return bytes(tree.to_netcdf(engine="h5netcdf", encoding=plain))
 
 
 def save(record: FitRecord, path: Path) -> None:
-    write_atomically(path, to_bytes(record))
+    write_atomically(path, to_bytes(to_tree(record)))
 
 
 def _series(tree: xr.DataTree) -> CaseSeries:
@@ -153,7 +156,7 @@ def _series(tree: xr.DataTree) -> CaseSeries:
 
 def _window(tree: xr.DataTree) -> WindowFit:
     attributes = tree.attrs
-    groups = {str(name): node.to_dataset() for name, node in tree.children.items() if not node.children}
+    groups = {str(name): node.to_dataset().drop_encoding() for name, node in tree.children.items() if not node.children}
     del groups["constant_data"]
     if "log_likelihood" in groups:
         groups["log_likelihood"] = _by_signal(groups["log_likelihood"], list(map(str, groups["observed_data"])))
@@ -191,9 +194,11 @@ def read(path: str | Path) -> FitRecord:
 
 def from_bytes(content: bytes, path: str | Path) -> FitRecord:
     try:
-        found = int(hdf5.root_attributes(content)["format_version"])
+        with xr.open_dataset(io.BytesIO(content), engine="h5netcdf") as root:
+            found = int(root.attrs["format_version"])
         if found <= FORMAT_VERSION:
-            return _from_tree(hdf5.tree_from_bytes(content))
+            with xr.open_datatree(io.BytesIO(content), engine="h5netcdf") as tree:
+                return _from_tree(tree.load())
     except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
         raise StoreError(f"{path} is damaged, or is not an epifit fit. Restore it, or fit the region again.") from error
     raise NewerFormatError(

@@ -7,5 +7,6 @@ from epifit.execution.collector import collect_less_often
 collect_less_often()
 import_module("epifit.commands.jobs.task")
 import_module("epifit.report.region")
+import_module("epifit.report.drawing.figure")
 import_module("epifit.report.page").page_template()
 import_module("epifit.fit.compiling").load_cached_kernels()

@@ -16,7 +16,7 @@ from epifit.analysis.seasons.projection import Projection, with_projections
 from epifit.analysis.statements.summarising import summarise
 from epifit.analysis.totals import runs_for_total
 from epifit.errors import EpifitError, FitError, NewerFormatError, StoreError
-from epifit.execution.processes import Background
+from epifit.execution.processes import Background, when_asked
 from epifit.files import FIT_FILE
 from epifit.fit.record import FitRecord
 from epifit.fit.region import fit_plan
@@ -114,25 +114,26 @@ def _fitted(task: Task, progress: Progress, outcome: Outcome, background: Backgr
 def perform(
     task: Task, progress: Progress = silent, answered: Answered | None = None, background: Background | None = None
 ) -> Outcome:
-    """`answered` is given the summary before the report is drawn."""
-    outcome = Outcome()
+    """`answered` is given the summary before the report is drawn. `background` also packs the fit and draws."""
+    outcome, begin = Outcome(), background or when_asked
     try:
         record, new = _fitted(task, progress, outcome, background)
+        packed = begin(netcdf.to_bytes, netcdf.to_tree(record)) if new else None
         try:
             outcome.summary = task.known or summarise(record)
             if answered and new:
                 answered(outcome.summary)
-        finally:  # a fit is kept even if it cannot be summarised
-            if new:
-                outcome.files[FIT_FILE] = netcdf.to_bytes(record)
-        if task.total_until and record.has_spread and record.opening.sized:
-            outcome.runs = runs_for_total(record, task.total_until)
-        if task.report:
-            from epifit.report.page import render
-            from epifit.report.region import region_page
+            if task.total_until and record.has_spread and record.opening.sized:
+                outcome.runs = runs_for_total(record, task.total_until)
+            if task.report:
+                from epifit.report.page import render
+                from epifit.report.region import region_page
 
-            progress("writing the report", 0.0)
-            outcome.files |= render(region_page(record, outcome.summary))
+                progress("writing the report", 0.0)
+                outcome.files = render(region_page(record, outcome.summary), background=begin)
+        finally:  # a fit is kept even if it cannot be summarised or reported
+            if packed:
+                outcome.files = {FIT_FILE: packed()} | outcome.files
     except EpifitError as error:
         outcome.error = str(error)
     except Exception as error:  # one region's fault must not end the others

@@ -1,4 +1,4 @@
-"""What a picture shows, as plain data. Importing matplotlib takes longer than drawing a whole report from these."""
+"""What a picture shows, as plain data. It is drawn as SVG in its page, and by matplotlib elsewhere."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -13,7 +13,6 @@ INK, GREY = "#1b1f23", "#8a939b"
 
 Stroke = Literal["solid", "dashed", "dash-dot", "dotted", "dots", "none"]
 STROKES: tuple[Stroke, ...] = ("solid", "dashed", "dash-dot", "dotted")
-DASHES = {"dashed": (7, 4), "dash-dot": (8, 3, 2, 3), "dotted": (2, 3)}  # in pixels, drawn and left in turn
 _UNITS = {"share": ", share of all", "rate": " per 100,000", "concentration": ", as measured"}
 
 

@@ -1,21 +1,25 @@
-"""A chart as a matplotlib figure, for those who want to change it in Python."""
+"""A chart drawn by matplotlib: as a figure to change in Python, and as the PNG file that lies beside its page."""
 
+import io
 from textwrap import fill
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
-from epifit.report.drawing.axes import axes_of
+from epifit.report.drawing.axes import axes_of, left_margin
 from epifit.report.drawing.chart import GREY, SHADE_OPACITY, Chart, Key, Panel
 from epifit.report.figures import style
 from epifit.report.figures.style import literal
 
 _STYLES = {"solid": "-", "dashed": "--", "dash-dot": "-.", "dotted": ":", "dots": "o"}
+# A PNG file's layout, in pixels.
+_WIDTH, _MARGIN, _LINE, _LETTER, _DPI = 900, 14, 20, 7, 100
 
 
 def draw_marks(ax: Axes, panel: Panel) -> None:
@@ -25,8 +29,9 @@ def draw_marks(ax: Axes, panel: Panel) -> None:
         hours = np.rint(24 * np.asarray(values, float)).astype("int64").astype("datetime64[h]")[()]
         return hours if panel.x.kind == "date" else values
 
-    for shape in panel.shapes:
-        ax.fill(xs(shape.corners[:, 0]), shape.corners[:, 1], color=shape.colour, alpha=shape.opacity, linewidth=0)
+    if panel.shapes:
+        colours = [(shape.colour, shape.opacity) for shape in panel.shapes]
+        ax.add_collection(PolyCollection([shape.corners for shape in panel.shapes], facecolors=colours, linewidths=0))
     for one in panel.curves:
         if one.banded and one.stroke == "dots":
             ax.vlines(xs(one.x), one.lower, one.upper, color=one.colour)
@@ -44,8 +49,9 @@ def draw_marks(ax: Axes, panel: Panel) -> None:
     for mark in panel.marks:
         ax.axvline(xs(mark.x), color=mark.colour, linewidth=1, linestyle="--" if mark.dashed else "-")
         if mark.label:
-            place = {"xy": (xs(mark.x), 1), "xycoords": ("data", "axes fraction"), "xytext": (2, 0), "va": "top"}
-            ax.annotate(literal(mark.label), **place, textcoords="offset points", rotation=90, fontsize=7)
+            place = {"xy": (xs(mark.x), 1), "xycoords": ("data", "axes fraction"), "xytext": (2, 0)}
+            upright = {"rotation": 90, "va": "top", "fontsize": 7}
+            ax.annotate(literal(mark.label), **place, textcoords="offset points", annotation_clip=True, **upright)
     for text in panel.texts:
         ax.text(text.x, text.y, literal(text.text), color=text.colour, ha="center", va="center", fontsize=8)
     if panel.level is not None:
@@ -85,3 +91,46 @@ def as_figure(chart: Chart) -> Figure:
     if keys := chart.keys:
         figure.legend(handles=list(map(_handle, keys)), loc="outside lower center", ncols=4, frameon=False, fontsize=9)
     return figure
+
+
+def _draw_as_in_page(ax: Axes, chart: Chart, panel: Panel) -> None:
+    across, up = axes_of(chart, panel)
+    ax.set(xlim=(across.low, across.high), ylim=(up.low, up.high), axisbelow=True)
+    ax.set_xlabel(literal(panel.x_label), fontsize=9)
+    ax.tick_params(labelsize=8.5, color=GREY, left=False)
+    ax.yaxis.grid(color="#e3e7ea")
+    draw_marks(ax, panel)
+    for which, axis, ours in (("x", ax.xaxis, across), ("y", ax.yaxis, up)):
+        if ours.log:
+            style.log_axis(ax, which)
+        axis.set_ticks(list(ours.ticks), [literal(name) for name in ours.ticks.values()])
+    ax.spines[["top", "right", "left"]].set_visible(False)
+    ax.spines["bottom"].set(visible=bool(across.ticks), color=GREY)
+
+
+def as_png(chart: Chart) -> bytes:
+    """Laid out by fixed sizes, with the page's own ticks. Constrained layout would draw each figure twice."""
+    keys, left = chart.keys, left_margin(chart) + 6
+    abreast = max(1, _WIDTH // (50 + _LETTER * max((len(key.label) for key in keys), default=0)))
+    top = 36 + _LINE * -(-len(keys) // abreast)
+    above, below = (_LINE * any(getattr(one, name) for one in chart.drawn) for name in ("label", "x_label"))
+    cell, row = (_WIDTH - 2 * _MARGIN) // chart.columns, above + chart.height + below + 34
+    size = np.array([_WIDTH, top + row * -(-len(chart.panels) // chart.columns)])
+    figure = Figure(size / _DPI)
+
+    def place(x: float, down: float) -> tuple[float, float]:
+        return x / size[0], 1 - down / size[1]
+
+    figure.text(*place(_MARGIN, 24), literal(chart.title), fontsize=12)
+    if keys:
+        corner = {"loc": "upper left", "bbox_to_anchor": place(_MARGIN, 36), "borderpad": 0, "borderaxespad": 0}
+        figure.legend(handles=list(map(_handle, keys)), ncols=abreast, frameon=False, fontsize=9, **corner)
+    for number, panel in enumerate(chart.panels):
+        if panel:
+            down, along = divmod(number, chart.columns)
+            x, y, width = _MARGIN + cell * along, top + row * down + above + 6, cell - left - _MARGIN
+            ax = figure.add_axes((*place(x + left, y + chart.height), *(width, chart.height) / size))
+            figure.text(*place(x, y - 10), literal(panel.label), fontsize=9.5)
+            _draw_as_in_page(ax, chart, panel)
+    figure.savefig(buffer := io.BytesIO(), format="png", dpi=_DPI, pil_kwargs={"compress_level": 3})
+    return buffer.getvalue()

@@ -7,9 +7,10 @@ import numpy as np
 from markupsafe import Markup, escape
 
 from epifit.report.drawing.axes import Axis, axes_of, left_margin, outlines, runs
-from epifit.report.drawing.chart import DASHES, GREY, SHADE_OPACITY, Chart, Curve, Key, Panel
+from epifit.report.drawing.chart import GREY, SHADE_OPACITY, Chart, Curve, Key, Panel
 
 _BOX = 2000  # curves are drawn in a square of this side, which is then stretched
+_DASHES = {"dashed": "7 4", "dash-dot": "8 3 2 3", "dotted": "2 3"}  # in pixels, drawn and left in turn
 
 
 def _path(stretches: Iterable[np.ndarray], box: int) -> str:
@@ -19,7 +20,7 @@ def _path(stretches: Iterable[np.ndarray], box: int) -> str:
 
 
 def _stroke(colour: str, stroke: str, width: float) -> str:
-    dashes = f' stroke-dasharray="{" ".join(map(str, DASHES[stroke]))}"' if stroke in DASHES else ""
+    dashes = f' stroke-dasharray="{_DASHES[stroke]}"' if stroke in _DASHES else ""
     return f'stroke="{colour}" stroke-width="{width:g}"{dashes}'
 
 
