@@ -47,7 +47,7 @@ __all__ = sorted(_HOMES)
 
 
 class _Package(ModuleType):
-    """Importing the subpackage `forecast` would otherwise replace the public function of that name."""
+    """Importing the module `forecast` would otherwise replace the public function of that name."""
 
     def __setattr__(self, name: str, value: Any) -> None:
         if not (name in _HOMES and isinstance(value, ModuleType)):

@@ -20,11 +20,13 @@ from epifit.analysis.statements.summarising import summarise
 from epifit.errors import deprecated
 from epifit.files import write_files
 from epifit.fit.record import FitRecord
-from epifit.fit.window_fit import WindowFit
+from epifit.fit.window_fit import WindowFit, same_problem
 from epifit.forecasting.dispatcher import forecast_one, project_one
 from epifit.forecasting.result import Forecast, announced
 from epifit.ingest.inputs.pool import with_earlier_seasons
 from epifit.plan.forecasts.methods import for_forecast_of
+from epifit.plan.given.premises import Premises
+from epifit.plan.plan import Plan
 from epifit.plan.spans.season import was_cut_to_season
 from epifit.series import CaseSeries
 from epifit.settings.fit import FitSettings
@@ -80,6 +82,11 @@ class Fit(FitRecord):
         """The settings that made the fit."""
         return self.premises.settings
 
+    @property
+    def by_counts(self) -> bool:
+        """Whether it was fitted with the counts objective, and not with the paper's."""
+        return self.premises.objective == "counts"
+
     # A long fit has one set of parameters for each of its `windows`. These are the last one's.
     @property
     def best(self) -> dict[str, float]:
@@ -128,6 +135,31 @@ class Fit(FitRecord):
             raise AttributeError(f"A Fit has no attribute {name!r}.")
         deprecated(f"Fit.{name}", f"Fit.latest.{name}")
         return getattr(self.latest, name)
+
+    def answers(
+        self,
+        plan: Plan | CaseSeries | None = None,
+        settings: FitSettings | None = None,
+        series: CaseSeries | None = None,
+    ) -> bool:
+        """Tell whether this is a fit of just these data with just these settings.
+
+        Args:
+            plan: A plan, which holds both. A series may stand here too, with `settings` after it.
+            settings: The settings. By default, the fit's own.
+            series: The counts. By default, the fit's own.
+
+        Returns:
+            Whether they are the same. For a plan, the fit must also have been made with today's defaults.
+
+        Examples:
+            >>> fit.answers(series, fit.settings), fit.answers(series.between(until="2020-05-01"), fit.settings)
+            (True, False)
+        """
+        if isinstance(plan, Plan):
+            return super().answers(plan)
+        theirs = Premises.of(settings or self.settings)
+        return same_problem(self.series, self.premises, plan or series or self.series, theirs)
 
     def summary(self) -> dict[str, Any]:
         """Get the answer, and whether to trust it.
