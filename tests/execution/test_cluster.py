@@ -15,13 +15,14 @@ from epifit.models.registry import WithModelFiles, get_model
 distributed = pytest.importorskip("distributed")
 
 
-def local_cluster(workers):
+def local_cluster(workers, **options):
     return distributed.LocalCluster(
         n_workers=workers,
         threads_per_worker=1,
         host="127.0.0.1",
         dashboard_address=None,
         scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        **options,
     )
 
 
@@ -42,6 +43,18 @@ def test_a_hung_worker_is_replaced():
         results = dict(cluster.run_on_cluster(eval, tasks, local.scheduler_address, timeout=1.0, grace=1.0))
     assert "time-out" in results.pop(1).reason
     assert results == {0: 2, 2: 3, 3: 4}
+
+
+@pytest.mark.slow
+def test_a_hung_worker_with_no_nanny_is_removed():
+    with (
+        local_cluster(1, processes=False, protocol="tcp://") as local,
+        distributed.Client(local, set_as_default=False) as client,
+    ):
+        tasks = ["__import__('time').sleep(5)"]
+        ((_, result),) = cluster.run_on_cluster(eval, tasks, local.scheduler_address, timeout=0.5)
+        assert "time-out" in result.reason
+        assert client.nthreads() == {}
 
 
 @pytest.mark.slow

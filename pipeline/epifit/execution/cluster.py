@@ -69,7 +69,7 @@ def _replace_worker(client: Any, address: str) -> None:
         client.restart_workers([address], timeout=_CONNECT_SECONDS)
     except (ValueError, OSError, KeyError):
         log.warning("The worker at %s hangs and could not be restarted, so it was removed.", address)
-        client.sync(client.scheduler.remove_worker, address=address, stimulus_id="epifit-hung", close=True)
+        client.retire_workers([address], close_workers=True)
 
 
 class _Batch:
