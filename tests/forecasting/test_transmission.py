@@ -50,6 +50,12 @@ def test_conditioning_agrees_with_ratios_of_normal_densities():
     assert joint.logpdf([*values[seen, 0], 0.4]) - past[0] == pytest.approx(ahead.logpdf(0.4))
 
 
+def test_a_season_with_no_week_seen_keeps_its_prior():
+    covariance = Shared().covariance()
+    process = Conditioned(covariance, np.full(WEEKS, 0.01), np.zeros(WEEKS, bool), 20)
+    np.testing.assert_allclose(process.covariance, covariance[20:, 20:])
+
+
 @pytest.mark.slow
 def test_the_susceptible_people_are_learnt_and_the_next_peak_is_foreseen():
     counts = simulated(range(2008, 2017), seed=1)

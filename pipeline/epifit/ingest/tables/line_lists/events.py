@@ -80,7 +80,7 @@ def _with_deaths(table: Table, date: DateColumns, dated: list[int], settings: Da
     if not died.any():
         notes.append("No row is marked as a death, so deaths are unknown. Write such outcomes as 'died'.")
         return Events({"cases": cases}, own + read, [])
-    deaths = np.full(len(table), np.datetime64("NaT"), "datetime64[D]")
+    deaths = np.full(len(table), np.datetime64("NaT", "D"))
     for days in later:
         deaths = np.where(died & np.isnat(deaths), days, deaths)
     notes.append(f"Deaths are from {' and '.join(repr(table.header[column]) for column in read)}.")

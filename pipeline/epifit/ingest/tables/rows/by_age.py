@@ -75,7 +75,7 @@ def totals_by_age(
         wide = wide.ffill().fillna(0.0).reindex(whole.index, method="ffill")
         if len(whole) and _LEAST * whole.iloc[-1] <= wide.iloc[-1].sum() <= _MOST * whole.iloc[-1]:
             bands = pd.Index(wide.columns.tolist(), tupleize_cols=False)
-            found.setdefault(region, {})[subject] = wide.set_axis(bands, axis=1)
+            found.setdefault(region, {})[subject] = wide.set_axis(bands, axis=1).set_axis(whole.index.as_unit("ns"))
         else:
             notes.setdefault(region, []).append(f"The {subject} by age are far from their total, so only it is used.")
     return found
