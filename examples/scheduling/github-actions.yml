@@ -22,7 +22,7 @@ jobs:
           GH_TOKEN: ${{ github.token }}
       - uses: actions/setup-python@v6
         with:
-          python-version: "3.12"
+          python-version: "3.14"
       - run: pip install .
       - name: Restore the last results
         id: restore
