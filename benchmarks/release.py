@@ -1,9 +1,9 @@
 """Six states from command to reports, with default settings, against an earlier release. Needs git.
 
-    python benchmarks/release.py [--commit 972449a] [--runs 3]
+    python benchmarks/release.py [--commit 972449a] [--runs 3] [--one-state]
 
 Both use this Python and its packages, and take turns. Each first fits the sample, so that compilation is left out.
-Then this checkout is timed on one state, to its answer and to its report.
+Then both are timed on one state, to its answer and to its report. `--one-state` times only that.
 """
 
 import argparse
@@ -33,8 +33,8 @@ def seconds(package: Path, *words: str) -> float:
         return time.perf_counter() - began
 
 
-def seconds_to_answer_and_report() -> tuple[float, float]:
-    environment = os.environ | {"PYTHONPATH": str(CHECKOUT / "pipeline")}
+def seconds_to_answer_and_report(package: Path) -> tuple[float, float]:
+    environment = os.environ | {"PYTHONPATH": str(package)}
     command = [sys.executable, "-m", "epifit", "run", *SIX_STATES[:3]]
     with tempfile.TemporaryDirectory() as folder:
         began = time.perf_counter()
@@ -60,26 +60,33 @@ def unpacked(commit: str) -> Iterator[Path]:
         yield Path(folder) / "pipeline"
 
 
+def compare(title: str, commit: str, runs: list[list[float]]) -> None:
+    """Each run holds that commit's time and this checkout's."""
+    medians = []
+    for name, times in zip((commit, "this checkout"), zip(*runs, strict=True), strict=True):
+        medians.append(statistics.median(times))
+        print(f"{title}, {name}: median {medians[-1]:.1f} s, of {', '.join(f'{one:.1f}' for one in times)}")
+    print(f"{title}: this checkout takes {medians[1] / medians[0]:.2f} of the time, {medians[1] - medians[0]:+.1f} s.")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--commit", default="972449a")
     parser.add_argument("--runs", type=int, default=3)
+    parser.add_argument("--one-state", action="store_true")
     given = parser.parse_args()
     with unpacked(given.commit) as earlier:
-        packages = {given.commit: earlier, "this checkout": CHECKOUT / "pipeline"}
-        for package in packages.values():
+        packages = earlier, CHECKOUT / "pipeline"
+        for package in packages:
             compileall.compile_dir(package, quiet=1)  # as an install does
             seconds(package)
-        runs = [[seconds(package, *SIX_STATES) for package in packages.values()] for _ in range(given.runs)]
-    print(hardware())
-    medians = []
-    for name, times in zip(packages, zip(*runs, strict=True), strict=True):
-        medians.append(statistics.median(times))
-        print(f"{name}: median {medians[-1]:.1f} s, of {', '.join(f'{one:.1f}' for one in times)}")
-    print(f"This checkout takes {medians[1] / medians[0]:.2f} of the time.")
-    alone = zip(*(seconds_to_answer_and_report() for _ in range(given.runs)), strict=True)
-    for name, times in zip(("answer", "report"), alone, strict=True):
-        print(f"One state's {name}: median {statistics.median(times):.1f} s, of {', '.join(f'{t:.1f}' for t in times)}")
+        print(hardware())
+        if not given.one_state:
+            runs = [[seconds(package, *SIX_STATES) for package in packages] for _ in range(given.runs)]
+            compare("Six states", given.commit, runs)
+        alone = [[seconds_to_answer_and_report(package) for package in packages] for _ in range(given.runs)]
+    for stage, name in enumerate(("answer", "report")):
+        compare(f"One state's {name}", given.commit, [[times[stage] for times in run] for run in alone])
 
 
 if __name__ == "__main__":
