@@ -54,8 +54,9 @@ def test_odd_values_are_drawn_in_every_form(values):
     assert np.isfinite(as_figure(chart).axes[0].get_ylim()).all()
 
 
+@pytest.mark.filterwarnings("error::UserWarning")
 def test_the_png_leaves_a_gap_empty_and_reads_no_text_as_mathematics():
-    odd = r"$\nothing$"
+    odd = r"東京 $\nothing$"
     shapes = [Shape(np.array([[0, 0], [1, 0], [1, 1], [0, 1]]), "#ff0000")]
     panel = Panel(odd, [], Scale(0, 1, names={0.5: odd}), Scale(0, 1), odd, shapes=shapes, marks=[Mark(0.1, odd)])
     pixels = imread(io.BytesIO(as_png(Chart(odd, [panel, None, panel, panel], 200, 2))))

@@ -3,6 +3,7 @@
 import shutil
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 import xarray as xr
@@ -99,6 +100,17 @@ def test_a_fit_that_is_saved_again_is_the_same_to_xarray_and_to_us(name):
     with xr.open_datatree(fit.save("again.nc"), engine="h5netcdf") as theirs:
         xr.testing.assert_identical(theirs.load(), fit.to_datatree())
     xr.testing.assert_equal(epifit.open_fit("again.nc").to_datatree(), fit.to_datatree())
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_file_that_is_no_whole_fit_is_refused_in_plain_words():
+    with h5py.File("other.h5", "w") as other:
+        other["numbers"] = [1, 2]
+    whole = (STORED / "simulated-paper-v3.nc").read_bytes()
+    for content in (b"", b"CDF\x01", whole[:5000], Path("other.h5").read_bytes()):
+        Path("fit.nc").write_bytes(content)
+        with pytest.raises(epifit.StoreError, match="is damaged, or is not an epifit fit"):
+            epifit.open_fit("fit.nc")
 
 
 def test_format_2_keeps_its_floor_on_dispersion_and_its_sources_facts():

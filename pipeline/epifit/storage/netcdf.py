@@ -6,6 +6,7 @@ import re
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -194,12 +195,13 @@ def read(path: str | Path) -> FitRecord:
 
 def from_bytes(content: bytes, path: str | Path) -> FitRecord:
     try:
-        with xr.open_dataset(io.BytesIO(content), engine="h5netcdf") as root:
-            found = int(root.attrs["format_version"])
+        with h5py.File(io.BytesIO(content)) as root:  # it refuses other files more cleanly than xarray does
+            found = int(np.ravel(root.attrs["format_version"])[0])
         if found <= FORMAT_VERSION:
-            with xr.open_datatree(io.BytesIO(content), engine="h5netcdf") as tree:
+            dates = xr.coders.CFDatetimeCoder(use_cftime=False)  # or a damaged date would ask for cftime
+            with xr.open_datatree(io.BytesIO(content), engine="h5netcdf", decode_times=dates) as tree:
                 return _from_tree(tree.load())
-    except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
+    except (OSError, ValueError, KeyError, TypeError, AttributeError, OverflowError, RuntimeError) as error:
         raise StoreError(f"{path} is damaged, or is not an epifit fit. Restore it, or fit the region again.") from error
     raise NewerFormatError(
         f"{path} has format version {found}, and this epifit reads up to {FORMAT_VERSION}. Upgrade epifit."

@@ -1,6 +1,7 @@
 """A chart drawn by matplotlib: as a figure to change in Python, and as the PNG file that lies beside its page."""
 
 import io
+import warnings
 from textwrap import fill
 from typing import Any
 
@@ -132,5 +133,7 @@ def as_png(chart: Chart) -> bytes:
             ax = figure.add_axes((*place(x + left, y + chart.height), *(width, chart.height) / size))
             figure.text(*place(x, y - 10), literal(panel.label), fontsize=9.5)
             _draw_as_in_page(ax, chart, panel)
-    figure.savefig(buffer := io.BytesIO(), format="png", dpi=_DPI, pil_kwargs={"compress_level": 3})
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in another script is still right in the page
+        figure.savefig(buffer := io.BytesIO(), format="png", dpi=_DPI, pil_kwargs={"compress_level": 3})
     return buffer.getvalue()
