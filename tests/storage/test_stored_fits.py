@@ -3,12 +3,12 @@
 import shutil
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 import xarray as xr
 
 import epifit
-from epifit.storage import hdf5
 
 STORED = Path(__file__).parents[1] / "stored"
 
@@ -94,15 +94,23 @@ def test_a_first_wave_of_release_0_3_is_to_be_redone_and_keeps_its_meaning():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["counts-v2", "windowed-v1", "paper-v1"])
-def test_files_are_read_and_written_as_xarray_does(name):
-    fit = epifit.open_fit(stored := STORED / f"simulated-{name}.nc")
-    fit.to_datatree().to_netcdf("by-xarray.nc", engine="h5netcdf")
-    for path in (stored, fit.save("ours.nc"), Path("by-xarray.nc")):
-        with xr.open_datatree(path, engine="h5netcdf") as theirs:
-            xr.testing.assert_identical(hdf5.tree_from_bytes(path.read_bytes()), theirs.load())
-    with xr.open_datatree("ours.nc", engine="h5netcdf") as theirs:
+@pytest.mark.parametrize("name", ["counts-v2", "windowed-v1", "paper-v1", "whole-v3"])
+def test_a_fit_that_is_saved_again_is_the_same_to_xarray_and_to_us(name):
+    fit = epifit.open_fit(STORED / f"simulated-{name}.nc")
+    with xr.open_datatree(fit.save("again.nc"), engine="h5netcdf") as theirs:
         xr.testing.assert_identical(theirs.load(), fit.to_datatree())
+    xr.testing.assert_equal(epifit.open_fit("again.nc").to_datatree(), fit.to_datatree())
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_file_that_is_no_whole_fit_is_refused_in_plain_words():
+    with h5py.File("other.h5", "w") as other:
+        other["numbers"] = [1, 2]
+    whole = (STORED / "simulated-paper-v3.nc").read_bytes()
+    for content in (b"", b"CDF\x01", whole[:5000], Path("other.h5").read_bytes()):
+        Path("fit.nc").write_bytes(content)
+        with pytest.raises(epifit.StoreError, match="is damaged, or is not an epifit fit"):
+            epifit.open_fit("fit.nc")
 
 
 def test_format_2_keeps_its_floor_on_dispersion_and_its_sources_facts():
