@@ -20,7 +20,7 @@ import epifit
 from epifit.commands import report
 from epifit.commands.jobs import task
 from epifit.commands.jobs.staleness import why_stale
-from epifit.fit.inference.warm import warm_state
+from epifit.fit.inference.starts import warm_state
 from epifit.mcmc.sampler import Budget
 from epifit.publication import Publication
 from epifit.storage import checkpoint, netcdf

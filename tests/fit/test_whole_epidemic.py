@@ -11,8 +11,9 @@ from scipy import stats
 
 import epifit
 from epifit.analysis.statements.epidemic import epidemic_limits
-from epifit.core.campaign import Campaign, as_curves
+from epifit.core.campaign import Campaign, as_curves, protection
 from epifit.core.reruns import NO_VACCINATION, NO_VACCINATION_DIRECT
+from epifit.fit.inference.optimum import first_guess
 from epifit.models.diseases.immunity import OF_COVID_19
 from epifit.plan.epidemic.ages import design_campaign, typical_people
 from epifit.plan.resolve import make_plan
@@ -170,47 +171,31 @@ def posterior(outbreak):
 
 
 def near_the_data(posterior, count):
-    return posterior.first_guess() + 0.05 * np.random.default_rng(0).standard_normal((count, len(posterior.names)))
+    return first_guess(posterior) + 0.05 * np.random.default_rng(0).standard_normal((count, len(posterior.names)))
 
 
-def test_the_gradient_is_that_of_the_density(posterior):
-    point = near_the_data(posterior, 1)
-    nudges = 1e-5 * np.eye(point.shape[1])
-    exact = (posterior.log_density(point + nudges) - posterior.log_density(point - nudges)) / 2e-5
-    found = posterior.gradient(point)[0]
-    assert np.linalg.norm(found - exact) < 0.02 * np.linalg.norm(exact)
-    np.testing.assert_allclose(found[: len(posterior.priors)], exact[: len(posterior.priors)], rtol=2e-3, atol=2e-2)
-
-
-def test_the_account_loses_nobody_and_runs_again_to_the_same_infections(posterior):
-    epidemic, values = posterior.epidemic, posterior.evaluate(near_the_data(posterior, 9)).values
-    fitted = epidemic.as_fitted(values)
-    np.testing.assert_allclose(POPULATION * fitted[immunity.INFECTIONS], epidemic.new_infections(values), rtol=1e-9)
-    again = epidemic.rerun(values, fitted, epidemic.campaign)
-    np.testing.assert_allclose(again[immunity.INFECTIONS], fitted[immunity.INFECTIONS], rtol=1e-4)
-    assert (fitted[immunity.EVER_INFECTED] <= fitted[immunity.INFECTIONS].cumsum(axis=0) + 1e-12).all()
-    lasting = dict(values) | {
-        name: np.full(9, 1e12 if "days" in name else 1e-12)
-        for name in values
-        if name.endswith(("escape", "immunity_days"))
-    }
-    fitted = epidemic.as_fitted(lasting)
-    np.testing.assert_allclose(
-        fitted[immunity.EVER_INFECTED], fitted[immunity.INFECTIONS].cumsum(axis=0), rtol=1e-6, atol=1e-12
-    )
+def test_the_immunity_model_loses_nobody_and_runs_again_to_the_same_infections(posterior):
+    values = dict(posterior.parameters(near_the_data(posterior, 9)))
+    fitted = posterior.fitted_epidemic(values)
+    infections, ever = fitted.curves([immunity.INFECTIONS, immunity.EVER_INFECTED])[:2]
+    np.testing.assert_allclose(POPULATION * infections, posterior.renewal.new_infections(values), rtol=1e-9)
+    np.testing.assert_allclose(fitted.rerun(posterior.population.campaign)[0], infections, rtol=1e-4)
+    assert (ever <= infections.cumsum(axis=0) + 1e-12).all()
+    values |= {name: np.full(9, 1e-12) for name in values if name.endswith("escape")}
+    ever = posterior.fitted_epidemic(values | {"immunity_days": np.full(9, 1e12)}).curves([immunity.EVER_INFECTED])[0]
+    np.testing.assert_allclose(ever, infections.cumsum(axis=0), rtol=1e-6, atol=1e-12)
 
 
 def test_the_direct_answer_is_the_closed_form_where_few_are_infected(posterior):
     """Deaths × p / (1 - p), for coverage times effectiveness p."""
-    values = posterior.evaluate(near_the_data(posterior, 1)).values
-    values |= {name: 1e-4 * values[name] for name in posterior.epidemic.names}
+    values = dict(posterior.parameters(near_the_data(posterior, 1)))
+    values |= {name: 1e-4 * values[name] for name in posterior.curve.tied}
     values |= {name: np.array([1e-12]) for name in values if name.endswith("escape") or "waning" in name}
     level = as_curves(np.full((2, 5, 2), 0.7))
-    posterior.epidemic = replace(
-        posterior.epidemic, campaign=Campaign((-50.0, -43.0), level, level, as_curves(np.zeros((2, 5, 2))))
-    )
+    campaign = Campaign((-50.0, -43.0), level, level, as_curves(np.zeros((2, 5, 2))))
+    posterior.renewal = replace(posterior.renewal, population=replace(posterior.population, campaign=campaign))
     reruns, protected = posterior.reruns(values), 0.7 * values["vaccine_against_severe"][0]
-    deaths = reruns.counts(reruns.fitted)["deaths"][0, -1]
+    deaths = reruns.counts(reruns.fitted.outcomes)["deaths"][0, -1]
     assert reruns.averted(NO_VACCINATION_DIRECT)["deaths"][0, -1] == pytest.approx(
         deaths * protected / (1 - protected), rel=1e-3
     )
@@ -233,15 +218,13 @@ def test_doses_are_shared_out_old_first_and_add_up(seed):
         curves = np.array(getattr(campaign, name))
         np.testing.assert_allclose(shares @ curves[:, :, 1:32], [getattr(given, name)] * 2, atol=2e-3)
         assert min(np.diff(curves, axis=1).min(), np.diff(curves, axis=2).min()) > -1e-5
-    table = campaign.protection(np.arange(400.0))
+    table = protection(campaign, tuple(range(400)))
     assert (table[:, :, 1:] <= table[:, :, :1] + 1e-6).all()
 
 
 def test_protection_wanes_from_the_last_dose():
     once, later = (as_curves(np.tile(0.5 * (np.arange(40) >= week), (2, 5, 1))) for week in (1, 21))
-    table = Campaign(tuple(7.0 * np.arange(40)), once, once, later).protection(
-        np.array([20.0, 7 + 14 + 119.0, 147 + 14 + 119.0])
-    )
+    table = protection(Campaign(tuple(7.0 * np.arange(40)), once, once, later), (20, 7 + 14 + 119, 147 + 14 + 119))
     np.testing.assert_allclose(table[1:, 0, immunity.FAST_ON_INFECTION, 0], 0.5 * np.exp(-119 / 120))
 
 
@@ -263,13 +246,6 @@ def test_protection_wanes_from_the_last_dose():
 def test_it_is_the_default_for_long_series(outbreak, settings, until, models):
     plan = make_plan(outbreak[0].between(until=until), FitSettings(**settings))
     assert [window.model for window in plan.windows] == models
-
-
-def test_it_says_that_imported_cases_are_taken_as_local(outbreak):
-    counts = outbreak[0].counts.assign(imported=outbreak[0].counts["cases"] // 50)
-    design = make_plan(replace(outbreak[0], counts=counts), FitSettings(**GIVEN)).windows[-1].design
-    assert "imported" in design.unused
-    assert any("takes imported cases as local" in text for text in design.cautions)
 
 
 def test_wrong_settings_are_refused_or_named(outbreak, cli):

@@ -6,9 +6,9 @@ import pytest
 from scipy import stats
 
 import epifit
-from epifit.core.posterior import Posterior
+from epifit.fit.inference.equations import EquationPosterior
 from epifit.models.base import REPORTING
-from epifit.observation.delays import Convolution, reported_by
+from epifit.observation.delays import delayed, profile, seen_between
 from epifit.observation.noise import NegativeBinomial, Noise
 from epifit.settings.fit import FitSettings
 from oracles import scipy_curves
@@ -37,7 +37,10 @@ def test_draws_have_the_stated_variance():
 
 def test_a_pulse_of_infections_is_reported_with_the_gamma_delay():
     days = np.arange(150)
-    reports = np.diff(reported_by(days, 150, 18.0, 8.0) @ (days >= 10), prepend=0.0)
+    reports = seen_between(days - 1, days, 150, profile(150, (18.0, 8.0))) @ (days == 10)
+    np.testing.assert_allclose(
+        delayed(1.0 * (days == 10)[:, None], profile(150, (18.0, 8.0)))[:, 0], reports, atol=1e-15
+    )
     assert reports.sum() == pytest.approx(1.0)
     assert reports @ (days - 10) == pytest.approx(18.0, abs=0.02)
     assert np.sqrt(reports @ (days - 28) ** 2) == pytest.approx(8.0, abs=0.02)
@@ -129,19 +132,6 @@ def test_what_cannot_be_fitted_is_refused_before_any_work(series, settings, mess
     assert not stages
 
 
-@pytest.mark.parametrize("sets", [1, 8, 21])
-def test_the_quick_convolution_is_the_matrix_product(sets):
-    rng, ends = np.random.default_rng(sets), np.arange(14.0, 300, 7)
-    matrix = reported_by(ends, 300, 18.0, 8.0) - reported_by(ends - 7, 300, 18.0, 8.0)
-    infections, opens = np.cumsum(rng.gamma(2.0, 50.0, (sets, 300)), axis=1), rng.uniform(0, 40, sets)
-    missed = [[np.interp(day, np.arange(300), own)] for day, own in zip(opens, infections, strict=True)]
-    quick = Convolution(matrix, least=1e-3)
-    for given, counted in ((None, infections), (opens, np.maximum(infections, missed))):
-        np.testing.assert_allclose(quick.of(infections, given), np.maximum(matrix @ counted.T, 1e-3), rtol=1e-7)
-    infections[0, 250:] = np.nan
-    assert np.isnan(quick.of(infections)).all(axis=0).tolist() == [True] + [False] * (sets - 1)
-
-
 @dataclass(frozen=True)
 class LogNormal(Noise):
     """All that a signal which is not a count needs."""
@@ -166,7 +156,7 @@ class LogNormal(Noise):
 def test_another_noise_model_is_one_class(sample):
     counted = prepare(sample, FitSettings(signals=["cases"], alpha="adaptive", period="week"))
     cases = replace(counted.design.signals["cases"], noise=LogNormal())
-    posterior = Posterior(counted.model, replace(counted.design, signals={"cases": cases}))
+    posterior = EquationPosterior(counted.model, replace(counted.design, signals={"cases": cases}))
     points = 0.3 * np.random.default_rng(0).standard_normal((5, len(posterior.names)))
     found = posterior.evaluate(points)
     reports, means, spread = np.array(cases.counts)[:, None], found.means["cases"], found.values["case_dispersion"]

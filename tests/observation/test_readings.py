@@ -103,7 +103,7 @@ def test_lasting_errors_leave_each_sample_a_t_given_those_before():
 def expected(design, new, **values):
     signal = ReadingLikelihood("x", design, len(new))
     values = {name: np.array([value]) for name, value in values.items()}
-    return signal.means(np.log([[0.02]]), signal.due(new.cumsum()[None], values), values)[:, 0]
+    return signal.means(np.log([[0.02]]), signal.due(1.0 * new[:, None], values), values)[:, 0]
 
 
 def by_day(mean, sd):

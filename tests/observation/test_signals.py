@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import epifit
-from epifit.observation.delays import present_on
+from epifit.observation.delays import profile
 from epifit.settings.fit import FitSettings
 from outbreaks import gamma, renewal_outbreak
 from plans import prepare
@@ -35,8 +35,7 @@ def made():
 
 
 def test_occupancy_follows_littles_law():
-    days = np.arange(300)
-    assert present_on(days[-2:-1], 300, (11, 5), (10, 9)) @ (40.0 * days) == pytest.approx(400, rel=0.01)
+    assert 40 * profile(300, (11, 5), stay=(10, 9)).sum() == pytest.approx(400, rel=0.01)
 
 
 @pytest.mark.slow

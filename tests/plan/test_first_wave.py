@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 import epifit
-from epifit.observation.delays import totals_moved
-from epifit.plan.forecasts.trailing import trailing_plans
+from epifit.plan.forecasts.trailing import trailing_plan
 from epifit.plan.given.premises import Premises
 from epifit.plan.resolve import make_plan
 from epifit.settings.fit import FitSettings
@@ -49,15 +48,11 @@ def test_deaths_alone_show_no_lag():
 
 
 def test_forecasts_and_later_windows_keep_the_preset():
-    ahead = [plan.windows[0].design for plan in trailing_plans(SERIES, Premises.of(FitSettings()))]
+    ahead = trailing_plan(SERIES, Premises.of(FitSettings())).windows[0].design
     first, *later = designs(renewal_outbreak([*FALL, (100, 0.7), (110, 1.1)], days=260).series, alpha="flexible")
     assert all(widened(first))
-    assert {widened(design) for design in (*ahead, *later)} == {(False, False, False)}
-
-
-def test_infections_move_by_parts_of_a_day_either_way():
-    moved = totals_moved(np.tile([0.0, 1.0, 3.0, 7.0], (2, 1)), np.array([1.5, -0.5]))
-    assert moved.tolist() == [[0.0, 0.0, 0.5, 2.0], [0.5, 2.0, 5.0, 9.0]]
+    assert {widened(design) for design in later} == {(False, False, False)}
+    assert ahead.signals["cases"].rate.prior == later[0].signals["cases"].rate.prior
 
 
 @pytest.mark.slow

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from numba import njit
 
-from epifit.observation.delays import totals_moved
 from epifit.solve.batches import gather, gather_columns, scatter, scatter_columns
 from epifit.solve.simd import SINGLE_WIDTH, WIDTH
 
@@ -34,13 +33,3 @@ def test_every_number_lands_in_its_place_and_nowhere_else(precision, width):
         np.testing.assert_array_equal(columns, np.vstack([table.T, np.full(sets, -1.0)]))
         np.testing.assert_array_equal(back, np.vstack([table, np.full(rows, -1.0)]))
         np.testing.assert_array_equal(last[:, -1], table[-1])
-
-
-def test_moved_totals_are_numpys_interpolation_for_any_shift():
-    rng, days = np.random.default_rng(0), np.arange(12.0)
-    shifts = np.concatenate([rng.uniform(-20, 20, 50), [-12, -11, -1, 0, 1, 11, 12]])
-    totals = rng.random((len(shifts), len(days))).cumsum(axis=1)
-    for own, shift, found in zip(totals, shifts, totals_moved(totals, shifts), strict=True):
-        far = own[-1] + 100 * (own[-1] - own[-2])
-        np.testing.assert_allclose(found, np.interp(days - shift, [*days, days[-1] + 100], [*own, far]))
-    np.testing.assert_allclose(totals_moved(totals[:2], np.array([np.nan, np.inf])), totals[:2])
