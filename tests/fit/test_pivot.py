@@ -53,7 +53,7 @@ def test_the_size_at_the_pivot_hardly_depends_on_the_other_coordinates(settings)
         {"fixed": {"R_ref": 2.0}},
         {"priors": {"seed_size": {"median": 10, "sd": 0.1}}},
         {"priors": {"half_saturation": {"median": 0.003}}},
-        {"alpha": "adaptive"},
+        {"model": "cooperative"},
     ],
 )
 def test_there_is_none_where_it_would_bend_the_posterior(settings):

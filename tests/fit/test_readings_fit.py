@@ -101,7 +101,8 @@ def test_a_reading_beside_daily_cases_does_not_make_a_smooth_wave_look_like_repo
     series = epifit.CaseSeries("made", pd.DataFrame({"cases": cases, "visits": visits}), 5e7, truth={})
     design = epifit.fit_region(series, disease="omicron", no_sample=True).latest.design
     assert (
-        not any(one.reporting.events for one in design.signals.values()) and max(design.context.alpha.step_sds) < 0.15
+        not any(one.reporting.events for one in design.signals.values())
+        and max(design.context.alpha.curve.step_sds) < 0.15
     )
 
 
@@ -111,11 +112,10 @@ def test_beside_counts_the_size_is_known_and_rests_on_the_counts():
     assert design.signals["wastewater"].rate.prior.sd >= 3
 
 
-def test_a_whole_epidemic_says_that_it_leaves_readings_out():
+def test_a_whole_epidemic_fits_readings_beside_counts_but_not_alone():
     series = simulated("deaths", "wastewater", days=280, population=5e6)
     plan = plan_of(series, disease="covid-19")
-    assert plan.model == "whole-epidemic" and not any("wastewater" in one.design.signals for one in plan.windows)
-    assert any(one.topic == "left out" and one.choice == "wastewater" for one in plan.decisions)
+    assert plan.model == "whole-epidemic" and "wastewater" in plan.windows[-1].design.signals
     alone = plan_of(series, disease="covid-19", signals="wastewater")
     assert alone.model == "flexible-alpha" and len(alone.windows) == 1
 

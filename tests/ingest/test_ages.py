@@ -10,7 +10,7 @@ import pytest
 import epifit
 from epifit.analysis.statements.doubts import missing_ages
 from epifit.ingest.inputs.ages import looked_up_ages, median_age, people_by_year
-from epifit.plan.forecasts.trailing import trailing_plans
+from epifit.plan.forecasts.trailing import trailing_plan
 from epifit.plan.given.inputs import settings_for
 from epifit.plan.resolve import make_plan
 from epifit.settings.ages import age_band
@@ -119,7 +119,7 @@ def test_looked_up_ages_centre_a_fit_but_no_forecast_and_bring_no_refit(italy, u
     assert any(one.topic == "ages" and "World Population Prospects" in one.reason for one in plan.decisions)
     assert not missing_ages(plan.premises)
     assert missing_ages(plan.premises.with_ages_of(bare.premises))
-    assert fatality(trailing_plans(italy, plan.premises)[0]) == fatality(trailing_plans(italy, bare.premises)[0])
+    assert fatality(trailing_plan(italy, plan.premises)) == fatality(trailing_plan(italy, bare.premises))
 
 
 def test_given_ages_win_over_the_median_of_the_source(sample):

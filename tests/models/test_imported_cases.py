@@ -41,9 +41,9 @@ def test_cases_that_leave_the_imported_ones_out_are_refused():
         make_plan(from_daily(cases=local, imported=imported), FitSettings())
 
 
-def test_imports_choose_the_adaptive_alpha_and_any_other_names_them_as_unused():
+def test_imports_choose_the_adaptive_alpha_and_any_other_uses_them_too():
     local, imported = daily_cases(np.full(50, 0.7), np.random.default_rng(0), 50, 1.0)
     series = from_daily(cases=local + imported, imported=imported)
     auto, flexible = (make_plan(series, FitSettings(alpha=form)).windows[0].design for form in ("auto", "flexible"))
     assert (auto.context.alpha.form, auto.unused) == ("adaptive", {})
-    assert flexible.unused == {"imported": "only an adaptive α uses them"}
+    assert (flexible.unused, "local_share_error" in flexible.priors) == ({}, True)

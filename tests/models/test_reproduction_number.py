@@ -11,7 +11,7 @@ from scipy.integrate import solve_ivp
 
 import epifit
 from epifit.analysis.statements.growth import growth_rate
-from epifit.models.base import REPORTING, Context
+from epifit.models.base import Context
 from epifit.models.diseases.registry import DISEASES
 from epifit.models.generation import generation_weights
 from epifit.models.registry import get_model
@@ -63,11 +63,10 @@ def test_the_adaptive_alpha_gives_back_its_own_curve():
     settings = FitSettings(**KNOWN, season={"peak_day": 20}, fixed={"immunity_days": 60})
     posterior = prepare(replace(daily_outbreak(np.full(50, 1.1)), population=5e5), settings)
     values = posterior.evaluate(0.3 * np.random.default_rng(0).standard_normal((5, len(posterior.names)))).values
-    context = posterior.context
-    curve = context.alpha.infections(values)
+    curve = posterior.fitted_course(values).infections
     feasible = curve[:, -1] < 4e5
     assert curve[feasible, -1].max() > 1e4
-    again = posterior.model.infections(values, context, context.schedule(values), REPORTING)
+    again = posterior.outcomes(values, posterior.context.schedule(values))["infections"]
     np.testing.assert_allclose(again[feasible], curve[feasible], rtol=1e-6)
 
 

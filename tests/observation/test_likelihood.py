@@ -154,7 +154,7 @@ class LogNormal(Noise):
 
 
 def test_another_noise_model_is_one_class(sample):
-    counted = prepare(sample, FitSettings(signals=["cases"], alpha="adaptive", period="week"))
+    counted = prepare(sample, FitSettings(signals=["cases"]))
     cases = replace(counted.design.signals["cases"], noise=LogNormal())
     posterior = EquationPosterior(counted.model, replace(counted.design, signals={"cases": cases}))
     points = 0.3 * np.random.default_rng(0).standard_normal((5, len(posterior.names)))

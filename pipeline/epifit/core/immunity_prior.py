@@ -87,7 +87,7 @@ class ImmunityPrior(Term):
         ages, absent = len(self._population.ages), np.empty((0, totals.shape[1]))
         each_age = np.eye(ages).reshape(-1, 1).repeat(totals.shape[1], axis=1)
         wanted = np.array([*SLOPES, *range(immunity.OUTCOMES, immunity.OUTCOMES + ages)])
-        given = each_age, totals, immunity.GIVEN_INFECTIONS
+        given = each_age, totals, immunity.GIVEN_INFECTIONS, 0
         return immunity.run(rates, *self._inputs, *given, absent, absent, absent, wanted, recorded)
 
     def _shortfall(self, totals: np.ndarray, susceptible: np.ndarray) -> np.ndarray:

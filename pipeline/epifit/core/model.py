@@ -13,7 +13,7 @@ from typing import Literal
 import numpy as np
 
 from epifit.core.campaign import Campaign
-from epifit.core.population import Population, Renewal
+from epifit.core.population import Population
 from epifit.core.spline import Spline
 from epifit.core.walk import Walk
 from epifit.models.alpha.base import Alpha
@@ -77,11 +77,19 @@ class FittedEpidemic:
         self.model, self.population, self.values, self._local_share = model, model.population, values, local_share
         self._given = model.new_infections(values) / self.population.size
 
+    def _run(
+        self, given: np.ndarray, mode: int, campaign: Campaign | None, curves: Sequence[int], *renewal: np.ndarray
+    ) -> np.ndarray:
+        population, absent, days = self.population, np.empty((0, given.shape[1])), np.arange(len(given), dtype=float)
+        risks = np.concatenate([absent, *(population.risks(self.values, name) for name in population.outcomes)])
+        wanted = np.array([*curves, *range(immunity.OUTCOMES, immunity.OUTCOMES + len(population.outcomes))])
+        inputs = population.rates(self.values, 1.0), *population.inputs(days, campaign), risks
+        driven = np.ascontiguousarray(given), mode, self.model.curve.lead
+        return immunity.run(*inputs, *driven, *(renewal or (absent,) * 3), wanted, False)[0]
+
     def curves(self, wanted: Sequence[int]) -> np.ndarray:
-        """As `Population.run`."""
-        return self.population.run(
-            self.values, self._given, immunity.GIVEN_INFECTIONS, self.population.campaign, wanted
-        )
+        """Those of the immunity model, and then each of the population's outcomes, over (curve, day, set)."""
+        return self._run(self._given, immunity.GIVEN_INFECTIONS, self.population.campaign, wanted)
 
     @cached_property
     def _fitted(self) -> np.ndarray:
@@ -128,10 +136,9 @@ class FittedEpidemic:
         given[:start], local = self._given[:start], np.full(given.shape, 1.0 - self.population.from_elsewhere)
         if self._local_share is not None:
             local = np.minimum(local, self._local_share.T[np.maximum(rows - lead, 0)], order="C")
-        renewal = Renewal(self._weights, local, (1.0 - local) * self._past[rows])
-        mode = immunity.GIVEN_TRANSMISSION
-        return self.population.run(self.values, given, mode, campaign, [immunity.INFECTIONS], renewal)
+        renewal = self._weights, local, (1.0 - local) * self._past[rows]
+        return self._run(given, immunity.GIVEN_TRANSMISSION, campaign, [immunity.INFECTIONS], *renewal)
 
     def at_same_risk(self, campaign: Campaign | None) -> np.ndarray:
         """The `outcomes` under this campaign, if everyone's risk of exposure stays as it was."""
-        return self.population.run(self.values, self._fitted[0], immunity.GIVEN_RISK, campaign, [immunity.INFECTIONS])
+        return self._run(self._fitted[0], immunity.GIVEN_RISK, campaign, [immunity.INFECTIONS])

@@ -1,8 +1,6 @@
 """Who can be infected: one group, or age groups with doses, variants and waning. Both run `solve/immunity.py`."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit
@@ -41,14 +39,6 @@ class Outcome:
 
     rate_name: str
     delay: tuple[float, float]
-
-
-class Renewal(NamedTuple):
-    """What `immunity.run` needs where transmission is given."""
-
-    weights: np.ndarray
-    local: np.ndarray
-    outside: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -132,22 +122,6 @@ class Population:
         doses = protection(campaign, tuple(days.tolist())) if campaign else np.zeros((len(days), len(self.ages), 5, 2))
         shares = np.array([expit((days - one.day) / one.width) for one in self.takeovers]).reshape(-1, len(days))
         return np.array(self.age_shares), doses, shares.T.copy()
-
-    def run(
-        self,
-        values: Values,
-        given: np.ndarray,
-        mode: int,
-        campaign: Campaign | None,
-        curves: Sequence[int],
-        renewal: Renewal | None = None,
-    ) -> np.ndarray:
-        """Day by day: the solver's `curves` and then each of the `outcomes`, over (curve, day, set)."""
-        absent, days = np.empty((0, given.shape[1])), np.arange(len(given), dtype=float)
-        risks = np.concatenate([absent, *(self.risks(values, name) for name in self.outcomes)])
-        wanted = np.array([*curves, *range(immunity.OUTCOMES, immunity.OUTCOMES + len(self.outcomes))])
-        inputs = self.rates(values, 1.0), *self.inputs(days, campaign), risks, np.ascontiguousarray(given)
-        return immunity.run(*inputs, mode, *(renewal or (absent,) * 3), wanted, False)[0]
 
     def assumptions(self) -> list[str]:
         if not self.by_age:

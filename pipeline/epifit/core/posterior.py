@@ -90,7 +90,7 @@ class Posterior(ABC):
 
     def incidence(self, values: Values, accuracy: Accuracy = COMPARING) -> np.ndarray:
         """New infections as fitted, over (day, set)."""
-        return incidence(self.model.infections(values, self.context, self.context.schedule(values), accuracy))
+        return incidence(self.model.fitted_infections(values, self.context, accuracy))
 
     def means(self, values: Values) -> dict[str, np.ndarray]:
         """Expected counts over (week, set)."""

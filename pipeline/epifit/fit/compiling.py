@@ -85,7 +85,7 @@ def _run_sampling_kernels(points: np.ndarray, rng: np.random.Generator) -> None:
 def _run_renewal_kernels() -> None:
     one, absent, rates = np.ones((1, 1)), np.empty((0, 1)), np.zeros((immunity.RATES + 1, 1))
     inputs = np.ones(1), np.zeros((1, 1, 5, 2)), np.empty((1, 0))
-    given = one, one, immunity.GIVEN_RISK
+    given = one, one, immunity.GIVEN_RISK, 0
     curves, records = immunity.run(rates, *inputs, *given, absent, absent, absent, np.arange(len(SLOPES) + 1), True)
     adjoint(rates, *inputs, records, curves, curves)
     NegativeBinomial().slopes(one[0], one, one[0])

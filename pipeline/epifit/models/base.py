@@ -99,6 +99,10 @@ class Model(ABC):
     def course(self, values: Values, context: Context, schedule: Schedule | None) -> Course:
         """Infections and R(t), accurately."""
 
+    def fitted_infections(self, values: Values, context: Context, accuracy: Accuracy) -> np.ndarray:
+        """Under the fitted alpha."""
+        return self.infections(values, context, context.schedule(values), accuracy)
+
     def in_context(self, context: Context) -> "Model":
         """The model that runs there: this one, or its form as a renewal equation."""
         return self

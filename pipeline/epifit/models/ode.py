@@ -51,6 +51,7 @@ class OdeModel(Model):
     switches: Sequence[str] = ()
     description: str = "a model of your own"
     immune: Sequence[str] = ()
+    near_normal = spans_epidemic = False  # released in 0.4, as `excess` was; nothing reads them now
 
     def __post_init__(self) -> None:
         groups = (
@@ -76,6 +77,9 @@ class OdeModel(Model):
 
     def held_by_default(self, priors: Mapping[str, Prior], context: Context) -> dict[str, float]:
         return {name: float(value) for name, value in self.parameters.items() if not isinstance(value, Prior)}
+
+    def excess(self, infections: np.ndarray, context: Context) -> None:
+        """Its equations never infect more people than there are."""
 
     def arguments(self, values: Values) -> list[np.ndarray]:
         """The columns of `p`."""

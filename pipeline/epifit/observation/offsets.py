@@ -1,6 +1,8 @@
 """The coordinates in which a signal's rate is sampled beside the study's equations, and its log density in them."""
 
 import math
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -95,19 +97,23 @@ class RateOffsets:
         self._gain = covariance @ weighted
         self._anchor = (self._gain @ logs + covariance @ prior_precision.sum(axis=1) * rate.prior.centre)[:, None]
         self._scale = np.linalg.cholesky(covariance + _ROUGHNESS**2 * bool(design.reading))
+        self._constant = np.log(np.diag(signal.noise.shared.whitening)).sum() - log_factorial(signal.reports)
+
+    @cached_property
+    def _fused(self) -> tuple[Any, ...]:
+        signal = self.signal
         shear = np.hstack([-self._gain, self._scale, self._anchor])
-        self._fused = (
-            signal.log_tests_on(np.array(rate.knots[: len(rate.names)]))[:, 0].copy(),
+        return (
+            signal.log_tests_on(np.array(signal.rate.knots[: len(signal.rate.names)]))[:, 0].copy(),
             signal.reports,
             signal.background,
             signal.import_days,
             *(matrix.copy() for matrix in (shear, signal.rate_basis, signal.whitening)),
-            0.0 if rate.fixed is None else math.log(rate.fixed),
-            rate.prior.centre,
-            float(design.noise.least_dispersion),
+            0.0 if signal.rate.fixed is None else math.log(signal.rate.fixed),
+            signal.rate.prior.centre,
+            float(signal.design.noise.least_dispersion),
             signal.noise.shared,
         )
-        self._constant = np.log(np.diag(signal.noise.shared.whitening)).sum() - log_factorial(signal.reports)
 
     def log_rates(self, offsets: np.ndarray, due: np.ndarray) -> np.ndarray:
         if self.signal.rate.fixed is not None:

@@ -99,6 +99,7 @@ def run(
     risks: np.ndarray,
     given: np.ndarray,
     mode: int,
+    history: int,
     weights: np.ndarray,
     local: np.ndarray,
     outside: np.ndarray,
@@ -110,6 +111,7 @@ def run(
     `doses` is over (step, age, column, order of priority), `takeovers` over (step, variant), and `risks` over (outcome
     and age, set). With transmission `given`, its first rows, one for each of the generation time's `weights`, hold
     infections to start from. Infectiousness is then the share `local` of the run's own, plus `outside`.
+    The first `history` steps come before the model's start, and make nobody immune.
     """
     (steps, sets), ages, lags = given.shape, len(sizes), len(weights)
     outcomes, stride = len(risks) // ages, ages * RECORD * recorded
@@ -171,6 +173,9 @@ def run(
                 at_risk *= 1.0 - on_severe * load(record, at + LEFT_ON_SEVERE)
                 at_risk += never + reinfection * (unvaccinated - never)
                 store(severe, age, sizes[age] * severity * exposed * at_risk)
+                infectious += sizes[age] * exposure * (new + (1.0 - load(own, AGAINST_SPREAD)) * breakthroughs)
+                if step < history:
+                    exposed = breaking = new = breakthroughs = spread(0.0)
                 never, never_vaccinated = never - exposed * never, never_vaccinated - breaking * never_vaccinated
                 store(record, following + NEVER_UNVACCINATED, never)
                 store(record, following + NEVER_VACCINATED, never_vaccinated)
@@ -178,7 +183,6 @@ def run(
                 protected = load(record, after + PROTECTED_VACCINATED) + breakthroughs
                 store(record, following + PROTECTED_VACCINATED, protected)
                 store(record, following + COVERED, load(record, after + COVERED))
-                infectious += sizes[age] * exposure * (new + (1.0 - load(own, AGAINST_SPREAD)) * breakthroughs)
                 ever += sizes[age] * (1.0 - never - never_vaccinated)
             found = risk * susceptible, susceptible, ever, risk, infectious, by_infection, by_vaccine
             for curve in range(OUTCOMES):
