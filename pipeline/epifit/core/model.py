@@ -106,7 +106,7 @@ class FittedEpidemic:
 
     @cached_property
     def _past(self) -> np.ndarray:
-        found = weighted_past(self._fitted[1], self._weights)
+        found = np.maximum(weighted_past(self._fitted[1], self._weights), 1e-300)
         found[: self.model.lags] = found[self.model.lags]
         return found
 

@@ -73,12 +73,6 @@ class Walk(LatentProcess):
         }
         return {FIRST_GROWTH: growth} | steps
 
-    @property
-    def weekly_sd(self) -> float:
-        """Of a week's change in log R, under the steps' priors."""
-        usual = np.mean(np.square(self.step_sds)) / (1.0 - self.persistence**2)
-        return float(np.sqrt(usual * 7 / (self.knots[1] - self.knots[0])))
-
     def logs(self, values: Values) -> np.ndarray:
         """Of the first growth and the steps, over (parameter, set)."""
         return logs_of(values, [FIRST_GROWTH, *self.names])

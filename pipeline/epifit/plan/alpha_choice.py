@@ -30,7 +30,7 @@ from epifit.wording import listing
 # Settings that name one of these were written for a first wave and its response.
 _OF_A_RESPONSE = {*flexible.PARAMETERS, "half_saturation", "n", "infectious_days", "d"}
 _DAILY_KNOT_DAYS, _MOST_STEPS, _LOOSE_STEP = (3.0, 5.0), 42, 0.12
-WAVE_FORMS = ("flexible", "dated", "walk", "adaptive")
+WAVE_FORMS = ("flexible", "dated", "adaptive")
 
 
 def names_whole_epidemic(settings: FitSettings) -> bool:
@@ -184,8 +184,7 @@ def design_alpha(
         return dated
     if window.anchor is None:
         return RandomWalk(even_knots(window.length, timing.knots), free_start=free_start)
-    if form != "walk" and not window.never_grew:
+    if not window.never_grew:
         return Flexible(knots_from(window.anchor, window.length, timing.knots))
-    knots = even_knots(window.length, timing.knots) if form == "walk" else knots_from(0.0, window.length, timing.knots)
-    anchor = next((day for day in knots if day >= window.anchor), knots[-1])
-    return RandomWalk(knots, anchor, 0.0 if window.never_grew else window.anchor + timing.first_response, free_start)
+    knots = knots_from(0.0, window.length, timing.knots)
+    return RandomWalk(knots, next((day for day in knots if day >= window.anchor), knots[-1]), free_start=free_start)

@@ -29,7 +29,8 @@ class WindowPlan:
     model: str
     design: Design
     undated: Design | None = None  # the same without the known dates, to check them against
-    weekly_change: Prior | None = None  # if set, the counts choose alpha's smoothness, under this prior
+    # If set, the counts choose how smooth R is: under a prior for its weekly change, or among factors on its steps.
+    smoothness: Prior | tuple[float, ...] | None = None
 
 
 @dataclass(frozen=True, eq=False)

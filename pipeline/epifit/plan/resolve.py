@@ -56,7 +56,7 @@ def _undated(settings: FitSettings) -> FitSettings:
     return settings.model_copy(update=kept)
 
 
-def weekly_change(premises: Premises) -> Prior:
+def _weekly_change(premises: Premises) -> Prior:
     """The SD of the change in log R over a week."""
     usual = replace(_WEEKLY_GROWTH_CHANGE, median=_WEEKLY_GROWTH_CHANGE.median * premises.disease.generation_time.mean)
     step = premises.settings.priors.get("alpha_step")
@@ -87,7 +87,7 @@ def _windows(
         context = design.context
         checked = context.alpha and context.alpha.dated_changes() and context.has_counterfactual
         undated = design_fit(part, model, "flexible", _undated(own), disease, choice) if checked else None
-        change = weekly_change(premises) if form == "adaptive" else None
+        change = _weekly_change(premises) if form == "adaptive" else None
         found.append(WindowPlan(part, name, design, undated, change))
     if not found:
         raise errors[0][1]

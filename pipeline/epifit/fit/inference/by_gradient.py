@@ -50,8 +50,8 @@ def _settled(
     posterior, point = moved_to(posterior, _with_delays_at(posterior, point, held=False), point)
     if (design := _with_delays_at(posterior, point, held=True)).fixed != posterior.design.fixed:
         posterior, point = moved_to(posterior, design, point)
-    if window.weekly_change:
-        return choose_smoothness(posterior, point, window.weekly_change)
+    if window.smoothness:
+        return choose_smoothness(posterior, point, window.smoothness)
     return moved_to(posterior, with_reporting(posterior, point), point)
 
 

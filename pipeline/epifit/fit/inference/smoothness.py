@@ -112,6 +112,13 @@ def _chosen(walk: Walk, precision: np.ndarray, pull: np.ndarray, weekly_change: 
     return replace(walk, step_sds=tuple(np.sqrt(averaged).tolist()), persistence=persistence, reversion=reversion)
 
 
+def _scaled(walk: Walk, precision: np.ndarray, pull: np.ndarray, factors: tuple[float, ...]) -> Walk:
+    """For a walk with no trend and no return."""
+    variances = np.square([[FIRST_R_SD, *(factor * sd for sd in walk.step_sds)] for factor in factors])
+    weights = softmax(_steps_given(variances, precision, np.tile(pull, (len(factors), 1)))[2])
+    return replace(walk, step_sds=tuple(np.sqrt(weights @ variances)[1:].tolist()))
+
+
 def _walk(posterior: RenewalPosterior) -> Walk:
     assert isinstance(posterior.curve, Walk)
     return posterior.curve
@@ -123,10 +130,11 @@ def _moved(posterior: RenewalPosterior, design: Design, values: Values) -> tuple
 
 
 def _with_steps(
-    posterior: RenewalPosterior, point: np.ndarray, weekly_change: Prior
+    posterior: RenewalPosterior, point: np.ndarray, smoothness: Prior | tuple[float, ...]
 ) -> tuple[RenewalPosterior, np.ndarray]:
     walk, design, values = _walk(posterior), posterior.design, posterior.parameters(point[None])
-    chosen = _chosen(walk, *_information(posterior, walk, point), weekly_change)
+    seen = _information(posterior, walk, point)
+    chosen = _chosen(walk, *seen, smoothness) if isinstance(smoothness, Prior) else _scaled(walk, *seen, smoothness)
     same_curve = np.linalg.solve(chosen.to_changes, walk.to_changes @ walk.logs(values))
     steps = {name: prior for name, prior in chosen.priors().items() if name in chosen.names}
     context = replace(design.context, alpha=replace(posterior.renewal, curve=chosen))
@@ -135,7 +143,7 @@ def _with_steps(
 
 
 def choose_smoothness(
-    posterior: RenewalPosterior, point: np.ndarray, weekly_change: Prior
+    posterior: RenewalPosterior, point: np.ndarray, smoothness: Prior | tuple[float, ...]
 ) -> tuple[RenewalPosterior, np.ndarray]:
     """The posterior with its reporting anomalies and its steps' priors chosen, and its optimum."""
     steps = [name for name in _walk(posterior).names if name in posterior.priors]
@@ -145,8 +153,8 @@ def choose_smoothness(
     held = {one.dispersion_name: chosen[one.dispersion_name] for one in design.signals.values() if one.reading}
     values = dict(posterior.parameters(point[None])) | {name: np.array([one]) for name, one in chosen.items()}
     posterior, point = _moved(posterior, replace(design, fixed=held | design.fixed), values)
-    for _ in range(_ROUNDS):
-        posterior, point = _with_steps(posterior, point, weekly_change)
+    for _ in range(_ROUNDS if isinstance(smoothness, Prior) else 1):
+        posterior, point = _with_steps(posterior, point, smoothness)
     if not held:
         return posterior, point
     return _moved(posterior, replace(posterior.design, fixed=design.fixed), posterior.parameters(point[None]))

@@ -34,16 +34,17 @@ def _future_infections(
     posterior: RenewalPosterior, values: Values, days: int, ahead: Forecasting, rng: np.random.Generator
 ) -> np.ndarray:
     """Cumulative, over (set, day). Log R walks on as it has, while it is drawn back toward 0."""
-    assert isinstance(posterior.curve, Walk)
+    walk = posterior.curve
+    assert isinstance(walk, Walk)
     fitted, last = posterior.fitted_epidemic(values), posterior.context.days - 1
-    reproduction = posterior.renewal.course(posterior.renewal.new_infections(values), values).reproduction[:, -1]
-    excess, sd = np.log(np.clip(reproduction, _LEAST_R, None)), ahead.drift_ahead * posterior.curve.weekly_sd
-    logs = [np.log(fitted.contact)]
+    reproduction = posterior.fitted_course(values).reproduction[:, -1]
+    sd = ahead.drift_ahead * walk.step_sds[-1] * np.sqrt(7 / (walk.knots[-1] - walk.knots[-2]))
+    excess, logs = np.log(np.clip(reproduction, _LEAST_R, None)), [np.log(fitted.contact)]
     for _ in range(last, days, 7):
         step = -ahead.weekly_return * excess + sd * rng.standard_normal(len(excess))
         excess = excess + step
         logs.append(logs[-1][-1] + np.outer(np.arange(1, 8) / 7, step))
-    shares = fitted.rerun(None, np.exp(np.concatenate(logs)[:days]))[0, posterior.curve.lead :]
+    shares = fitted.rerun(None, np.exp(np.concatenate(logs)[:days]))[0, walk.lead :]
     return np.nan_to_num(cumulative(posterior.population.size * shares))
 
 

@@ -1,4 +1,4 @@
-"""log alpha as a random walk on knots: for mid-outbreak data, forecasts, and counts that never grew."""
+"""log alpha as a random walk on knots: for mid-outbreak data, and counts that never grew."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -50,12 +50,11 @@ class RandomWalk(Alpha):
 
     knots: tuple[float, ...]
     anchor: float | None = None
-    wide_until: float = 0.0  # steps up to this day may hold a first response
     free_start: bool = False
     form: Literal["walk"] = "walk"
 
     def priors(self, preset: Mapping[str, Prior], power: int) -> dict[str, Prior]:
-        steps = walk_priors(self.knots, for_power(preset["alpha_step"], power), self.wide_until)
+        steps = walk_priors(self.knots, for_power(preset["alpha_step"], power))
         return (start_prior(preset, power) if self.free_start else {}) | steps
 
     @property

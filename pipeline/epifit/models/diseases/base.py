@@ -36,6 +36,7 @@ class Forecasting:
     weekly_return: float  # log R is expected to lose this share of itself in a week
     drift_ahead: float  # R and the rates drift on with this share of their priors' SDs
     death_delay: tuple[float, float]  # a factor on the preset's, and the SD of the log of its mean
+    smoothness_factors: tuple[float, ...]  # on the SD of R's steps, among which the evidence chooses
     ensemble: bool = False  # its waves resemble earlier ones, so a forecast learns from those and from other regions
 
 

@@ -120,9 +120,10 @@ COVID_19 = Disease(
     ),
     forecasting=Forecasting(
         trailing_weeks=14,
-        weekly_return=0.35,  # people and governments react
+        weekly_return=0.45,  # people and governments react
         drift_ahead=0.7,
         death_delay=(1.25, 0.2),  # deaths are reported late, by a lag that differs from place to place
+        smoothness_factors=(1.0, 0.5, 0.25),  # transmission is steadier in some places and seasons than in others
     ),
     generation_time=Delay(5.75, 4.1),  # that of the two stages below
     generation_doubt=(0.15, 0.0),

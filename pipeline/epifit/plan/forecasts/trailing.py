@@ -1,19 +1,25 @@
-"""The fit that a forecast of one series starts from: an adaptive alpha on its last weeks."""
+"""The fit that a forecast of one series starts from: the renewal model, on its last weeks."""
 
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from epifit.calendar import WEEK
+from epifit.core.design import Design
+from epifit.core.walk import FIRST_GROWTH, Walk
 from epifit.errors import InputError
+from epifit.models.alpha.base import PRESET_POWER
+from epifit.models.alpha.walk import walk_priors
 from epifit.models.diseases.base import Disease
 from epifit.models.generation import MEAN
 from epifit.models.virus_pool import FlexibleAlpha
 from epifit.plan.given.premises import Premises
 from epifit.plan.plan import Plan, WindowPlan
-from epifit.plan.resolve import search_for, weekly_change
+from epifit.plan.resolve import search_for
 from epifit.plan.signal_choice import SignalChoice, choose_signals
 from epifit.plan.specification import design_fit
+from epifit.plan.window import Window, select_window
 from epifit.series import CaseSeries
 from epifit.settings.fit import FitSettings
 from epifit.settings.sections import Gamma, SignalSettings
@@ -34,6 +40,24 @@ def _for_forecast(settings: FitSettings, disease: Disease, choice: SignalChoice)
     return settings.model_copy(update=changes)
 
 
+def _with_plain_walk(design: Design, window: Window, premises: Premises) -> Design:
+    """R takes a few steps of alpha's usual size, with no trend and no return to 1. That forecasts best."""
+    assert design.renewal and isinstance(design.renewal.curve, Walk)
+    adaptive = design.renewal.curve
+    timing, given = premises.disease.timing, premises.settings.priors.get("alpha_step")
+    step = replace(premises.disease.priors["alpha_step"], **(given.model_dump(exclude_none=True) if given else {}))
+    first, last = adaptive.knots[0], adaptive.knots[-1]
+    knots = tuple(np.linspace(first, last, 1 + max(round((last - first) / timing.knots), 2)).tolist())
+    wide_until = (
+        0.0 if window.left_truncated else design.day(window.start) + (window.anchor or 0) + timing.first_response
+    )
+    sds = tuple(PRESET_POWER * one.sd for one in walk_priors(knots, step, wide_until).values())
+    walk = replace(adaptive, knots=knots, step_sds=sds, unseen=())
+    priors = {name: one for name, one in design.priors.items() if name not in adaptive.priors()} | walk.priors()
+    context = replace(design.context, alpha=replace(design.renewal, curve=walk))
+    return replace(design, context=context, priors=priors | {FIRST_GROWTH: design.priors[FIRST_GROWTH]})
+
+
 def trailing_plan(series: CaseSeries, premises: Premises) -> Plan:
     """Raises `InputError` at once if the last weeks cannot be fitted."""
     # The level of the fatality ratio hardly bears on a forecast, so it goes without ages.
@@ -51,7 +75,10 @@ def trailing_plan(series: CaseSeries, premises: Premises) -> Plan:
     older = (totals.loc[: since - pd.Timedelta(days=2 * disease.timing.lead)] > 0).any(axis=None)
     part = series.between(since) if older else series
     own = Premises.of(_for_forecast(settings, disease, choice := choose_signals(part, disease, settings)))
-    choice = replace(choice, signals={name: own.disease.signal(name) for name in choice.signals})
-    design = design_fit(part, MODEL, "adaptive", own.settings, own.disease, choice)
-    window = WindowPlan(part, MODEL.name, design, weekly_change=weekly_change(own))
-    return Plan(part, own, MODEL.name, search_for(own.settings), (window,))
+    window, disease = select_window(part, choice, disease.timing, None, bool(older) or None), own.disease
+    for signal in (one for one in disease.signals if one.first_wave_drift and not window.left_truncated):
+        disease = disease.with_signal(signal.name, drift=signal.first_wave_drift)
+    choice = replace(choice, signals={name: disease.signal(name) for name in choice.signals})
+    design = _with_plain_walk(design_fit(part, MODEL, "adaptive", own.settings, disease, choice), window, own)
+    scales = (1.0,) if "alpha_step" in settings.priors else disease.forecasting.smoothness_factors
+    return Plan(part, own, MODEL.name, search_for(own.settings), (WindowPlan(part, MODEL.name, design, None, scales),))
