@@ -83,6 +83,15 @@ class SeasonCalendar:
         return f"{year}-{(year + 1) % 100:02}" if self.northern else str(year)
 
 
+def christmas(year: int) -> pd.Timestamp:
+    return pd.Timestamp(year, 12, 25)
+
+
+def days_from_christmas(days: pd.DatetimeIndex) -> np.ndarray:
+    """From that of each day's northern season: negative from August, and positive up to July."""
+    return np.array([(day - christmas(SeasonCalendar(northern=True).year_of(day))).days for day in days])
+
+
 def years_in_weeks(years: int) -> pd.Timedelta:
     """The nearest whole number of weeks, so that a week keeps its weekday and its time of year."""
     return round(years * 365.25 / 7) * WEEK

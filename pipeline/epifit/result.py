@@ -404,7 +404,7 @@ class Fit(FitRecord):
             >>> fit.dose_response([1.0])["median"].tolist()
             [1.0]
         """
-        return experiments.dose_response(Replay(self.opening if self.latest.epidemic else self.latest), doses)
+        return experiments.dose_response(Replay(self.opening if self.is_nested else self.latest), doses)
 
     def under_reporting(self, factors: Sequence[float] = (1, 2, 5)) -> pd.DataFrame:
         """Fit again with the counts multiplied, as if cases had gone unreported.

@@ -56,7 +56,7 @@ class CaseSeries:
         population: The number of people, if it is known.
         notes: What was inferred, repaired or dropped in reading the data.
         truth: The true parameters of a simulated outbreak, and None for real data.
-        by_age: Running totals of `deaths` or `admissions` by date, where a table gave them by age. Each column is a
+        by_age: Running totals of severe counts, such as `deaths`, where a table gave them by age. Each column is a
             band, as `(first_age, last_age)`, with 100 for an open end. Bands never overlap, but may leave out some
             ages, and those of unknown age.
 

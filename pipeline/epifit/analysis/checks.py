@@ -124,7 +124,7 @@ def window_checks(window: WindowFit, surprising: float = _SURPRISING) -> pd.Data
 
 def death_totals(record: FitRecord) -> tuple[float, float] | None:
     """Deaths over the fitted weeks: as reported, and the median of what the model expects."""
-    if record.is_long and not record.latest.epidemic:  # their posteriors are separate, so add up the weeks' medians
+    if record.is_long and not record.is_nested:  # their posteriors are separate, so add up the weeks' medians
         weeks = weekly_fit(record).query("series == 'deaths'")
         return (float(weeks["reported"].sum()), float(weeks["expected"].sum())) if len(weeks) else None
     signal = record.latest.density.signals.get("deaths")

@@ -19,7 +19,7 @@ _COUNTED: WeakKeyDictionary[FitRecord, dict[bool, pd.DataFrame]] = WeakKeyDictio
 
 def joins(record: FitRecord) -> list[tuple[pd.Timestamp, pd.Timestamp]]:
     """Each window speaks for the days after the first date, up to the second: in an overlap, for the nearer half."""
-    if record.latest.epidemic:  # it speaks for every day
+    if record.is_nested:
         return list(pairwise([*(pd.Timestamp.min for _ in record.windows), pd.Timestamp.max]))
     middles = []
     for before, after in pairwise(record.windows):

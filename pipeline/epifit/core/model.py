@@ -37,7 +37,11 @@ class RenewalModel(Alpha):
     lags: int
     season_peak: float | None = None
     form: Literal["adaptive", "whole-epidemic"] = "adaptive"
-    is_behaviour = False
+
+    @property
+    def is_behaviour(self) -> bool:  # type: ignore[override]
+        """Where immunity is not fitted, alpha is just R over again."""
+        return self.population.by_age
 
     def priors(self, preset: Mapping[str, Prior], power: int) -> dict[str, Prior]:
         return self.curve.priors()
@@ -62,6 +66,12 @@ class RenewalModel(Alpha):
 
     def counterfactual_start(self) -> None:
         return None
+
+    def meaning(self) -> list[str]:
+        return [
+            "α(t) holds every change in transmission but immunity's: behaviour, the season, and variants that spread "
+            "more easily. Transmission goes as its square."
+        ] * self.is_behaviour
 
     def assumptions(self) -> list[str]:
         return self.curve.assumptions() + self.population.assumptions()

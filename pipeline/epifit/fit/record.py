@@ -41,6 +41,11 @@ class FitRecord:
         return len(self.windows) > 1
 
     @property
+    def is_nested(self) -> bool:
+        """Whether its last window covers every day, and an earlier one only has a closer look at the first wave."""
+        return self.is_long and self.latest.model != self.opening.model
+
+    @property
     def has_doses(self) -> bool:
         """Whether it can say what vaccination saved."""
         return bool(self.sampled and (whole := self.latest.epidemic) and whole.population.campaign)
@@ -69,7 +74,7 @@ class FitRecord:
     def diagnosis(self) -> Diagnosis | None:
         """Of all windows together."""
         found = [window.diagnosis for window in self.windows if window.diagnosis]
-        labels = ("the first wave's own fit", "the whole epidemic") if self.latest.epidemic else ()
+        labels = ("the first wave's own fit", "the whole epidemic") if self.is_nested else ()
         return worst_of(found, labels) if found else None
 
     @property

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from epifit.calendar import DAY
+from epifit.calendar import DAY, christmas
 from epifit.ingest.inputs.public_holidays import public_holidays
 from epifit.observation.aggregation import Spans
 from epifit.observation.reporting.errors import AFTER_CHRISTMAS_EVE, AFTER_HOLIDAY, Event, ReportingDesign
@@ -34,7 +34,7 @@ def design_reporting(signal: Signal, series: CaseSeries, window: Window) -> Repo
         steps = tuple(replace(one, sd=_READING_SD, measured=-math.log(factor)) for one, factor in found)
         return ReportingDesign(events=steps)
     # The turn of the year slows reports in most of the world, so it is allowed for wherever the region is.
-    eves = pd.DatetimeIndex([pd.Timestamp(year, 12, 24) for year in range(first.year - 1, last.year + 1)])
+    eves = pd.DatetimeIndex([christmas(year) - DAY for year in range(first.year - 1, last.year + 1)])
     return ReportingDesign(
         window.days(public_holidays(series, first - AFTER_HOLIDAY * DAY, last)),
         window.days(eves[(first - AFTER_CHRISTMAS_EVE * DAY <= eves) & (eves <= last)]),

@@ -21,6 +21,8 @@ from epifit.report.page import Block, Folded, Picture, Section, Table
 from epifit.series import IMPORTED, TESTS
 from epifit.wording import chance, day
 
+_MOST_PARAMETERS_SHOWN = 120
+
 
 def _meanings(window: WindowFit) -> dict[str, str]:
     design = window.density.design
@@ -181,16 +183,11 @@ def _parameter_section(record: FitRecord) -> Section:
     table = parameter_table(record.latest)
     named = table[~table["parameter"].str.contains(KNOT)]
     named = named[named["source"] != "fixed"] if record.sampled else named
-    if record.latest.epidemic:
-        named = table[table["parameter"].isin([*record.latest.density.design.priors])]
     blocks: list[Block] = [text, Table("named-parameters", named, left_out=["best", "R-hat", "ESS"] * record.sampled)]
-    # A whole epidemic's hundreds of knots are only in the file.
-    details: list[Block] = [Table("parameters", table, shown=not record.latest.epidemic)]
+    shown = len(table) <= _MOST_PARAMETERS_SHOWN  # hundreds of knots are only in the file
+    details: list[Block] = [Table("parameters", table, shown=shown)]
     if not record.sampled:
-        return Section(
-            "Parameters",
-            [*blocks, *details] if record.latest.epidemic else [*blocks, Folded("Knots and steps", details)],
-        )
+        return Section("Parameters", [*blocks, Folded("Knots and steps", details)] if shown else [*blocks, *details])
     true = " Orange lines are the true values." if record.series.simulated else ""
     caption = (
         f"The main parameters in pairs; contours hold 50% and 90%. Each row is of the parameter that ends it.{true}"

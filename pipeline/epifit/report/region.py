@@ -42,13 +42,9 @@ def region_page(record: FitRecord, summary: Summary | None = None) -> Page:
         if (projections := stored_projections(record)) and summary.season:
             sections.insert(int(record.has_doses), season_section(projections[0], summary.season))
         picture = _lead_picture(record, summary, projections)
-    model, alpha = record.latest.problem.model, record.opening.problem.context.alpha
-    description = model.description
-    if (
-        alpha
-        and not record.latest.epidemic
-        and not (model.has_intervention and alpha.form in (model.alpha_forms[0], "walk"))
-    ):
+    problem = next(one for one in record.windows if one.model == record.model).problem
+    model, alpha, description = problem.model, problem.context.alpha, problem.model.description
+    if alpha and not (model.has_intervention and alpha.form in (model.alpha_forms[0], "walk")):
         description += f"; here with the {alpha.form} α"
     subtitle = (
         f"{record.model}: {description}. Fitted to {record.series.source} up to "

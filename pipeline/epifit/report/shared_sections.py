@@ -39,16 +39,8 @@ def basis(record: FitRecord) -> str:
 def transmission_section(record: FitRecord, meaning: str) -> Section:
     table, problem = transmission(record), record.latest.problem
     text = f"R(t) is {meaning}: above 1, the outbreak grows."
-    if record.latest.epidemic:
-        text = (
-            "α(t) holds every change in transmission but immunity's: behaviour, the season, and variants that spread "
-            f"more easily. Transmission goes as its square. {text}"
-        )
-    elif "alpha" in table and problem.context.alpha_is_behaviour:
-        text = (
-            "α(t) is the share of normal shedding, and of normal exposure, that remains. It covers every "
-            f"change in behaviour, not policy alone. {text}"
-        )
+    if problem.context.alpha:
+        text = " ".join([*problem.context.alpha.meaning(), text])
     if problem.observed:
         informed = record.latest.density.design.last_informed
         if informed < record.latest.end:
@@ -110,7 +102,7 @@ def scenario_section(record: FitRecord) -> Section | None:
     blocks.append(Table("scenarios", table, basis(record)))
     if truth := (record.series.truth or {}).get("lives_saved"):
         blocks.append(f"The true number of lives saved in this simulated outbreak is {truth:,.0f}.")
-    return Section("The first wave" if record.latest.epidemic else "Scenarios", blocks)
+    return Section("The first wave" if record.is_nested else "Scenarios", blocks)
 
 
 def experiments_section(record: FitRecord) -> Section | None:

@@ -31,11 +31,12 @@ VACCINATION = "vaccination"
 OLDEST = 100  # this age stands for all above it
 _NO_SIGNALS = ("date", "region", "population", "recovered", "active", "tests", "surveys", "all", "counts", "infections")
 _KINDS_BY_KEY = {
-    **dict.fromkeys(("rate", "stay"), ("count",)),
+    **dict.fromkeys(("rate", "stay", "severe"), ("count",)),
     **dict.fromkeys(("per", "denominator"), ("share", "rate")),
     **dict.fromkeys(("flow", "limit", "shedding"), ("concentration",)),
     "days": ("share", "rate", "concentration"),
 }
+_SEVERE_NAME = re.compile("(^|_)(icu|itu)(_|$)|intensive|critical|ventilat|hospital|admi[st]|death|severe")
 _ALWAYS_COUNTS = ("cases", "deaths", "admissions", "occupancy", "imported")
 
 
@@ -158,6 +159,11 @@ class SignalSettings(Section):
     limit: Positive | str | None = None
     shedding: Gamma | None = None
     days: Annotated[int, Field(ge=1, le=31)] | None = None  # that each value covers
+    severe: bool | None = None  # whether ages, doses and earlier infections set its rate; None goes by its name
+
+    @property
+    def is_severe(self) -> bool:
+        return bool(_SEVERE_NAME.search(self.name)) if self.severe is None else self.severe
 
     def kind_or(self, usual: str | None) -> str:
         """`usual` is that of a preset's signal of this name. Only a count has a rate or a stay."""

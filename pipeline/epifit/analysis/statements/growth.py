@@ -53,6 +53,8 @@ def state_growth(window: WindowFit, summary: Summary) -> list[str]:
             f"That is a projection, since most infections after {day(design.last_informed)} are not yet reported. "
             f"On that day, the last that the {data} inform, R was {_with_interval(informed)}."
         )
+    if imports and design.context.has_counterfactual:
+        summary.cautions.append("R leaves out imported cases, but α and the scenarios take them as local spread.")
     if IMPORTED in design.unused and "cases" in design.signals and window.series.counts[IMPORTED].nunique() > 1:
         summary.cautions.append("Imported cases were fitted as local spread, so R is too high if they are many.")
     return [

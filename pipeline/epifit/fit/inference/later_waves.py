@@ -18,7 +18,9 @@ def later_peak(windows: Sequence[WindowFit]) -> float:
         infections = np.nanmedian(cumulative(posterior.incidence(values)), axis=0)
         # Only these days' infections show in the counts. Before and after, the curve is a guess.
         first = max(posterior.observed[0].starts[0] - delay, 0.0)
-        first = max(first, posterior.design.day(windows[0].end)) if part.epidemic else first
+        first = (
+            max(first, posterior.design.day(windows[0].end)) if posterior.start <= windows[0].density.start else first
+        )
         seen = infections[int(first) : int(context.days - delay)]
         peak = max(peak, float((seen[7:] - seen[:-7]).max(initial=0.0)) / 7 / context.population)
     return peak

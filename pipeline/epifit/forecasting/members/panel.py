@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from epifit.calendar import WEEK
+from epifit.calendar import WEEK, days_from_christmas
 from epifit.forecasting.scoring import HORIZONS
 from epifit.ingest.inputs.history import History
 
@@ -42,8 +42,7 @@ class Panel:
     def weeks_from_christmas(self) -> np.ndarray:
         """Of each week and of those to be forecast, from -21 in August to 31. Holidays move contacts and reports."""
         weeks = pd.date_range(self.weeks[0], periods=len(self.weeks) + HORIZONS, freq=WEEK)
-        christmas = pd.to_datetime({"year": weeks.year - (weeks.month < 8), "month": 12, "day": 25})
-        return (weeks - pd.DatetimeIndex(christmas)).days.to_numpy() / 7
+        return days_from_christmas(weeks) / 7
 
 
 def _shared(levels: np.ndarray, weights: np.ndarray) -> np.ndarray:

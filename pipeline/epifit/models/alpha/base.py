@@ -65,6 +65,13 @@ class Alpha(ABC):
         """One of those starts `days` later (earlier when negative), with the effect that was fitted."""
         return self
 
+    def meaning(self) -> list[str]:
+        """What alpha stands for, if a report should say."""
+        return [
+            "α(t) is the share of normal shedding, and of normal exposure, that remains. It covers every change in "
+            "behaviour, not policy alone."
+        ]
+
     def assumptions(self) -> list[str]:
         """Sentences for a report."""
         return []

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 from typing import cast
 
+from epifit.core.reruns import AVERTED
 from epifit.errors import InputError
 from epifit.ingest.inputs.ages import median_age
 from epifit.models.diseases.base import Disease
@@ -13,6 +14,8 @@ from epifit.observation.signals import Delay, Kind, Signal
 from epifit.priors import Prior
 from epifit.settings.fit import FitSettings
 from epifit.settings.sections import SignalSettings
+
+_USUAL_AGE_SLOPE = "admission_age_slope"
 
 
 def _new_reading(disease: Disease, given: SignalSettings, kind: Kind) -> Signal:
@@ -64,7 +67,12 @@ def _with_declared(disease: Disease, given: SignalSettings) -> Disease:
         if given.delay and given.delay.mean_uncertainty
         else {}
     )
-    return disease.with_signal(given.name, rate=rate, **drifts, **delays, **numbers, **doubt)
+    slope = known.age_slope or _USUAL_AGE_SLOPE * (given.is_severe and known.is_count)
+    if given.severe is False:
+        if given.name in AVERTED:
+            raise InputError(f"{given.name} are always severe. Leave out severe = false.")
+        slope = ""
+    return disease.with_signal(given.name, rate=rate, age_slope=slope, **drifts, **delays, **numbers, **doubt)
 
 
 def median_age_for(settings: FitSettings) -> float | None:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from epifit.calendar import WEEK, SeasonCalendar
+from epifit.calendar import WEEK, SeasonCalendar, days_from_christmas
 from epifit.forecasting.members.panel import Panel
 from epifit.forecasting.scoring import HORIZONS
 from epifit.models.season import FLOOR
@@ -94,7 +94,8 @@ class Season:
     @cached_property
     def holidays(self) -> np.ndarray:
         """The weeks of Christmas and the New Year, whose reports differ from year to year."""
-        return np.asarray((self.weeks.day_of_year >= 358) | (self.weeks.day_of_year <= 9))
+        after = days_from_christmas(self.weeks)
+        return (after >= -1) & (after <= 15)
 
     @cached_property
     def forcing_basis(self) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Deaths and admissions by age, kept beside the totals that they were added into."""
+"""Severe counts by age, such as deaths and admissions, kept beside the totals that they were added into."""
 
 import pandas as pd
 
@@ -6,11 +6,11 @@ from epifit.errors import InputError
 from epifit.ingest.tables import headers
 from epifit.ingest.tables.rows import strata
 from epifit.ingest.tables.sheets.cells import Table
+from epifit.models.diseases.registry import DISEASES
 from epifit.settings.ages import ALL_AGES, Band, age_band
 from epifit.settings.data import DataOptions
 from epifit.settings.sections import OLDEST
 
-_SUBJECTS = ("deaths", "admissions")
 _FEWEST_YEARS = 40  # fewer plain numbers are codes for groups, and not years of age
 # Of the total. Some are of unknown age, but bands that are far from it count something else.
 _LEAST, _MOST = 0.5, 1.05
@@ -41,11 +41,19 @@ def _bands(long: pd.DataFrame, table: Table, column: int) -> dict[int, Band]:
     return {code: band for code, band in bands.items() if band in kept} if len(kept) > 1 else {}
 
 
+def _severe_totals(settings: DataOptions) -> set[str]:
+    usual = {one.name for disease in DISEASES.values() for one in disease.signals if one.age_slope and one.is_total}
+    return usual | {
+        one.name for one in settings.signal if one.is_severe and one.kind_or(None) == "count" and not one.stay
+    } - {"occupancy"}
+
+
 def age_rows(
     long: pd.DataFrame, table: Table, subjects: list[str], running: list[int], settings: DataOptions
 ) -> pd.DataFrame:
     """One value for each region, subject, date and `band`, with the other strata settled as they are for the totals."""
-    long = long[long["subject"].isin([place for place, subject in enumerate(subjects) if subject in _SUBJECTS])]
+    severe = _severe_totals(settings)
+    long = long[long["subject"].isin([place for place, subject in enumerate(subjects) if subject in severe])]
     for column in (name for name in long if isinstance(name, int) and "start" not in long):
         if bands := _bands(long, table, column):
             try:
