@@ -302,3 +302,21 @@ def test_weeks_of_cases_without_deaths_do_not_multiply_all_infections(outbreak):
     assert odd.latest.best["fatality"] == pytest.approx(plain.latest.best["fatality"], rel=0.25)
     assert [any("cases for each infection" in text for text in epidemic_limits(one)) for one in (plain, odd)] == [0, 1]
     assert odd.transmission()["ascertainment"].max() <= 1.0
+
+
+ICU = {"name": "icu", "delay": {"mean": 14, "sd": 6}, "rate": {"median": 0.005}}
+
+
+@pytest.mark.slow
+def test_intensive_care_by_age_is_severe_and_tells_its_own_slope(outbreak):
+    """Its risk rises by 0.02 a year, which is half of the prior's. Doses cut it as they cut deaths."""
+    risks = 0.002 * np.exp(0.02 * np.array([12, 39, 58, 73, 86]))
+    daily = np.column_stack([delayed(one, 14, 6) for one in (seir(COVERED)[1] / FATALITY * risks).T])
+    table = pd.DataFrame(np.random.default_rng(0).poisson(daily), DATES, list(AGES)).rename_axis("date")
+    table = table.reset_index().melt("date", var_name="age", value_name="new_icu")
+    icu = epifit.load(table, population=POPULATION, signal=[ICU])
+    series = replace(outbreak[0], counts=outbreak[0].counts.assign(icu=icu.counts["icu"]), by_age=icu.by_age)
+    best = epifit.fit_region(series, **GIVEN, signal=[ICU], no_sample=True).best
+    assert best["icu_age_slope"] == pytest.approx(0.02, abs=0.006)
+    plain = make_plan(series, FitSettings(**GIVEN, signal=[ICU | {"severe": False}])).windows[-1].design
+    assert ("icu_age_slope" in plain.priors, plain.by_age) == (False, ())

@@ -1,6 +1,7 @@
 """A disease preset, as the user's settings change it."""
 
 import math
+import re
 from dataclasses import replace
 from typing import cast
 
@@ -15,7 +16,7 @@ from epifit.priors import Prior
 from epifit.settings.fit import FitSettings
 from epifit.settings.sections import SignalSettings
 
-_USUAL_AGE_SLOPE = "admission_age_slope"
+_INTENSIVE_CARE = re.compile("(^|_)(icu|itu)(_|$)|intensive|critical|ventilat")
 
 
 def _new_reading(disease: Disease, given: SignalSettings, kind: Kind) -> Signal:
@@ -67,7 +68,8 @@ def _with_declared(disease: Disease, given: SignalSettings) -> Disease:
         if given.delay and given.delay.mean_uncertainty
         else {}
     )
-    slope = known.age_slope or _USUAL_AGE_SLOPE * (given.is_severe and known.is_count)
+    usual = "icu_age_slope" if _INTENSIVE_CARE.search(given.name) else "admission_age_slope"
+    slope = known.age_slope or usual * (given.is_severe and known.is_count)
     if given.severe is False:
         if given.name in AVERTED:
             raise InputError(f"{given.name} are always severe. Leave out severe = false.")
