@@ -16,9 +16,9 @@ from scipy import stats
 from threadpoolctl import threadpool_limits
 
 import epifit
-from epifit.core.posterior import Posterior
 from epifit.execution.processes import Lost, run_all
 from epifit.fit.inference.engine import fit_window
+from epifit.fit.inference.equations import EquationPosterior
 from epifit.fit.region import first_problem
 from epifit.plan.resolve import make_plan
 from epifit.report.figures.style import BLUE, GREY, panels
@@ -27,7 +27,7 @@ from epifit.settings.fit import FitSettings
 FEWEST_CASES = 100  # choosing outbreaks by their data leaves calibration intact
 
 
-def simulated(template: Posterior, number: int) -> tuple[Posterior, dict[str, np.ndarray]]:
+def simulated(template: EquationPosterior, number: int) -> tuple[EquationPosterior, dict[str, np.ndarray]]:
     """The posterior given counts that were drawn from the prior, and the values that made them."""
     rng = np.random.default_rng([2026, number])
     while True:
@@ -40,7 +40,7 @@ def simulated(template: Posterior, number: int) -> tuple[Posterior, dict[str, np
         for name, signal in template.design.signals.items()
     }
     truth = {name: values[name] for name in template.names} | {"lives_saved": template.averted(values)["lives_saved"]}
-    return Posterior(template.model, replace(template.design, signals=signals)), truth
+    return EquationPosterior(template.model, replace(template.design, signals=signals)), truth
 
 
 def ranks(model: str, number: int) -> dict[str, float]:

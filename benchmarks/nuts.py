@@ -29,7 +29,7 @@ import epifit
 from epifit.execution.processes import Lost, run_all
 from epifit.fit.compiling import compile_kernels
 from epifit.models.alpha.flexible import Flexible
-from epifit.observation.likelihood import _WALL
+from epifit.observation.likelihood import WALL
 from peers import hardware
 
 numpyro.enable_x64()
@@ -71,25 +71,31 @@ def infections_by_day(values, context):
     return jnp.append(0.0, jax.lax.scan(day, start, (alphas[:-1:2], alphas[1::2], alphas[2::2]))[1])
 
 
-def signal_log_density(signal, offsets, infections, values):
-    design, days = signal.design, jnp.arange(len(infections))
+def signal_log_density(rate, offsets, infections, values):
+    signal, design, days = rate.signal, rate.signal.design, jnp.arange(len(infections))
     if design.delay_name:
         moved = jnp.maximum(days - values[design.delay_name] + design.delay[0], 0.0)
         infections = jnp.interp(moved, days, infections, right="extrapolate")
     if design.first_report is not None:
         opens = jnp.maximum(design.first_report - values["detection_lead"], 0.0)
         infections = jnp.maximum(infections, jnp.interp(opens, days, infections))
-    unit = {"testing_elasticity": np.ones(1)}
     elasticity = values.get("testing_elasticity", 0.0)
-    due = jnp.maximum(signal._convolution.matrix @ infections, 1e-3)
-    due *= jnp.exp(elasticity * signal._tested(signal.ends, unit)[:, 0])
-    logs = signal._anchor[:, 0] - signal._gain @ jnp.log(due) + signal._offset_scale @ offsets
-    wall = jnp.maximum(logs + elasticity * signal._tested_at_knots(unit)[:, 0], 0.0) / _WALL
+    due = jnp.maximum(signal._delays.matrix[:, 1:] @ jnp.diff(infections), 1e-3)
+    due *= jnp.exp(elasticity * signal.log_tests_on(signal.ends)[:, 0])
+    logs = rate._anchor[:, 0] - rate._gain @ jnp.log(due) + rate._scale @ offsets
+    wall = jnp.maximum(logs + elasticity * signal.log_tests_on(np.array(design.rate.knots))[:, 0], 0.0) / WALL
     prior = -0.5 * (jnp.sum((signal.whitening @ (logs - design.rate.prior.centre)) ** 2) + jnp.sum(wall**2))
-    strays = signal._background[:, 0] + signal._import_days[:, 0] * values.get("imported_cases", 0.0)
+    strays = signal.background[:, 0] + signal.import_days[:, 0] * values.get("imported_cases", 0.0)
     size = 1 / (values[signal.dispersion_name] ** 2 + design.noise.least_dispersion**2)
-    noise = NegativeBinomial2(jnp.exp(signal.rate_basis @ logs) * due + strays, size, validate_args=False)
-    return prior + noise.log_prob(signal.reports).sum()
+    means, shared = jnp.exp(signal.rate_basis @ logs) * due + strays, signal.noise.shared
+    counts, some = np.maximum(signal.reports[shared.reports], 1e-12), means[shared.reports]
+    deviance = 2 * (counts * jnp.log(counts / some) - (size + counts) * jnp.log((size + counts) / (size + some)))
+    own = jnp.sign(counts - some) * jnp.sqrt(jnp.maximum(deviance, 1e-12))
+    errors = shared.terms[:, 0] / jnp.sqrt(
+        shared.terms[:, 1] + shared.terms[:, 2] * values[signal.dispersion_name] ** 2
+    )
+    prior += 0.5 * (jnp.sum(own**2) - jnp.sum((shared.whitening @ (own + errors)) ** 2))
+    return prior + NegativeBinomial2(means, size, validate_args=False).log_prob(signal.reports).sum()
 
 
 def potential_of(posterior):
@@ -100,9 +106,9 @@ def potential_of(posterior):
         for place, (name, prior) in enumerate(posterior.priors.items()):
             values[name] = (jnp.exp if prior.scale == "log" else jax.nn.sigmoid)(prior.centre + prior.sd * point[place])
         infections, total = infections_by_day(values, posterior.context), -0.5 * jnp.sum(point[:row] ** 2)
-        for signal in posterior.signals.values():
-            total += signal_log_density(signal, point[row : row + len(signal.rate.names)], infections, values)
-            row += len(signal.rate.names)
+        for rate in posterior.rates:
+            total += signal_log_density(rate, point[row : row + len(rate.signal.rate.names)], infections, values)
+            row += len(rate.signal.rate.names)
         return -total
 
     return potential

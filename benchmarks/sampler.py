@@ -17,8 +17,8 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import epifit
-from epifit.core.posterior import Posterior
 from epifit.execution.processes import run_all
+from epifit.fit.inference.equations import EquationPosterior
 from epifit.mcmc.mixing import autocorrelation_times
 from epifit.mcmc.moves import walk
 from epifit.mcmc.sampler import Budget
@@ -70,7 +70,7 @@ def measure(job):
         chain, rate = stock(fit.latest.density, ball, seconds)
         kept = chain[len(chain) // 5 :]
         own_solver = WALKERS * len(kept) / autocorrelation_times(kept).max() / seconds
-        slow_rate = stock(Posterior(OverOdeint(), fit.latest.design), chain[-1], seconds / 10)[1]
+        slow_rate = stock(EquationPosterior(OverOdeint(), fit.latest.design), chain[-1], seconds / 10)[1]
     return {
         "region": region,
         "epifit": ours,

@@ -51,11 +51,17 @@ def like_for_like(fit: epifit.Fit, row: pd.Series) -> np.ndarray:
     if row["ages"] not in ("60+", "65+"):
         return found.round(-2)
     posterior, values = fit.latest.density, fit.draws(500)
-    epidemic, days = posterior.epidemic, posterior.design.day(end) - round(fit.best.get("death_delay", 18))
-    curves = immunity.CURVES + len(epidemic.ages)
-    fitted = epidemic.as_fitted(values, curves)
-    without = epidemic.run(values, fitted[immunity.RISK], immunity.GIVEN_RISK, None, curves)
-    by_age = (without - fitted)[immunity.CURVES :, :days].sum(axis=1)
+    population, days = posterior.population, posterior.design.day(end) - round(fit.best.get("death_delay", 18))
+    inputs, fitted = population.rates(values, 1.0), posterior.fitted_epidemic(values)
+    risks = population.risks(values, "deaths")[None] * np.eye(len(population.ages))[..., None]
+    risk, absent = fitted.curves([immunity.RISK])[0, :days], np.empty((0, inputs.shape[1]))
+    given = np.concatenate(risks), risk, immunity.GIVEN_RISK, 0, absent, absent, absent
+    wanted = immunity.OUTCOMES + np.arange(len(population.ages))
+    without, actual = (
+        immunity.run(inputs, *population.inputs(np.arange(days, dtype=float), campaign), *given, wanted, False)[0]
+        for campaign in (None, population.campaign)
+    )
+    by_age = (without - actual).sum(axis=1)
     return (found * np.median(by_age[-2:].sum(axis=0) / by_age.sum(axis=0))).round(-2)
 
 

@@ -284,7 +284,7 @@ def test_a_warm_refit_agrees_with_a_cold_one(sample, sample_fit):
 def test_a_proposal_that_this_release_cannot_read_is_not_started_from(sample_fit):
     posterior, group = sample_fit.latest.density, sample_fit.latest.groups["warm_start"]
     assert warm_state(posterior, group, None, Budget(), np.random.default_rng(0)) is not None
-    as_in_0_3 = group.drop_vars("flow_slopes").rename(flow_bends="flow_second")
+    as_in_0_3 = group.assign_attrs(layout=group.attrs["layout"].replace("flow_slopes", "flow_second"))
     assert warm_state(posterior, as_in_0_3, None, Budget(), np.random.default_rng(0)) is None
 
 

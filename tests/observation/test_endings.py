@@ -14,8 +14,6 @@ from epifit.settings.fit import FitSettings
 from plans import prepare
 
 CASES = Path(__file__).parents[1] / "cases"
-# One candidate in place of six, for speed.
-ONE = {"delays": {"death_mean": 18}, "priors": {"alpha_step": {"sd": 0.06}}}
 
 
 def case(name, population=5e6):
@@ -61,14 +59,14 @@ def test_two_backlog_days_do_not_hide_each_other():
 
 @pytest.mark.parametrize(("name", "population"), [("zero-deaths", 2e5), ("zero-deaths-large", 5e6)])
 def test_no_deaths_forecast_none(name, population):
-    forecast = epifit.forecast(case(name, population), **ONE)
+    forecast = epifit.forecast(case(name, population))
     assert np.quantile(forecast.paths["deaths"], 0.975, axis=0).max() <= 3
     assert "have 0 deaths" in forecast.warnings[0]
 
 
 def test_true_zeros_are_data_and_a_sudden_silence_is_named():
     over = case("outbreak-over", 2000)
-    forecast = epifit.forecast(over, **ONE)
+    forecast = epifit.forecast(over)
     assert (np.median(forecast.paths["cases"]), np.quantile(forecast.paths["cases"], 0.975) <= 1) == (0, True)
     busy = replace(over, counts=50 * over.counts, population=1e6)
     assert "Reporting was taken to have stopped" in data_warnings(busy)[0]
@@ -76,7 +74,7 @@ def test_true_zeros_are_data_and_a_sudden_silence_is_named():
 
 
 def test_no_path_reports_more_people_than_are_left():
-    forecast = epifit.forecast(case("clean", 17_000), **ONE)
+    forecast = epifit.forecast(case("clean", 17_000))
     assert forecast.paths["cases"].sum(axis=1).max() <= 957
     assert "Check --population" in forecast.warnings[-1]
 
@@ -136,13 +134,13 @@ def spoilt(series, how, rng):
 @pytest.mark.parametrize("how", ["typo", "backlog", "incomplete", "zeros", "partial week"])
 def test_a_spoilt_end_leaves_the_forecast_in_its_clean_interval_or_warns(clean, how):
     rng, cases = np.random.default_rng(17), replace(clean, counts=clean.counts[["cases"]])
-    lower, upper = np.quantile(epifit.forecast(cases, **ONE).paths["cases"], [0.025, 0.975], axis=0)
+    lower, upper = np.quantile(epifit.forecast(cases).paths["cases"], [0.025, 0.975], axis=0)
     unwarned = [one for one in (spoilt(cases, how, rng) for _ in range(30)) if not data_warnings(one)]
     assert len(unwarned) < 25  # or the spoiling is too mild to test anything
     # Those that moved the last week's count furthest.
     unwarned.sort(key=lambda one: one.counts["cases"].iloc[-1] - one.counts["cases"].asof(pd.Timestamp("2021-04-03")))
     for series in unwarned[:2] + unwarned[2:][-2:]:
-        forecast = epifit.forecast(series, **ONE)
+        forecast = epifit.forecast(series)
         middle = np.median(forecast.paths["cases"], axis=0)
         assert forecast.warnings or ((lower <= middle) & (middle <= upper)).all()
 
@@ -150,7 +148,7 @@ def test_a_spoilt_end_leaves_the_forecast_in_its_clean_interval_or_warns(clean, 
 def test_a_partial_last_week_is_left_out(clean):
     counts = clean.counts[::-7][::-1].copy()
     counts.iloc[-1] -= (0.6 * counts.diff().iloc[-1]).round()
-    forecast = epifit.forecast(replace(clean, counts=counts), **ONE)
+    forecast = epifit.forecast(replace(clean, counts=counts))
     assert "taken as a partial week" in " ".join(forecast.warnings)
     assert median(forecast, "cases", 1) == pytest.approx(3160, rel=0.2)
 

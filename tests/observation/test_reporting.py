@@ -174,6 +174,12 @@ def test_the_likelihood_is_that_of_errors_integrated_out():
         found = noise.log_probability(*given).sum()
         assert found == pytest.approx(normal.logpdf(np.log(counts / means)) - np.log(counts).sum(), abs=0.15)
         assert found == pytest.approx(-0.5 * (noise.residuals(*given) ** 2).sum())
+        # Cross-validation needs each report given all the others: the joint density over that of the others.
+        errors, others = np.log(counts / means), ~np.eye(12, dtype=bool)
+        rest = [stats.multivariate_normal(cov=normal.cov[np.ix_(one, one)]).logpdf(errors[one]) for one in others]
+        expected = normal.logpdf(errors) - np.array(rest) - np.log(counts)
+        np.testing.assert_allclose(noise.pointwise(*given)[:, 0], expected, atol=0.06)
+        assert np.abs(noise.log_probability(*given)[:, 0] - expected).max() > 0.5
 
 
 def test_with_no_errors_small_counts_keep_the_negative_binomial():

@@ -119,7 +119,7 @@ def test_flags_for_a_table_are_named_when_a_source_is_read(cli):
 )
 def test_a_setting_changes_the_plan_or_is_refused_or_named(sample, base, name):
     def what_is_done(plan):
-        designs = [(window.design, window.weekly_change) for window in plan.windows]
+        designs = [(window.design, window.smoothness) for window in plan.windows]
         paper = plan.paper and (plan.paper.first[-1], plan.premises.fixed, plan.search.starts)
         shown = plan.premises.seed, plan.premises.scenarios, plan.premises.project_to
         return plan.model, designs, paper or plan.search, shown

@@ -69,9 +69,12 @@ class Posterior(ABC):
     @abstractmethod
     def evaluate(self, coordinates: np.ndarray, accuracy: Accuracy = SAMPLING) -> Evaluation: ...
 
+    def parameters(self, coordinates: np.ndarray) -> Values:
+        return self.evaluate(coordinates).values
+
     @abstractmethod
     def coordinates(self, values: Values) -> np.ndarray:
-        """The reverse of `evaluate`."""
+        """The reverse of `parameters`."""
 
     @abstractmethod
     def log_density(self, coordinates: np.ndarray, accuracy: Accuracy = SAMPLING) -> np.ndarray:

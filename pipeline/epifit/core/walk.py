@@ -9,7 +9,6 @@ from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import solve_triangular, toeplitz
 
 from epifit.core.latent import LatentProcess
 from epifit.models.generation import generation_weights
@@ -87,10 +86,11 @@ class Walk(LatentProcess):
     @cached_property
     def _responses(self) -> np.ndarray:
         """Over (day, parameter), what each of `logs` does to log infections."""
+        from scipy.signal import lfilter  # slow to import, and a first wave never needs it
+
         days = np.arange(1.0 - self.lags - _MARGIN_DAYS, self.knots[-1] + 1 + _MARGIN_DAYS)
         ramps = np.clip((days[:, None] - self.knots[:-1]) / np.diff(self.knots), 0.0, 1.0)
-        weights = np.pad(generation_weights(*self.generation, self.lags)[:, 0], (1, len(days)))[: len(days)]
-        responses = solve_triangular(toeplitz(-weights), ramps, lower=True, unit_diagonal=True)
+        responses = lfilter([1.0], np.append(1.0, -generation_weights(*self.generation, self.lags)), ramps, axis=0)
         return np.column_stack([days / self.generation[0], responses]) @ self.to_changes
 
     def _unmoved(self, values: Values) -> np.ndarray:

@@ -31,7 +31,7 @@ _WINDOWS = (6, 12, 12, 8)  # steps
 _OVERDISPERSION = 2.0  # of the ensembles' starts, in the target's leading coordinates
 _SCATTER = 0.3  # of an ensemble's walkers around its start, in SDs
 _TOO_NARROW = 1.4  # a ratio of variances that the windows' few draws can tell from 1
-_ACCEPTANCE = 0.7
+_ACCEPTANCE = 0.8  # at 0.7 a fit is a tenth quicker, but paths that meet a bound diverge
 # In SDs. A quarter turn gives an independent draw, and longer paths serve the directions that the metric underrates.
 _PATH_LENGTHS, _MOST_LEAPS = (1.4, 2.8), 20
 _STEP_SIZES = (0.5, 1.3)  # each walker's own varies, so that none is held up where the density is sharper
@@ -151,6 +151,23 @@ def dispersed_start(target: Target, optimum: np.ndarray, budget: Budget, rng: np
     starts = _within_reach(target, optimum[None], offsets, 2.0 * (spreads**2).sum()).repeat(budget.walkers, axis=0)
     offsets = _SCATTER * rng.standard_normal(starts.shape) @ factor.T
     return _chains(_within_reach(target, starts, offsets, dimensions), factor)
+
+
+def carried_start(
+    target: Target, optimum: np.ndarray, earlier: np.ndarray, budget: Budget, rng: np.random.Generator
+) -> Chains:
+    """From `earlier` draws of the first few coordinates, over (ensemble, draw, coordinate), under other data.
+
+    They show how far the posterior spreads, so the first adaptation windows are left out.
+    """
+    factor, leading = _factor(target, optimum[None]), earlier.shape[2]
+    standard = rng.standard_normal((earlier[..., 0].size, len(optimum)))
+    seen = np.concatenate(earlier) - optimum[:leading]
+    standard[:, :leading] = solve_triangular(factor[:leading, :leading], seen.T, lower=True).T
+    rows = np.linspace(0, len(standard) - 1, budget.ensembles * budget.walkers).astype(int)
+    offsets = standard[rows] * np.where(np.arange(len(optimum)) < leading, 1.0, _SCATTER) @ factor.T
+    state = _chains(_within_reach(target, optimum[None], offsets, len(optimum)), factor)
+    return replace(state, draws=standard @ factor.T, stage=len(_WINDOWS) - 2)
 
 
 def _tuned(move: HamiltonianMove, walkers: np.ndarray, steps: int, done: int, rng: np.random.Generator) -> np.ndarray:

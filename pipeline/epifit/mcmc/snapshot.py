@@ -1,5 +1,7 @@
 """A sampler's state as plain arrays, for checkpoints and for the warm start that a fit carries."""
 
+import json
+import math
 from collections.abc import Mapping
 from dataclasses import fields, replace
 from typing import Any, Protocol, TypeVar
@@ -61,14 +63,20 @@ def to_group(state: SamplerState, names: list[str]) -> xr.Dataset:
         .reshape(ensembles, -1, dimensions)
     )
     spread = draws[:, np.random.default_rng(0).choice(draws.shape[1], warm_up_walkers)]
-    history = state.kept[::2].reshape(-1, dimensions + 1).astype(np.float32)
-    arrays = to_arrays(replace(state, warm_up_walkers=spread, history=history, chain=state.chain[:1]))
-    dataset = xr.Dataset(
-        {name: ([f"{name}_{axis}" for axis in range(array.ndim)], array) for name, array in arrays.items()}
-    )
-    return dataset.assign_coords(coordinate=names)
+    arrays = to_arrays(replace(state, warm_up_walkers=spread, chain=state.chain[:0]))
+    del arrays["history"]
+    # One variable for all the small arrays, since each would take a netCDF writer as long as this one does.
+    layout = {name: (array.shape, array.dtype.str) for name, array in arrays.items()}
+    variables = {
+        "history": (("point", "column"), state.kept[::2].reshape(-1, dimensions + 1).astype(np.float32)),
+        "packed": ("number", np.concatenate([array.ravel() for array in arrays.values()], dtype=float)),
+    }
+    return xr.Dataset(variables, {"coordinate": names}, {"layout": json.dumps(layout)})
 
 
 def from_group(group: xr.Dataset) -> tuple[SamplerState, list[str]]:
-    arrays = {str(name): array.to_numpy() for name, array in group.data_vars.items()}
+    """Up to format 3, each array was a variable."""
+    arrays, done = {str(name): array.to_numpy() for name, array in group.data_vars.items()}, 0
+    for name, (shape, kind) in json.loads(group.attrs.get("layout", "{}")).items():
+        arrays[name] = arrays["packed"][done : (done := done + math.prod(shape))].reshape(shape).astype(kind)
     return from_arrays(arrays, SamplerState), group["coordinate"].to_numpy().tolist()

@@ -59,6 +59,7 @@ class SignalLikelihood:
 
         knots = self.rate.knots
         self.rate_basis = interpolation(np.maximum((self.starts + self.ends) / 2, self.ends - 7.0), knots)
+        self._by_knot = BandedMatrix(self.rate_basis)
         step_sds = np.array(self.rate.step_drifts or self.rate.drift) * np.sqrt(np.diff(knots) / DRIFT_DAYS)
         steps = np.diff(np.eye(len(knots)), axis=0) / step_sds[:, None]
         self.whitening = np.vstack([np.full(len(knots), 1.0 / (len(knots) * self.rate.prior.sd)), steps])
@@ -128,7 +129,7 @@ class SignalLikelihood:
         return logs_of(values, self.rate.names)
 
     def _rates(self, log_rates: np.ndarray) -> np.ndarray | float:
-        return exponential(self.rate_basis @ log_rates) if self.rate.fixed is None else self.rate.fixed
+        return exponential(self._by_knot @ log_rates) if self.rate.fixed is None else self.rate.fixed
 
     def _with_others(self, own: np.ndarray, values: Values) -> np.ndarray:
         """From the model's `own` part of each report to the whole."""
@@ -158,7 +159,7 @@ class SignalLikelihood:
         by_own = self._pull_back_others(means, by_means, values)
         by_logs = by_own * own
         if self.rate.names:
-            values.add_log_slopes(self.rate.names, self.rate_basis.T @ by_logs)
+            values.add_log_slopes(self.rate.names, self._by_knot.T @ by_logs)
         if design.log_tests:
             values.add_slope(ELASTICITY, self._log_tests[:, 0] @ by_logs)
         if design.revision_name:

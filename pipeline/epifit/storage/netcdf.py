@@ -26,6 +26,7 @@ from epifit.publication import Publication
 from epifit.series import CaseSeries, Gap
 from epifit.settings.fit import FitSettings
 from epifit.storage.migrations import current_design, current_publication, current_settings
+from epifit.storage.stacking import stacked, unstacked
 from epifit.summary import Decision
 
 FORMAT_VERSION = 4
@@ -133,6 +134,7 @@ def to_tree(record: FitRecord) -> xr.DataTree:
 
 def to_bytes(tree: xr.DataTree) -> bytes:
     """Built in memory, since HDF5 does not fail cleanly on a full disk."""
+    tree = xr.DataTree.from_dict({node.path: stacked(node.to_dataset(inherit=False)) for node in tree.subtree})
     # NaN stands for itself, and a fill value for each variable would add a fifth to the time.
     plain = {node.path: {name: {"_FillValue": None} for name in node.dataset.variables} for node in tree.subtree}
     return bytes(tree.to_netcdf(engine="h5netcdf", encoding=plain))
@@ -157,7 +159,11 @@ def _series(tree: xr.DataTree) -> CaseSeries:
 
 def _window(tree: xr.DataTree) -> WindowFit:
     attributes = tree.attrs
-    groups = {str(name): node.to_dataset().drop_encoding() for name, node in tree.children.items() if not node.children}
+    groups = {
+        str(name): unstacked(node.to_dataset()).drop_encoding()
+        for name, node in tree.children.items()
+        if not node.children
+    }
     del groups["constant_data"]
     if "log_likelihood" in groups:
         groups["log_likelihood"] = _by_signal(groups["log_likelihood"], list(map(str, groups["observed_data"])))

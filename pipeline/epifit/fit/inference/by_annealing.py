@@ -23,7 +23,7 @@ def _with_reporting(posterior: EquationPosterior, optima: Optima) -> tuple[Equat
     if not any(one.reporting and one.reporting.on_curve for one in design.signals.values()):
         return posterior, optima
     with np.errstate(all="ignore"):
-        posterior, points = posterior.with_design(design, posterior.evaluate(optima.points).values)
+        posterior, points = posterior.with_design(design, posterior.parameters(optima.points))
     return posterior, polished(posterior, points)
 
 
@@ -46,7 +46,7 @@ def search_by_annealing(
     if search.sample and earlier and "warm_start" in earlier.groups:
         # A few new annealing runs guard against a better mode that the old posterior never saw.
         optima = find_optima(given, _WARM_STARTS, QUICK_COOLING, rng := np.random.default_rng(seed))
-        usual = given.evaluate(optima.best[None]).values
+        usual = given.parameters(optima.best[None])
         optima += polished(
             given, given.coordinates({name: earlier.best_values.get(name, usual[name]) for name in usual})
         )

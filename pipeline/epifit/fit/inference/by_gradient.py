@@ -6,6 +6,7 @@ smooth R is.
 
 from dataclasses import replace
 from functools import partial
+from itertools import takewhile
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from epifit.fit.inference.reporting import with_reporting
 from epifit.fit.inference.sampling import Found, Runner, target_for
 from epifit.fit.inference.smoothness import choose_smoothness
 from epifit.fit.window_fit import WindowFit
-from epifit.mcmc.hamiltonian import dispersed_start, sample_smooth, short_run
+from epifit.mcmc.hamiltonian import carried_start, dispersed_start, sample_smooth, short_run
 from epifit.plan.plan import Search, WindowPlan
 
 
@@ -55,6 +56,18 @@ def _settled(
     return moved_to(posterior, with_reporting(posterior, point), point)
 
 
+def _carried(posterior: RenewalPosterior, earlier: WindowFit, ensembles: int) -> np.ndarray | None:
+    """The earlier draws of the named parameters that come before the curve's own, over (ensemble, draw, coordinate)."""
+    if not (earlier.sampled and earlier.status == "ok" and earlier.posterior.sizes["chain"] == ensembles):
+        return None
+    names = takewhile(
+        lambda name: name in earlier.posterior and name not in posterior.curve.parameters, posterior.priors
+    )
+    priors = {name: posterior.priors[name] for name in names}
+    draws = [(one.to_scale(earlier.posterior[name]) - one.centre) / one.sd for name, one in priors.items()]
+    return np.stack(draws, axis=-1) if draws else None
+
+
 def search_by_gradient(
     posterior: RenewalPosterior,
     window: WindowPlan,
@@ -64,12 +77,16 @@ def search_by_gradient(
     run: Runner,
 ) -> Found:
     posterior, point = _settled(posterior, window, earlier)
-    target, rng, start = target_for(posterior), np.random.default_rng(seed), "warm" if earlier else "cold"
+    target, rng = target_for(posterior), np.random.default_rng(seed)
     if not search.sample:
-        return Found(posterior, point, None, start)
+        return Found(posterior, point)
     if search.approximate:
-        return Found(posterior, point, short_run(posterior.gradient, target, point, search.budget, rng), start)
-    first = dispersed_start(target, point, search.budget, rng)
-    return Found(
-        posterior, point, run(start, partial(sample_smooth, posterior.gradient), target, first, search.budget), start
-    )
+        return Found(posterior, point, short_run(posterior.gradient, target, point, search.budget, rng))
+    sample = partial(sample_smooth, posterior.gradient)
+    if earlier and (draws := _carried(posterior, earlier, search.budget.ensembles)) is not None:
+        budget = replace(search.budget, max_steps=search.budget.max_steps // 2)
+        state = run("warm", sample, target, carried_start(target, point, draws, budget, rng), budget)
+        if state.diagnosis and state.diagnosis.converged:
+            return Found(posterior, point, state, "warm")
+    state = run("cold", sample, target, dispersed_start(target, point, search.budget, rng), search.budget)
+    return Found(posterior, point, state)

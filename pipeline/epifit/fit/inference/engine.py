@@ -21,7 +21,7 @@ from epifit.progress import Progress, silent
 
 def _as_fit(plan: Plan, window: WindowPlan, found: Found, seed: np.random.SeedSequence) -> WindowFit:
     posterior, point, state = found.posterior, found.best[None], found.state
-    best = {name: float(one[0]) for name, one in posterior.with_derived(posterior.evaluate(point).values).items()}
+    best = {name: float(one[0]) for name, one in posterior.with_derived(posterior.parameters(point)).items()}
     best |= posterior.design.fixed
     cost, rng = float((posterior.residuals(point) ** 2).sum()), np.random.default_rng(seed)
     groups = arviz_groups(posterior, state, plan.search.budget.ensembles, rng) if state else {}

@@ -50,7 +50,7 @@ class Runner:
 
 def quantities(posterior: Posterior, points: np.ndarray) -> dict[str, np.ndarray]:
     """All that varies from draw to draw: parameters, the paper's parameters, and what was averted."""
-    values = posterior.with_derived(posterior.evaluate(points).values)
+    values = posterior.with_derived(posterior.parameters(points))
     return {name: found for name, found in (values | posterior.averted(values)).items() if np.ptp(found) != 0}
 
 
