@@ -185,4 +185,7 @@ def render(page: Page, name: str = "report", background: Background = when_asked
         script=_asset("page.js"),
         version=version("epifit"),
     )
-    return background(_drawn, files)() | {f"{name}.html": html.encode()}
+    # In two halves of about equal work, for two cores.
+    paths = sorted(files, key=lambda path: len(getattr(files[path], "panels", ())))
+    halves = [background(_drawn, {path: files[path] for path in paths[first::2]}) for first in (0, 1)]
+    return halves[0]() | halves[1]() | {f"{name}.html": html.encode()}

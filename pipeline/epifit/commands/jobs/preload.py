@@ -8,5 +8,8 @@ collect_less_often()
 import_module("epifit.commands.jobs.task")
 import_module("epifit.report.region")
 import_module("epifit.report.drawing.figure")
+xr = import_module("xarray")
+# It looks for its engines and their locks when it first writes.
+import_module("epifit.storage.netcdf").to_bytes(xr.DataTree(xr.Dataset({"first": 0.0})))
 import_module("epifit.report.page").page_template()
 import_module("epifit.fit.compiling").load_cached_kernels()
