@@ -142,9 +142,7 @@ def main() -> None:
         ours, _, each = timed(posterior.gradient, points)
         theirs, their_compiling, their_each = timed(jax.jit(jax.vmap(jax.grad(density_of(posterior)))), points)
     print(hardware())
-    print(
-        f"{points.shape[1]} parameters. They differ by {np.abs(ours - theirs).max() / np.abs(ours).max():.0e}."
-    )
+    print(f"{points.shape[1]} parameters. They differ by {np.abs(ours - theirs).max() / np.abs(ours).max():.0e}.")
     print(
         f"numba: {compiling:.1f} s to compile, once; {1e3 * each:.2f} ms a call; {GRADIENTS_IN_A_FIT * each:.1f} s a fit"
     )

@@ -36,7 +36,7 @@ _KINDS_BY_KEY = {
     **dict.fromkeys(("flow", "limit", "shedding"), ("concentration",)),
     "days": ("share", "rate", "concentration"),
 }
-_SEVERE_NAME = re.compile("(^|_)(icu|itu)(_|$)|intensive|critical|ventilat|hospital|admi[st]|death|severe")
+_SEVERE_NAME = re.compile("(^|_)(icu|itu)(_|$)|intensive|critical|ventilat|hospital|admission|admitted|death|severe")
 _ALWAYS_COUNTS = ("cases", "deaths", "admissions", "occupancy", "imported")
 
 

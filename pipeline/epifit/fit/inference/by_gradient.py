@@ -44,9 +44,8 @@ def _settled(
 ) -> tuple[RenewalPosterior, np.ndarray]:
     """Years of counts give a delay to a few days, which moves no answer. Sampling it would bend the posterior."""
     point = first_guess(posterior, earlier)
-    point = (
-        point if earlier else optimum(posterior, point, dispersions=(1.0, 1.0))
-    )  # wide, so that curves can pass each other
+    if not earlier:  # with wide dispersions at first, so that curves can pass each other
+        point = optimum(posterior, point, dispersions=(1.0, 1.0))
     # The search only moves a delay. Moved far, it would keep the spread of another, and so miss the mean.
     posterior, point = moved_to(posterior, _with_delays_at(posterior, point, held=False), point)
     if (design := _with_delays_at(posterior, point, held=True)).fixed != posterior.design.fixed:

@@ -45,9 +45,8 @@ def fit_window(
     run = Runner(name, walking, progress, checkpoint)
     if isinstance(posterior, RenewalPosterior):
         progress("finding the best fit", 0.0)
-        return _as_fit(
-            plan, window, search_by_gradient(posterior, window, plan.search, earlier, searching, run), predicting
-        )
+        found = search_by_gradient(posterior, window, plan.search, earlier, searching, run)
+        return _as_fit(plan, window, found, predicting)
 
     progress("annealing", 0.0)
     sensitivity = Sensitivity(plan.premises.disease, varying, background if plan.search.sensitivity else None)

@@ -60,8 +60,7 @@ def first_guess(posterior: RenewalPosterior, earlier: WindowFit | None = None) -
 def optimum(
     posterior: RenewalPosterior, start: np.ndarray, dispersions: tuple[float, float] = (-1.0, _LIMIT)
 ) -> np.ndarray:
-    """`dispersions` are held in that range of prior SDs. Left free, one may fall to nothing where a curve can pass
-    through every count."""
+    """`dispersions` stay in that range of prior SDs. Left free, they vanish where a curve can meet every count."""
     held = np.isin(posterior.names, [signal.dispersion_name for signal in posterior.observed])
     lower, upper = np.where(held, dispersions[0], -_LIMIT), np.where(held, dispersions[1], _LIMIT)
     with np.errstate(all="ignore"):

@@ -3,7 +3,8 @@
 Near the mode, a report's relative error is normal, with a covariance in three parts: what the curve may do given all
 else that is known, the reporting errors, and the counts' own scatter. The SDs of the errors' patterns are found by
 Fisher scoring. Events are added one at a time, for as long as one is more likely than not.
-A jump in R competes with them, and wins where the change is as gradual as the delay to a report would make it.
+Where R's steps are still to be chosen, a jump in R competes with them,
+and wins where the change is as gradual as the delay to a report would make it.
 The sampler takes the result as given.
 """
 

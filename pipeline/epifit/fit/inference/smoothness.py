@@ -1,4 +1,4 @@
-"""How freely an adaptive alpha may move, chosen by the counts.
+"""How freely R may move, chosen by the counts.
 
 Near its mode the likelihood is close to normal in the changes of log R, so the evidence for any prior on them has a
 closed form. The size of the steps, their persistence and R's return to 1 are averaged over a grid by that evidence.

@@ -36,7 +36,7 @@ class ForecastPlan:
 
     @cached_property
     def trailing(self) -> Plan:
-        """The fits that the single method starts from."""
+        """The fit that the single method starts from."""
         return trailing_plan(self.series, self.premises)
 
     def signals_of(self, series: CaseSeries) -> SignalChoice:

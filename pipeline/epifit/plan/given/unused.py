@@ -36,7 +36,6 @@ def _parameters(designs: Sequence[Design]) -> set[str]:
     """With the names that stand for a numbered series, as `alpha_step` does."""
     names = {name for design in designs for name in design.priors}
     names |= {signal.rate.name for design in designs for signal in design.signals.values()}
-    names |= {"R_ref"} if FIRST_GROWTH in names else set()
     return names | {name.rstrip("0123456789").removesuffix("_").replace("R_step", "alpha_step") for name in names}
 
 
@@ -48,7 +47,7 @@ def unused_by_designs(series: CaseSeries, premises: Premises, designs: Sequence[
         f"{section}.{name}": "this fit has no such parameter"
         for section in ("priors", "fixed")
         for name in getattr(settings, section)
-        if name not in parameters
+        if name not in parameters and not (FIRST_GROWTH in parameters and (section, name) == ("priors", "R_ref"))
     }
     about = {f"delays.{name}": f"{name.split('_')[0]}s" for name in settings.delays.model_dump(exclude_none=True)}
     about |= {f"reporting_delay.{name}": name for name in settings.reporting_delay if name != ALL_SIGNALS}
