@@ -143,13 +143,9 @@ def main() -> None:
         theirs, their_compiling, their_each = timed(jax.jit(jax.vmap(jax.grad(density_of(posterior)))), points)
     print(hardware())
     print(f"{points.shape[1]} parameters. They differ by {np.abs(ours - theirs).max() / np.abs(ours).max():.0e}.")
-    print(
-        f"numba: {compiling:.1f} s to compile, once; {1e3 * each:.2f} ms a call; {GRADIENTS_IN_A_FIT * each:.1f} s a fit"
-    )
-    whole = their_compiling + GRADIENTS_IN_A_FIT * their_each
-    print(
-        f"JAX: {their_compiling:.1f} s to compile, for each fit; {1e3 * their_each:.2f} ms a call; {whole:.1f} s a fit"
-    )
+    for name, before, seconds in (("numba", compiling, each), ("JAX", their_compiling, their_each)):
+        print(f"{name}: {before:.1f} s to compile, {1e3 * seconds:.2f} ms a call, and ", end="")
+        print(f"{GRADIENTS_IN_A_FIT * seconds:.1f} s for the calls of a fit")
 
 
 if __name__ == "__main__":
