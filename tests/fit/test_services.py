@@ -99,3 +99,10 @@ def test_a_prior_on_r_keeps_the_adaptive_model_and_is_used():
     assert np.median(told.draws()["R_ref"]) == pytest.approx(2.0, rel=0.06)
     assert told.summary()["R_informed"]["median"] == pytest.approx(free.summary()["R_informed"]["median"], abs=0.05)
     assert not [text for text in told.summary()["warnings"] if "R_ref" in text and "not used" in text]
+
+
+@pytest.mark.slow
+def test_a_fall_in_fatality_is_not_taken_for_a_new_definition_of_deaths(mirror):
+    # In June 2020, Oklahoma's cases rose among the young while its deaths stayed low.
+    facts = epifit.fit_region(epifit.load("study-states", "OK"), sampling={"sensitivity": False}).summary()
+    assert facts["deaths_fitted"] == pytest.approx(facts["deaths_observed"], rel=0.1)

@@ -64,7 +64,7 @@ def _curve(
     return -gain @ rest @ residuals, gain @ slopes, by_step
 
 
-def _candidates(reports: int, daily: bool, backlogs: bool) -> dict[Event, float]:
+def _candidates(reports: int, daily: bool, backlogs: bool, redefinitions: bool) -> dict[Event, float]:
     """With their odds. A redefinition near either end could not be told from a spell."""
     found = {
         Event(first, first + length, catch_up): odds
@@ -73,7 +73,8 @@ def _candidates(reports: int, daily: bool, backlogs: bool) -> dict[Event, float]
         if backlogs or not catch_up
     }
     margin = 8 if daily else 2
-    return found | {Event(0, stop, lasts=True): _REDEFINITION_ODDS for stop in range(margin, reports - margin + 1)}
+    stops = range(margin, reports - margin + 1) if redefinitions else ()
+    return found | {Event(0, stop, lasts=True): _REDEFINITION_ODDS for stop in stops}
 
 
 def _likely(columns: np.ndarray, odds: np.ndarray, covariance: np.ndarray, errors: np.ndarray) -> dict[int, float]:
@@ -112,7 +113,9 @@ def _chosen(
     start, measured = at.means[signal.name][:, 0], design.factors(len(counts))
     centre, curve, by_step = _curve(posterior, signal, point, steps)
     patterns = signal.patterns(start / measured)
-    candidates = _candidates(len(counts), signal.design.daily, backlogs=not signal.design.reading)
+    # Lives saved are counted in deaths as reported. A fall in fatality must not pass for a change of their scale.
+    redefinitions = signal.name != "deaths" or bool(steps)
+    candidates = _candidates(len(counts), signal.design.daily, not signal.design.reading, redefinitions)
     columns = np.hstack([shapes(candidates, start), _JUMP_SD * by_step])
     odds = np.array([*candidates.values()] + [_JUMP_ODDS] * len(steps))
 
