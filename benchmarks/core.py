@@ -4,12 +4,13 @@
 
 `posterior` is the whole epidemic's own fit, without the first wave's. `refit` is the command `epifit refit` with one
 more week, beside `epifit run` of the same days. `length` sets 2,800 days of a simulated epidemic beside its first 280.
+Those two time this checkout alone.
 """
 
 import argparse
 import compileall
 import os
-import statistics
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -74,8 +75,10 @@ def main() -> None:
         return run(package, folder, "-m", "epifit", *words, *data)[0]
 
     def cold_and_warm(package: Path) -> tuple[float, float]:
+        if not (before := Path(folder, "week before")).exists():
+            command(package, "run", "--until", "2023-02-22", "--out", str(before))
         with tempfile.TemporaryDirectory() as warm, tempfile.TemporaryDirectory() as cold:
-            command(package, "run", "--until", "2023-02-22", "--out", warm)
+            shutil.copytree(before, warm, dirs_exist_ok=True)
             stages = ("run", cold), ("refit", warm)
             return tuple(command(package, stage, "--until", "2023-03-01", "--out", out) for stage, out in stages)
 
@@ -106,10 +109,8 @@ def main() -> None:
             ("length", "280, 2,800 days", short_and_long),
         ):
             if given.only in (None, name):
-                times = np.array([[pair(one) for one in packages] for _ in runs])
-                for version, own in zip((given.commit, "this checkout"), times.swapaxes(0, 1), strict=True):
-                    first, second = (statistics.median(column) for column in own.T)
-                    print(f"{title}, {version}: {first:.1f} s and {second:.1f} s, a ratio of {second / first:.2f}")
+                first, second = np.median([pair(packages[1]) for _ in runs], axis=0)
+                print(f"{title}: {first:.1f} s and {second:.1f} s, a ratio of {second / first:.2f}", flush=True)
 
 
 if __name__ == "__main__":
