@@ -84,7 +84,7 @@ def test_a_killed_fit_resumes_and_a_refit_starts_warm(model, cli, monkeypatch, c
     unbroken = epifit.fit_region(epifit.load(file="cases.csv", until=week_before.date()), **given)
     assert epifit.open_fit(resumed.path).posterior.equals(unbroken.posterior)
 
-    (warm,) = epifit.refit(epifit.Settings(file="cases.csv", **given)).regions
+    (warm,) = epifit.refit(epifit.Settings(file="cases.csv", until=made.series.last_date.date(), **given)).regions
     cold = epifit.fit_region(epifit.load(file="cases.csv"), **given).summary()
     assert (warm.start, warm.converged, warm.divergences is not None) == ("warm", True, True)
     width = cold["R"]["upper"] - cold["R"]["lower"]

@@ -56,12 +56,10 @@ def _settled(
 
 
 def _carried(posterior: RenewalPosterior, earlier: WindowFit, ensembles: int) -> np.ndarray | None:
-    """The earlier draws of the named parameters that come before the curve's own, over (ensemble, draw, coordinate)."""
+    """The earlier draws of the parameters that come before the numbered knots, over (ensemble, draw, coordinate)."""
     if not (earlier.sampled and earlier.status == "ok" and earlier.posterior.sizes["chain"] == ensembles):
         return None
-    names = takewhile(
-        lambda name: name in earlier.posterior and name not in posterior.curve.parameters, posterior.priors
-    )
+    names = takewhile(lambda name: name in earlier.posterior and not name[-1].isdigit(), posterior.priors)
     priors = {name: posterior.priors[name] for name in names}
     draws = [(one.to_scale(earlier.posterior[name]) - one.centre) / one.sd for name, one in priors.items()]
     return np.stack(draws, axis=-1) if draws else None

@@ -32,7 +32,8 @@ _REDEFINITION_ODDS = 0.004
 _JUMP_ODDS, _JUMP_SD = 0.02, 0.5
 _ITERATIONS, _SEARCHES, _MOST_EVENTS = 14, (1, 5, 9), 16
 # An anomaly inflates the dispersion, and so can hide itself. The first search therefore favours all by this factor,
-# and the later ones judge them against the dispersion that is then left.
+# and the later ones judge them against the dispersion that is then left. Not so while R's steps are to be chosen:
+# the curve would give way to chance anomalies, and keep them.
 _FIRST_FAVOUR = 8.0
 _DAMPING = 0.7  # full steps swing to and fro between patterns that look alike
 _LEAST_LEFT = 0.05  # of a report, however much was moved from it
@@ -136,7 +137,7 @@ def _chosen(
         if iteration in _SEARCHES:
             lost, shifted = patterns.covariances(chosen, design.events)
             # Without `moved`, whose shape would favour the events that the last search found.
-            favour = _FIRST_FAVOUR if iteration == _SEARCHES[0] else 1.0
+            favour = _FIRST_FAVOUR if iteration == _SEARCHES[0] and not steps else 1.0
             likely = _likely(columns, favour * odds, trend + lost + shifted + scatter, own + logs - centre)
             found = (replace(one, sd=one.sd * likely[row]) for row, one in enumerate(candidates) if row in likely)
             events, jumps = (*design.events, *found), columns[:, [row for row in likely if row >= len(candidates)]]
