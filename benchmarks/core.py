@@ -94,7 +94,7 @@ def main() -> None:
     with unpacked(given.commit) as earlier, tempfile.TemporaryDirectory() as folder:
         packages, runs = (earlier, CHECKOUT / "pipeline"), range(given.runs)
         (table := simulated(2800)).to_csv(Path(folder, "long.csv"))
-        for package in packages:
+        for package in packages[given.only in ("refit", "length") :]:
             compileall.compile_dir(package, quiet=1)  # as an install does
             command(package, "fit", "--until", "2021-03-01", "--out", "compiling")
         print(hardware())

@@ -127,6 +127,12 @@ def test_the_first_wave_keeps_its_answer(fit, outbreak):
     assert fit.weekly().query("series == 'deaths'")["reported"].sum() == outbreak[0].counts["deaths"].iloc[-1]
 
 
+def test_new_doses_leave_the_first_waves_fit_as_it_is(outbreak):
+    before = epifit.fit_region(outbreak[0], **GIVEN, no_sample=True)
+    after = epifit.fit_region(outbreak[0], **GIVEN | {"coverage": doses(COVERED / 2)}, no_sample=True, previous=before)
+    assert after.opening is before.opening and after.latest.best != before.latest.best
+
+
 @pytest.mark.slow
 def test_scenarios_move_the_campaign_or_change_its_uptake(fit):
     last = fit.scenarios()["deaths"].isel(date=-1)

@@ -69,6 +69,12 @@ def _with_dates_checked(fit: WindowFit, undated: Design | None) -> WindowFit:
     return replace(fit, dates_check=check)
 
 
+def _unchanged(old: WindowFit, window: WindowPlan, plan: Plan) -> bool:
+    """Only the last window is given doses, so new ones change no other."""
+    before, now = (replace(one, deciding=one.deciding | {"coverage": None}) for one in (old.premises, plan.premises))
+    return same_problem(old.series, before, window.series, now) and before.lacks_ages == now.lacks_ages
+
+
 def _fit_windows(
     plan: Plan,
     progress: Progress,
@@ -90,9 +96,8 @@ def _fit_windows(
 
     for number, window in enumerate(plan.windows):
         old = earlier.get((get_model(window.model).name, window.design.start))
-        unchanged = old and number < count - 1 and same_problem(old.series, old.premises, window.series, plan.premises)
-        unchanged = unchanged and old and old.premises.lacks_ages == plan.premises.lacks_ages
-        fits.append(old if old and unchanged else fitted(number, window, old))
+        kept = old and number < count - 1 and _unchanged(old, window, plan)
+        fits.append(old if old and kept else fitted(number, window, old))
     first = fits[0]
     peak = later_peak(fits) if "half_saturation" in first.density.priors else 0.0
     if peak and share_below(first, first.draws(), peak) > _MOST_BELOW_PEAK:
