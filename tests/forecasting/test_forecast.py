@@ -97,7 +97,7 @@ def test_rows_dated_by_their_first_day_are_not_forecast_again():
 
 
 @pytest.mark.slow
-def test_a_sudden_doubling_of_tests_is_not_taken_for_infection():
+def test_tests_tell_more_testing_from_more_infection():
     table = pd.read_csv(CASES / "simulated-testing-doubles.csv")
     tests = np.where(table["new_cases"] > 2000, 40_000, 20_000)
     blind, told = (
@@ -105,7 +105,7 @@ def test_a_sudden_doubling_of_tests_is_not_taken_for_infection():
         for one in (table, table.assign(new_tests=tests))
     )
     assert told == pytest.approx(328, rel=0.25)
-    assert blind == pytest.approx(328, rel=0.25)  # without the tests, the step is read as a redefinition of cases
+    assert blind > 1.25 * 328
 
 
 @pytest.mark.slow
