@@ -47,6 +47,10 @@ class Prior:
         value = np.asarray(value, dtype=float)
         return np.log(value) if self.scale == "log" else np.log(value / (1.0 - value))
 
+    def standardised(self, value: ArrayLike) -> np.ndarray:
+        """In SDs from the centre."""
+        return (self.to_scale(value) - self.centre) / self.sd
+
     def from_scale(self, scaled: np.ndarray) -> np.ndarray:
         return np.exp(scaled) if self.scale == "log" else 1.0 / (1.0 + np.exp(-scaled))
 

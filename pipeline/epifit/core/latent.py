@@ -42,6 +42,11 @@ class LatentProcess(ABC):
         """Its other parameters. Their joint prior is in `terms`."""
         return []
 
+    @property
+    def knot_names(self) -> list[str]:
+        """Those of its parameters that belong to a day, and so change their meaning when a series grows."""
+        return self.tied
+
     def terms(self) -> list[Term]:
         return []
 

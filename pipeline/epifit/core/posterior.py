@@ -63,8 +63,8 @@ class Posterior(ABC):
 
     def _standard(self, values: Values) -> np.ndarray:
         """The reverse of `_model_values`."""
-        scaled = np.array([prior.to_scale(values[name]) for name, prior in self.priors.items()])
-        return (scaled.reshape(len(self.priors), -1) - self._centres) / self._sds
+        found = [prior.standardised(values[name]) for name, prior in self.priors.items()]
+        return np.reshape(found, (len(self.priors), -1))
 
     @abstractmethod
     def evaluate(self, coordinates: np.ndarray, accuracy: Accuracy = SAMPLING) -> Evaluation: ...

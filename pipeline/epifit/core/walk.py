@@ -57,24 +57,24 @@ class Walk(LatentProcess):
         return self.lags - 1
 
     @cached_property
-    def names(self) -> list[str]:
+    def knot_names(self) -> list[str]:
         return [f"R_step_{number}" for number in range(1, len(self.knots))]
 
     @property
     def parameters(self) -> list[str]:
-        return [SEED, FIRST_GROWTH, *self.names]
+        return [SEED, FIRST_GROWTH, *self.knot_names]
 
     def priors(self) -> dict[str, Prior]:
         growth = Prior(1.0, 7 * FIRST_R_SD / self.generation[0], "infections over those a week before, at the start")
         steps = {
             name: Prior(1.0, sd, f"about the factor by which R changes up to day {day:.0f}, beyond its trend")
-            for name, sd, day in zip(self.names, self.step_sds, self.knots[1:], strict=True)
+            for name, sd, day in zip(self.knot_names, self.step_sds, self.knots[1:], strict=True)
         }
         return {FIRST_GROWTH: growth} | steps
 
     def logs(self, values: Values) -> np.ndarray:
         """Of the first growth and the steps, over (parameter, set)."""
-        return logs_of(values, [FIRST_GROWTH, *self.names])
+        return logs_of(values, [FIRST_GROWTH, *self.knot_names])
 
     @cached_property
     def to_changes(self) -> np.ndarray:
@@ -109,7 +109,7 @@ class Walk(LatentProcess):
             slopes = np.pad(slopes, [(_MARGIN_DAYS, _MARGIN_DAYS), (0, 0)])
             slopes, by_shift = shifted_adjoint(self._unmoved(values), usual - values[name], slopes)
             values.add_slope(name, -by_shift)
-        values.add_log_slopes([FIRST_GROWTH, *self.names], responses.T @ slopes)
+        values.add_log_slopes([FIRST_GROWTH, *self.knot_names], responses.T @ slopes)
         values.add_slope(SEED, slopes.sum(axis=0) / seed_in(values))
 
     def assumptions(self) -> list[str]:

@@ -1,7 +1,6 @@
 """The search for the study's equations, whose posterior may have several modes: anneal, and sample with a flow."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -51,10 +50,9 @@ def search_by_annealing(
             given, given.coordinates({name: earlier.best_values.get(name, usual[name]) for name in usual})
         )
         posterior, optima = _with_reporting(given, optima)
-        if first := warm_state(posterior, earlier.groups["warm_start"], optima, budget, rng):
-            state = run("warm", sample, target_for(posterior), first, replace(budget, max_steps=budget.max_steps // 2))
-            if state.diagnosis and state.diagnosis.converged:
-                return _found(posterior, state, "warm")
+        first = warm_state(posterior, earlier.groups["warm_start"], optima, budget, rng)
+        if first and (state := run.warm(sample, target_for(posterior), first, budget)):
+            return _found(posterior, state, "warm")
     starts, cooling = (1, PAPER_COOLING) if search.paper_schedule else (STARTS_PER_ENSEMBLE, COUNTS_COOLING)
     optima = find_optima(
         given, (search.starts or starts) * budget.ensembles, cooling, rng := np.random.default_rng(seed)

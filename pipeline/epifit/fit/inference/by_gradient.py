@@ -56,12 +56,13 @@ def _settled(
 
 
 def _carried(posterior: RenewalPosterior, earlier: WindowFit, ensembles: int) -> np.ndarray | None:
-    """The earlier draws of the parameters that come before the numbered knots, over (ensemble, draw, coordinate)."""
+    """The earlier draws of the parameters that come before the curve's knots, over (ensemble, draw, coordinate)."""
     if not (earlier.sampled and earlier.status == "ok" and earlier.posterior.sizes["chain"] == ensembles):
         return None
-    names = takewhile(lambda name: name in earlier.posterior and not name[-1].isdigit(), posterior.priors)
-    priors = {name: posterior.priors[name] for name in names}
-    draws = [(one.to_scale(earlier.posterior[name]) - one.centre) / one.sd for name, one in priors.items()]
+    names = takewhile(
+        lambda name: name in earlier.posterior and name not in posterior.curve.knot_names, posterior.priors
+    )
+    draws = [posterior.priors[name].standardised(earlier.posterior[name]) for name in names]
     return np.stack(draws, axis=-1) if draws else None
 
 
@@ -74,16 +75,15 @@ def search_by_gradient(
     run: Runner,
 ) -> Found:
     posterior, point = _settled(posterior, window, earlier)
-    target, rng = target_for(posterior), np.random.default_rng(seed)
     if not search.sample:
         return Found(posterior, point)
+    target, rng = target_for(posterior), np.random.default_rng(seed)
     if search.approximate:
         return Found(posterior, point, short_run(posterior.gradient, target, point, search.budget, rng))
     sample = partial(sample_smooth, posterior.gradient)
     if earlier and (draws := _carried(posterior, earlier, search.budget.ensembles)) is not None:
-        budget = replace(search.budget, max_steps=search.budget.max_steps // 2)
-        state = run("warm", sample, target, carried_start(target, point, draws, budget, rng), budget)
-        if state.diagnosis and state.diagnosis.converged:
+        first = carried_start(target, point, draws, search.budget, rng)
+        if state := run.warm(sample, target, first, search.budget):
             return Found(posterior, point, state, "warm")
-    state = run("cold", sample, target, dispersed_start(target, point, search.budget, rng), search.budget)
-    return Found(posterior, point, state)
+    first = dispersed_start(target, point, search.budget, rng)
+    return Found(posterior, point, run("cold", sample, target, first, search.budget))

@@ -42,7 +42,7 @@ def first_guess(posterior: RenewalPosterior, earlier: WindowFit | None = None) -
     shaping = np.isin(posterior.names, curve.parameters)
     for row, (name, prior) in enumerate(posterior.priors.items()):
         if earlier and name in earlier.best and not shaping[row]:
-            point[row] = (prior.to_scale(earlier.best[name]) - prior.centre) / prior.sd
+            point[row] = prior.standardised(earlier.best[name])
     values = posterior.parameters(point[None])
     wanted = _from_earlier(posterior, earlier) if earlier else _from_reports(posterior, values)
     logs = curve.log_infections(posterior.parameters(np.vstack([point, point + np.eye(len(point))[shaping]])))

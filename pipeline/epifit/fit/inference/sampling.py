@@ -1,7 +1,7 @@
 """What the samplers are given of a posterior, and their draws in ArviZ's groups."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -46,6 +46,13 @@ class Runner:
             if saved and state.diagnosis is None:
                 saved.save(phase, state)
         return state
+
+    def warm(
+        self, sample: Callable[..., Iterator[State]], target: Target, first: State, budget: Budget
+    ) -> State | None:
+        """From an earlier fit, with half of the steps. None if it does not converge, and a cold start is needed."""
+        state = self("warm", sample, target, first, replace(budget, max_steps=budget.max_steps // 2))
+        return state if state.diagnosis and state.diagnosis.converged else None
 
 
 def quantities(posterior: Posterior, points: np.ndarray) -> dict[str, np.ndarray]:

@@ -33,7 +33,7 @@ _DEFERRED = 0.5  # the part of the variance that is taken from steps barely seen
 
 def _information(posterior: RenewalPosterior, walk: Walk, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The likelihood of the first log R and its changes as exp(pull·x - x·precision·x / 2), all else integrated out."""
-    names = [FIRST_GROWTH, *walk.names]
+    names = [FIRST_GROWTH, *walk.knot_names]
     free = [name for name in names if name in posterior.priors]
     rows = [posterior.names.index(name) for name in free]
     centres, sds = np.array([(posterior.priors[name].centre, posterior.priors[name].sd) for name in free]).T
@@ -136,9 +136,9 @@ def _with_steps(
     seen = _information(posterior, walk, point)
     chosen = _chosen(walk, *seen, smoothness) if isinstance(smoothness, Prior) else _scaled(walk, *seen, smoothness)
     same_curve = np.linalg.solve(chosen.to_changes, walk.to_changes @ walk.logs(values))
-    steps = {name: prior for name, prior in chosen.priors().items() if name in chosen.names}
+    steps = {name: prior for name, prior in chosen.priors().items() if name in chosen.knot_names}
     context = replace(design.context, alpha=replace(posterior.renewal, curve=chosen))
-    changed = dict(values) | dict(zip(chosen.names, np.exp(same_curve[1:]), strict=True))
+    changed = dict(values) | dict(zip(chosen.knot_names, np.exp(same_curve[1:]), strict=True))
     return _moved(posterior, replace(design, context=context, priors=design.priors | steps), changed)
 
 
@@ -146,7 +146,7 @@ def choose_smoothness(
     posterior: RenewalPosterior, point: np.ndarray, smoothness: Prior | tuple[float, ...]
 ) -> tuple[RenewalPosterior, np.ndarray]:
     """The posterior with its reporting anomalies and its steps' priors chosen, and its optimum."""
-    steps = [name for name in _walk(posterior).names if name in posterior.priors]
+    steps = [name for name in _walk(posterior).knot_names if name in posterior.priors]
     design = with_reporting(posterior, point, steps)
     chosen = {one.dispersion_name: one.reporting.dispersion for one in design.signals.values() if one.reporting}
     # At the mode, a free curve takes up much of a reading's scatter, and would then seem to need its freedom.
