@@ -39,6 +39,7 @@ _MODULES = {
     "epifit.commands.init": ("init",),
     "epifit.commands.report": ("rebuild_reports",),
     "epifit.commands.compare": ("compare_models",),
+    "epifit.commands.effects": ("effects",),
     "epifit.series": ("CaseSeries",),
     "epifit.commands.reproduce": ("reproduce",),
 }

@@ -137,14 +137,14 @@ class Decision:
         return [f"The setting {self.choice} was not used: {self.reason}."] if self.topic == NOT_USED else []
 
 
-def _plain(value: Any) -> Any:
+def as_json(value: Any) -> Any:
     """Dataclasses as dicts, without what is None."""
     if is_dataclass(value):
         items = ((one.name, getattr(value, one.name)) for one in fields(value))
-        return {name: _plain(item) for name, item in items if item is not None}
+        return {name: as_json(item) for name, item in items if item is not None}
     if isinstance(value, dict):
-        return {name: _plain(item) for name, item in value.items()}
-    return [_plain(item) for item in value] if isinstance(value, list) else value
+        return {name: as_json(item) for name, item in value.items()}
+    return [as_json(item) for item in value] if isinstance(value, list) else value
 
 
 @dataclass(kw_only=True)
@@ -262,11 +262,11 @@ class Summary:
     @property
     def facts(self) -> dict[str, Any]:
         """The JSON object."""
-        found = {name: value for name, value in _plain(self).items() if name not in (*_TEXTS, "ranking", "weekly")}
+        found = {name: value for name, value in as_json(self).items() if name not in (*_TEXTS, "ranking", "weekly")}
         return found | (self.ranking or {}) | {"warnings": self.faults + self.cautions}
 
     def to_state(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in _TEXTS} | {"facts": self.facts, "weekly": _plain(self.weekly)}
+        return {name: getattr(self, name) for name in _TEXTS} | {"facts": self.facts, "weekly": as_json(self.weekly)}
 
     @classmethod
     def from_state(cls, stored: dict[str, Any]) -> "Summary":

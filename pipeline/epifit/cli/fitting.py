@@ -9,7 +9,7 @@ from typer import Argument, Exit, Option
 
 import epifit
 from epifit.cli import display
-from epifit.cli.options import DATA, FIT, METHOD, MODEL, OUTPUT, PROJECTION, WORK, with_settings
+from epifit.cli.options import ALPHA, DATA, DISEASE, FIT, METHOD, MODEL, OUTPUT, PROJECTION, WORK, with_settings
 
 if TYPE_CHECKING:
     from epifit.commands.jobs.results import JobResult
@@ -122,6 +122,31 @@ def compare(
         display.print_table(list(columns), rows)
         display.print_conclusions(result)
     raise Exit(1 if result.failed else 0)
+
+
+@with_settings(DATA, {"interventions": ALPHA["interventions"]}, DISEASE, WORK, OUTPUT)
+def effects(settings: "Settings") -> None:
+    """Fit many regions together, for what each measure did to R and the lives that the measures saved.
+
+    Example: epifit effects --file counts.csv --interventions orders.csv
+    """
+    from epifit.analysis.effects.answer import share_text
+
+    with display.progress_bar() as progress:
+        result = epifit.effects(settings, progress)
+    answer = result.answer
+    for warning in answer.faults + answer.cautions:
+        display.warn(f"Warning: {warning}")
+    if settings.as_json:
+        display.print_json(result.to_json())
+        return
+    for line in [*(f"DO NOT RELY ON THIS. {fault}" for fault in answer.faults), *answer.sentences]:
+        display.say(line)
+    if answer.with_trend.converged and answer.without_trend.converged:
+        pairs = zip(answer.with_trend.measures, answer.without_trend.measures, strict=True)
+        rows = ((own.name, share_text(own.reduction), share_text(plain.reduction)) for own, plain in pairs)
+        display.print_table(["reduction in R (90%)", "with the shared trend", "with none"], rows)
+    display.say(f"Report: {result.page}")
 
 
 @with_settings(WORK, OUTPUT)

@@ -22,6 +22,7 @@ for _command in (
     fitting.fit,
     fitting.report,
     fitting.compare,
+    fitting.effects,
     upkeep.refit,
     upkeep.status,
     upkeep.prune,

@@ -14,6 +14,7 @@ from epifit.models.schedule import Schedule
 from epifit.observation.delays import cumulative, incidence
 from epifit.observation.readings.likelihood import likelihood_of
 from epifit.observation.surveys import SurveyLikelihood
+from epifit.parameters import set_count
 from epifit.priors import Values
 
 
@@ -64,7 +65,7 @@ class Posterior(ABC):
     def _standard(self, values: Values) -> np.ndarray:
         """The reverse of `_model_values`."""
         found = [prior.standardised(values[name]) for name, prior in self.priors.items()]
-        return np.reshape(found, (len(self.priors), -1))
+        return np.reshape(found, (len(self.priors), set_count(values)))
 
     @abstractmethod
     def evaluate(self, coordinates: np.ndarray, accuracy: Accuracy = SAMPLING) -> Evaluation: ...

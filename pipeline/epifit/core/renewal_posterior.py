@@ -73,7 +73,13 @@ class RenewalPosterior(Posterior):
     def gradient(self, coordinates: np.ndarray) -> np.ndarray:
         """Of `log_density`, in reverse mode: each part adds its slopes in the parameters and in the infections."""
         new = self.incidence(values := self.parameters(coordinates))
-        slopes = np.zeros((self.curve.lead + len(new), len(coordinates)))
+        return self.gradient_given(coordinates, values, new, np.zeros(new.shape))
+
+    def gradient_given(
+        self, coordinates: np.ndarray, values: Parameters, new: np.ndarray, outside: np.ndarray
+    ) -> np.ndarray:
+        """With the slopes in `new` infections of any terms `outside` this region added."""
+        slopes = np.concatenate([np.zeros((self.curve.lead, len(coordinates))), outside])
         for pull_back in [*(one.pull_back for one in self.observed), *(one.pull_back for one in self.terms)]:
             if (by_new := pull_back(new, values)) is not None:
                 slopes[self.curve.lead :] += by_new

@@ -13,7 +13,7 @@ No walker moves to another ensemble, and once the move is frozen the ensembles a
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import emcee
 import numpy as np
@@ -124,6 +124,8 @@ def _widened(factor: np.ndarray, draws: np.ndarray) -> np.ndarray:
 
 def _factor(target: Target, walkers: np.ndarray) -> np.ndarray:
     """From the mean curvature at a few walkers, which is safer than that at any one point. It is lower triangular."""
+    if target.factor is not None:
+        return cast(np.ndarray, target.factor)  # it is only multiplied with
     reverse = np.linalg.cholesky(target.curvature(walkers).mean(axis=0)[::-1, ::-1])
     return solve_triangular(reverse, np.eye(len(reverse)), lower=True).T[::-1, ::-1]
 
@@ -181,12 +183,12 @@ def _tuned(move: HamiltonianMove, walkers: np.ndarray, steps: int, done: int, rn
 
 def _adapt(target: Target, gradient: Gradient, state: Chains, budget: Budget, rng: np.random.Generator) -> Chains:
     factor, steps = state.factor, _WINDOWS[state.stage]
-    if len(state.draws):
+    if len(state.draws) and target.factor is None:
         factor = _widened(_factor(target, state.walkers[:: len(state.walkers) // 4]), state.draws)
     move = HamiltonianMove(target.log_density, gradient, factor, state.step_size)
     taken = _tuned(move, state.walkers, steps, 3 * state.stage, rng)
     walkers = taken[-1, :, :-1].copy()
-    lost = stranded(taken[-1:, :, -1], len(factor)) | (walkers == state.walkers).all(axis=1)
+    lost = stranded(taken[-1:, :, -1], walkers.shape[1]) | (walkers == state.walkers).all(axis=1)
     for own, astray in zip(np.split(walkers, budget.ensembles), np.split(lost, budget.ensembles), strict=True):
         if not astray.all():
             own[astray] = own[rng.choice(np.flatnonzero(~astray), astray.sum())]

@@ -15,6 +15,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.sparse import sparray
 
 from epifit.errors import FitError
 from epifit.mcmc.diagnostics import Diagnosis, Standard, diagnose, stranded
@@ -52,6 +53,8 @@ class Target:
     # The first `coupled` coordinates may lie on bent ridges; the rest depend only on the first `leading`.
     coupled: int
     leading: int
+    # Where a dense metric would be too large: one that takes standard normals to about its spread, and is kept.
+    factor: sparray | None = None
 
 
 @dataclass(frozen=True)

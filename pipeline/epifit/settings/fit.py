@@ -11,7 +11,6 @@ from pydantic import (
     model_validator,
 )
 
-from epifit.errors import InputError
 from epifit.settings.ages import checked_ages
 from epifit.settings.data import Subject
 from epifit.settings.file import NAMED_INPUTS, plain_key
@@ -33,6 +32,7 @@ from epifit.settings.sections import (
     Survey,
     Variant,
     duration,
+    numbered,
     pairs,
 )
 
@@ -149,6 +149,9 @@ class FitSettings(Subject):
             )
         return self
 
+    def interventions_in(self, series: "CaseSeries") -> list[Intervention]:
+        return [one for one in dict.fromkeys(self.intervention) if not one.region or series.is_called(one.region)]
+
     def for_region(self, series: "CaseSeries") -> Self:
         """With this region's preset, priors, age, dates and surveys. Changes to other regions' then bring no refit."""
         priors = dict(self.priors)
@@ -158,10 +161,7 @@ class FitSettings(Subject):
         if self.objective == "paper":
             unread = ("intervention", "interventions", "median_age", "survey", "ages", "vaccinations", "variant")
             return self.model_copy(update={name: FitSettings.model_fields[name].default for name in unread})
-        known = [one for one in dict.fromkeys(self.intervention) if not one.region or series.is_called(one.region)]
-        names = [one.name for one in known]
-        if twice := [name for name in names if names.count(name) > 1]:
-            raise InputError(f"{series.name} has two interventions named {twice[0]!r}. Rename one.")
+        known = numbered(self.interventions_in(series), series.name)
         surveys = [one for one in dict.fromkeys(self.survey) if not one.region or series.is_called(one.region)]
         own: dict[str, Any] = {"intervention": known, "survey": surveys}
         own |= {"median_age": self.median_age or (None if self.ages else series.median_age)}

@@ -239,6 +239,21 @@ class Intervention(Section):
         return self
 
 
+def numbered(known: list[Intervention], region: str) -> list[Intervention]:
+    """A measure that came back is named "name (2)" the second time, and so on."""
+    found = []
+    for one in known:
+        same = [other for other in known if other.name == one.name and other is not one]
+        earlier = [other for other in same if other.start <= one.start]
+        if any(other.end is None or other.end > one.start for other in earlier):
+            raise InputError(
+                f"{region} has two interventions named {one.name!r} at the same time. Rename one, or give the first "
+                "an end."
+            )
+        found.append(one.model_copy(update={"name": f"{one.name} ({len(earlier) + 1})"}) if earlier else one)
+    return found
+
+
 class Variant(Section):
     """`takeover` is the day on which it caused half of infections. A name that the preset knows brings its priors."""
 

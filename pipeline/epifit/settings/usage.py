@@ -2,12 +2,15 @@
 
 import logging
 from collections.abc import Collection
+from typing import TypeVar
 
 from epifit.settings.data import DataOptions, Subject
 from epifit.settings.fit import PRESENTATION, FitSettings
 from epifit.settings.sections import Section
 
 log = logging.getLogger(__name__)
+
+Given = TypeVar("Given", bound=Section)
 
 _INTERNAL = {"disease_named", "model_digest", "coverage", "known_ages"}  # set by epifit itself
 _DATA, _FIT = set(DataOptions.model_fields), set(FitSettings.model_fields)
@@ -29,11 +32,22 @@ _STORED = {
     "no_sample",
 }
 
+_ANY_METHOD = {"model", "objective", "seed", "disease", "final_zeros"}
+READ_BY_METHOD: dict[str, set[str]] = {
+    "paper": _ANY_METHOD | PRESENTATION | {"underreporting", "fixed", "annealing"},
+    "ensemble": _ANY_METHOD | {"signals", "generation_time"},
+    "single": _ANY_METHOD
+    | {"signals", "signal", "generation_time", "season", "reporting_delay", "delays", "survey", "sampling"}
+    | {"priors", "region_priors", "fixed", "median_age"},
+}
 READ_BY_COMMAND: dict[str, set[str]] = {
     "run": _FITTING,
     "fit": _FITTING,
     "refit": _FITTING | {"max_age"},
     "compare": _FITTING - {"model", *PRESENTATION},
+    "effects": _DATA
+    | READ_BY_METHOD["single"] - {"model", "objective", "season"}
+    | {"intervention", "interventions", "jobs", "out"},
     "plan": _DATA | _FIT | {"method"},
     "forecast": _DATA | _FIT | _WORK | {"method", "hub"},
     "backtest": _DATA | _FIT | _WORK | {"method", "first", "last", "every", "hub_scores", "truth"},
@@ -46,14 +60,6 @@ READ_BY_COMMAND: dict[str, set[str]] = {
     "simulate": {"simulate", "population", "seed", "out"},
     "reproduce": {"seed", "jobs", "out", "data", "urls"},
     "sources": set(),
-}
-_ANY_METHOD = {"model", "objective", "seed", "disease", "final_zeros"}
-READ_BY_METHOD: dict[str, set[str]] = {
-    "paper": _ANY_METHOD | PRESENTATION | {"underreporting", "fixed", "annealing"},
-    "ensemble": _ANY_METHOD | {"signals", "generation_time"},
-    "single": _ANY_METHOD
-    | {"signals", "signal", "generation_time", "season", "reporting_delay", "delays", "survey", "sampling"}
-    | {"priors", "region_priors", "fixed", "median_age"},
 }
 
 
@@ -68,6 +74,14 @@ def given(settings: Section) -> list[str]:
 def _tell(names: Collection[str], reader: str) -> None:
     if names:
         log.warning("These settings are not used by %s: %s.", reader, ", ".join(names))
+
+
+def without_unused(settings: Given, command: str) -> Given:
+    """With the defaults of what that command does not read."""
+    fields = type(settings).model_fields
+    return settings.model_copy(
+        update={name: fields[name].default for name in given(settings) if name not in READ_BY_COMMAND[command]}
+    )
 
 
 def tell_unused(settings: DataOptions, command: str) -> None:

@@ -19,14 +19,15 @@ from epifit.fit.inference.smoothness import choose_smoothness
 from epifit.fit.window_fit import WindowFit
 from epifit.mcmc.hamiltonian import carried_start, dispersed_start, sample_smooth, short_run
 from epifit.plan.plan import Search, WindowPlan
+from epifit.priors import Prior
 
 
 def _with_delays_at(posterior: RenewalPosterior, point: np.ndarray, held: bool) -> Design:
-    """A long series' uncertain delays are stretched to their means at `point`, and may be `held` there."""
+    """Uncertain delays are stretched to their means at `point`, and may be `held` there."""
     design, values = posterior.design, posterior.parameters(point[None])
     signals, means = dict(design.signals), {}
     for name, one in design.signals.items():
-        if one.delay_name and one.rate.long_run:
+        if one.delay_name:
             means[one.delay_name] = mean = round(float(values[one.delay_name][0]), 1)  # as reports will quote it
             delay = mean, round(one.delay[1] * mean / one.delay[0], 1)
             signals[name] = replace(one, delay=delay, delay_name=None if held else one.delay_name)
@@ -39,19 +40,20 @@ def _with_delays_at(posterior: RenewalPosterior, point: np.ndarray, held: bool) 
     return replace(design, context=replace(design.context, alpha=renewal), signals=signals, fixed=fixed)
 
 
-def _settled(
-    posterior: RenewalPosterior, window: WindowPlan, earlier: WindowFit | None
+def settled(
+    posterior: RenewalPosterior, smoothness: Prior | tuple[float, ...] | None = None, earlier: WindowFit | None = None
 ) -> tuple[RenewalPosterior, np.ndarray]:
-    """Years of counts give a delay to a few days, which moves no answer. Sampling it would bend the posterior."""
+    """With all that the sampler takes as given, and its optimum. `smoothness` is as in a `WindowPlan`."""
     point = first_guess(posterior, earlier)
     if not earlier:  # with wide dispersions at first, so that curves can pass each other
         point = optimum(posterior, point, dispersions=(1.0, 1.0))
+    if smoothness:
+        return choose_smoothness(posterior, optimum(posterior, point), smoothness)
+    # A long series gives a delay to a few days, which moves no answer. Sampling it would bend the posterior.
     # The search only moves a delay. Moved far, it would keep the spread of another, and so miss the mean.
     posterior, point = moved_to(posterior, _with_delays_at(posterior, point, held=False), point)
     if (design := _with_delays_at(posterior, point, held=True)).fixed != posterior.design.fixed:
         posterior, point = moved_to(posterior, design, point)
-    if window.smoothness:
-        return choose_smoothness(posterior, point, window.smoothness)
     return moved_to(posterior, with_reporting(posterior, point), point)
 
 
@@ -74,7 +76,7 @@ def search_by_gradient(
     seed: np.random.SeedSequence,
     run: Runner,
 ) -> Found:
-    posterior, point = _settled(posterior, window, earlier)
+    posterior, point = settled(posterior, window.smoothness, earlier)
     if not search.sample:
         return Found(posterior, point)
     target, rng = target_for(posterior), np.random.default_rng(seed)

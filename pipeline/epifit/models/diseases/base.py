@@ -9,6 +9,9 @@ from epifit.models.generation import MEAN, SD
 from epifit.observation.signals import Delay, Signal
 from epifit.priors import Prior
 
+# Our choice: long enough for a response to show in deaths, and only a few generations of unchecked growth.
+LIMITED_COUNTERFACTUAL_DAYS = 56
+
 
 @dataclass(frozen=True)
 class Timing:
@@ -70,6 +73,9 @@ class Disease:
     renewal: bool = False  # the built-in models run as renewal equations with `generation_time`, not in stages
     generation_doubt: tuple[float, float] = (0.1, 0.0)  # the SDs of the logs of its mean and SD; 0 holds one fixed
     presumes_response: bool = True  # people react to a first wave, so there is an intervention to judge with no dates
+    # If unchecked spread through a whole population has never been seen, a comparison with no response ends this many
+    # days after the response began.
+    counterfactual_days: int | None = None
     immunity: Immunity = OF_OTHERS
     seasonal: bool = False  # it returns every year, so that only its current season is fitted
 

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from epifit.models.diseases.base import LIMITED_COUNTERFACTUAL_DAYS
 from epifit.models.diseases.covid_19 import COVID_19
 from epifit.models.diseases.immunity import OF_OTHERS
 from epifit.observation.signals import Delay
@@ -44,4 +45,5 @@ EBOLA = replace(
     two_stages={},
     immunity=OF_OTHERS,
     first_wave=None,
+    counterfactual_days=LIMITED_COUNTERFACTUAL_DAYS,
 )

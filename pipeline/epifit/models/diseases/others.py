@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from epifit.models.diseases.base import Disease
+from epifit.models.diseases.base import LIMITED_COUNTERFACTUAL_DAYS, Disease
 from epifit.models.diseases.covid_19 import COVID_19
 from epifit.models.diseases.immunity import OF_INFLUENZA, OF_OMICRON, OF_OTHERS, Immunity
 from epifit.models.diseases.readings import readings
@@ -49,9 +49,15 @@ def _endemic(disease: Disease, knots: int, immunity: Immunity) -> Disease:
 
 
 def _sporadic(disease: Disease) -> Disease:
-    """Outbreaks are small, and slow beside a week."""
+    """Outbreaks keep to small networks or to pockets of the unvaccinated, and are slow beside a week."""
     timing = replace(disease.timing, lead=30, growth_seen=21, local_spread=35)
-    return replace(disease, timing=timing, reference_prevalence=1e-5, early_saturation=(0.0003, 1.5))
+    return replace(
+        disease,
+        timing=timing,
+        reference_prevalence=1e-5,
+        early_saturation=(0.0003, 1.5),
+        counterfactual_days=LIMITED_COUNTERFACTUAL_DAYS,
+    )
 
 
 INFLUENZA = _endemic(

@@ -71,7 +71,7 @@ def _over_the_whole(
     name: str, design: SignalDesign, premises: Premises, window: Window, takeovers: tuple[Takeover, ...]
 ) -> SignalDesign:
     """A severe signal's rate follows the immunity model. Any other drifts freely, and faster at first."""
-    signal, settings = premises.disease.signal(name), premises.settings
+    signal = premises.disease.signal(name)
     rate, design = replace(design.rate, long_run=True), replace(design, import_days=(), first_report=None)
     if not signal.age_slope:
         knots = spaced_knots(design.ends, premises.disease.timing.rate_knots)
@@ -91,10 +91,7 @@ def _over_the_whole(
         prior = rate.prior if rate.fixed is None else replace(rate.prior, median=rate.fixed, sd=_FIXED_RATE_SD)
         rate = replace(rate, prior=prior, fixed=None, knots=knots, drift=signal.drift or 1.0, step_drifts=tuple(drifts))
         return replace(design, rate=rate)
-    stated = any(one.name == name and one.delay for one in settings.signal) or (
-        name == "deaths" and settings.delays.death_mean
-    )
-    learnt = name != window.leading and not stated
+    learnt = name != window.leading and not premises.states_mean_delay_of(name)
     rate = replace(rate, fixed=None, knots=spaced_knots(design.ends, _SEVERE_KNOT_DAYS), step_drifts=())
     return replace(design, rate=rate, delay_name=signal.delay_name if learnt else design.delay_name)
 

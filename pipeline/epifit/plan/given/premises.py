@@ -81,6 +81,12 @@ class Premises:
     def states_delay_of(self, signal: str) -> bool:
         return bool(self.settings.reporting_delay.keys() & {signal, ALL_SIGNALS})
 
+    def states_mean_delay_of(self, signal: str) -> bool:
+        """From infection."""
+        own = self.settings
+        declared = any(one.name == signal and one.delay for one in own.signal)
+        return declared or bool(signal == "deaths" and own.delays.death_mean)
+
     def assumptions(self) -> list[str]:
         """Sentences for a report."""
         season, age = self.settings.season, median_age_for(self.settings)

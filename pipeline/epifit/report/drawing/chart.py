@@ -45,6 +45,7 @@ class Curve:
     opacity: float = 0.22  # of the band
     width: float = 2.0
     exact: bool = False  # as reported, and so read with all its digits
+    pointed: bool = True  # False if it is in the legend, but its heights mean nothing
 
     def __post_init__(self) -> None:
         self.x, self.y = numbers(self.x), numbers(self.y)
@@ -95,6 +96,7 @@ class Text(NamedTuple):
     y: float
     text: str
     colour: str = INK
+    left: bool = False  # it begins at `x`, and is not centred there
 
 
 @dataclass

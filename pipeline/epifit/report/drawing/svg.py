@@ -83,7 +83,8 @@ def _plot(panel: Panel, across: Axis, up: Axis) -> Iterator[str]:
         yield from _dots(curve, across, up)
     for one in panel.texts:
         place = f'x="{across.place(one.x):.2%}" y="{1 - up.place(one.y):.2%}" dy="4"'
-        yield f'<text class="within" {place} style="fill:{one.colour}">{escape(one.text)}</text>'
+        look = f"fill:{one.colour}" + ";text-anchor:start;font-size:13px" * one.left
+        yield f'<text class="within" {place} style="{look}">{escape(one.text)}</text>'
 
 
 def _listed(values: np.ndarray, digits: int) -> list[float | None]:
@@ -97,7 +98,7 @@ def _readings(panel: Panel, across: Axis) -> str:
         | ({"y": _listed(one.y, 9 if one.exact else 3)} if one.stroke != "none" else {})
         | ({"lower": _listed(one.lower, 3), "upper": _listed(one.upper, 3)} if one.banded else {})
         for one in reversed(panel.curves)
-        if one.label
+        if one.label and one.pointed
     ]
     if not curves:
         return ""

@@ -1,0 +1,1 @@
+"""What a pooled fit says that the measures did."""

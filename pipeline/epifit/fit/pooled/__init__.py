@@ -1,0 +1,1 @@
+"""Many regions in one fit, for what their measures did."""
