@@ -86,7 +86,7 @@ def density_of(posterior):
         values, squares = dict(posterior.design.fixed), jnp.sum(point[: len(posterior.priors)] ** 2)
         for place, (name, prior) in enumerate(posterior.priors.items()):
             values[name] = (jnp.exp if prior.scale == "log" else jax.nn.sigmoid)(prior.centre + prior.sd * point[place])
-        new = jnp.exp(posterior.curve._basis.matrix @ logs(posterior.curve.tied)).at[0].set(0.0)
+        new = jnp.exp(posterior.curve.basis.matrix @ logs(posterior.curve.tied)).at[0].set(0.0)
         for prior in priors:
             if isinstance(prior, LinearPrior):
                 changes = prior._matrix.matrix @ (logs(prior._names) - prior._centre)

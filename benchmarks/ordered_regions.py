@@ -51,13 +51,15 @@ def simulated_world(seed, regions=30, days=140):
     population = np.exp(rng.uniform(np.log(1e6), np.log(3e7), regions)).astype(int)
     reductions = dict(zip(("schools", "gatherings", "stay at home"), rng.uniform(0.1, 0.4, 3), strict=True))
     reductions[IDLE] = 0.0
+    ramp, lag = rng.uniform(1, 8), rng.uniform(-2, 2)  # in days: people take time to comply, or act ahead
     promptness, orders, by_measures = rng.normal(0, 4, regions), [], np.zeros((days, regions))
     for (name, reduction), usual in zip(reductions.items(), rng.uniform(42, 56, 4), strict=True):
         starts = np.round(usual + promptness + rng.normal(0, 6, regions))
         ends = np.where(rng.random(regions) < 0.4, starts + rng.integers(35, 70, regions), np.inf)
         taken = rng.random(regions) < 0.85
         taken |= name == "schools"  # so that every region has a date
-        by_measures += np.log1p(-reduction) * rng.normal(1, 0.15, regions) * taken * (starts <= day) * (day < ends)
+        begun, over = (np.clip((day - edge + 0.5) / ramp + 0.5, 0, 1) for edge in (starts + lag, ends + lag))
+        by_measures += np.log1p(-reduction) * rng.normal(1, 0.15, regions) * taken * (begun - over)
         for region in np.flatnonzero(taken):
             dates = (_FIRST + pd.Timedelta(days=one) if one < days else None for one in (starts[region], ends[region]))
             orders.append((names[region], name, *dates))

@@ -24,6 +24,8 @@ from epifit.solve.renewal import weighted_past
 # Prior SDs on the log scale, all our choice. A measure may do harm as well as good: 90% lie between halving R and
 # doubling it. The trend is left nearly free, so that only differences between regions' dates can show an effect.
 EFFECT_SD, _WEEKLY_TREND_SD, _MEAN_LEVEL_SD, _LEVEL_SD = 0.4, 0.25, 1.0, 0.5
+# An effect of 0.3 that comes two days early or late, in all regions or in one; and that is spread over about ten days.
+_SHIFT_SD, _RAMP_SD = 0.6, 2.0
 _FIRST_LOG_SD, _FIRST_GROWTH_SD = 10.0, 3.0
 _LEAST_SUSCEPTIBLE = 0.02  # only so that it has a log: `AttackRateBound` holds it well above this
 
@@ -35,7 +37,7 @@ class FreeSpline(Spline):
     def terms(self) -> list[Term]:
         growth = np.diff(np.eye(len(self.tied)), axis=0)
         changes = np.diff(growth, axis=0) / np.array(self.growth_sds)[:, None]
-        first = self._basis.matrix[0] / _FIRST_LOG_SD, growth[0] / _FIRST_GROWTH_SD
+        first = self.basis.matrix[0] / _FIRST_LOG_SD, growth[0] / _FIRST_GROWTH_SD
         return [LinearPrior(self.tied, np.vstack([*first, changes]))]
 
 
@@ -54,6 +56,17 @@ class Region:
         weeks = np.arange(context.days) // 7
         within = np.arange(first_whole_week(context.generation_lags), weeks[-1] + 1)[:, None] == weeks
         self.weekly_means = BandedMatrix(within / within.sum(axis=1, keepdims=True))
+
+    @cached_property
+    def as_seen(self) -> np.ndarray:
+        """The (week, day) matrix from a change in log R to what the curve shows of it, near R = 1.
+
+        A spline cannot follow a sudden step. Held against the step itself, effects come out a fifth too small.
+        """
+        curve, days = self.posterior.curve, self.posterior.context.days
+        assert isinstance(curve, Spline)
+        renewal = np.eye(days) - self._past(np.eye(days))
+        return self.weekly_means @ (renewal @ curve.basis.matrix @ np.linalg.pinv(curve.basis.matrix) @ np.linalg.inv(renewal))
 
     def _past(self, curve: np.ndarray) -> np.ndarray:
         return weighted_past(np.ascontiguousarray(curve), self._weights.repeat(curve.shape[1], axis=1))
@@ -85,9 +98,10 @@ class Scatter(NamedTuple):
 
 
 class Regression:
-    """The shared coordinates are in prior SDs: the effects, the mean level, and any weekly steps of the trend.
+    """The shared coordinates are in prior SDs: the effects, the mean level, any steps of the trend, and the timing.
 
-    `in_force` is 0 or 1 over (region, calendar day, measure).
+    `in_force` is 0 or 1 over (region, calendar day, measure). People act ahead of an order or take time to comply, and
+    the delays may be a little off. To second order, that adds each measure's first two derivatives in time.
     """
 
     def __init__(self, regions: Sequence[Region], in_force: np.ndarray, with_trend: bool) -> None:
@@ -95,20 +109,25 @@ class Regression:
         knots = np.arange(0.0, days + 6, 7.0)
         steps = np.tri(len(knots), len(knots) - 1, -1)[:, : len(knots) * with_trend]
         self.trend = _WEEKLY_TREND_SD * interpolation(np.arange(days), tuple(knots)) @ steps  # over (day, step)
+        self.trend_steps = slice(self.measures + 1, self.measures + 1 + steps.shape[1])
         common = np.column_stack([np.full(days, _MEAN_LEVEL_SD), self.trend])
-        self.columns = [
-            one.weekly_means @ np.hstack([EFFECT_SD * own, common])[one.days]
-            for one, own in zip(regions, in_force, strict=True)
-        ]
-        self.size = self.measures + common.shape[1]
+        self.columns, self._by_effects, self._fixed = [], [], []
+        for region, own in zip(regions, in_force, strict=True):
+            slopes = np.gradient(own := own[region.days], axis=0)
+            level, shift, ramp = (region.as_seen @ one for one in (own, slopes, np.gradient(slopes, axis=0)))
+            shared = region.weekly_means @ common[region.days]
+            self.columns.append(np.hstack([EFFECT_SD * level, shared, _SHIFT_SD * shift, _RAMP_SD * ramp]))
+            self._by_effects.append(level @ level.T)
+            self._fixed.append(_LEVEL_SD**2 + _SHIFT_SD**2 * shift @ shift.T)
+        self.size = self.columns[0].shape[1]
 
     def covariances(self, scatter: Scatter) -> list[np.ndarray]:
         """Of each region's weekly log transmission, given the shared coordinates."""
         found = []
-        for columns in self.columns:
-            weeks, in_force = np.arange(len(columns)), columns[:, : self.measures] / EFFECT_SD
+        for fixed, by_effects in zip(self._fixed, self._by_effects, strict=True):
+            weeks = np.arange(len(fixed))
             own = scatter.walk**2 * np.minimum.outer(weeks, weeks) + scatter.passing**2 * np.eye(len(weeks))
-            found.append(_LEVEL_SD**2 + own + scatter.effects**2 * in_force @ in_force.T)
+            found.append(fixed + own + scatter.effects**2 * by_effects)
         return found
 
 

@@ -38,15 +38,15 @@ class Spline(LatentProcess):
         return self.tied
 
     @cached_property
-    def _basis(self) -> BandedMatrix:
+    def basis(self) -> BandedMatrix:
         distance = np.abs(np.arange(self.days)[:, None] / 7 - np.arange(-1, len(self.tied) - 1))
         return BandedMatrix(np.where(distance < 0.5, 0.75 - distance**2, 0.5 * np.maximum(1.5 - distance, 0.0) ** 2))
 
     def log_infections(self, values: Values) -> np.ndarray:
-        return self._basis @ logs_of(values, self.tied)
+        return self.basis @ logs_of(values, self.tied)
 
     def pull_back(self, values: Parameters, slopes: np.ndarray) -> None:
-        values.add_log_slopes(self.tied, self._basis.T @ slopes)
+        values.add_log_slopes(self.tied, self.basis.T @ slopes)
 
     def terms(self) -> list[Term]:
         """No heavy tails in the first weeks, whose scale is wide already, or in the last.
@@ -55,6 +55,6 @@ class Spline(LatentProcess):
         """
         sds, growth = np.array(self.growth_sds), np.diff(np.eye(len(self.tied)), axis=0)
         changes = (growth[1:] - _GROWTH_PERSISTENCE * growth[:-1]) / sds[:, None]
-        matrix = np.vstack([self._basis.matrix[0] / _FIRST_LOG_SD, growth[0] / _FIRST_GROWTH_SD, changes])
+        matrix = np.vstack([self.basis.matrix[0] / _FIRST_LOG_SD, growth[0] / _FIRST_GROWTH_SD, changes])
         heavy = (sds == sds.min()) & (np.arange(len(sds)) < len(sds) - _UNSEEN_WEEKS)
         return [LinearPrior(self.tied, matrix, degrees=degrees_of_freedom(np.append([False, False], heavy)))]

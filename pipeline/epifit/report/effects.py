@@ -52,7 +52,7 @@ def effects_table(answer: Answer) -> pd.DataFrame:
 
 def _trend_chart(fit: PooledFit) -> Chart:
     regression, shown = fit.posterior().regression, fit.plan.informed.sum(axis=0) >= 3
-    logs = np.concatenate(fit.shared)[::4, regression.measures + 1 :] @ regression.trend[shown].T
+    logs = np.concatenate(fit.shared)[::4, regression.trend_steps] @ regression.trend[shown].T
     dates, in_force = fit.plan.dates[shown], fit.plan.in_force[:, shown].mean(axis=0)
     measures = EFFECT_SD * np.concatenate(fit.shared)[::4, : regression.measures] @ in_force.T
     curves = [

@@ -99,8 +99,8 @@ def _placebo(
 
 def _quantities(measures: Sequence[str], size: int, points: np.ndarray) -> dict[str, np.ndarray]:
     effects = {f"the effect of {name!r}": points[:, row] for row, name in enumerate(measures)}
-    rest = {f"step {row - len(measures)} of the trend": points[:, row] for row in range(len(measures) + 1, size)}
-    return effects | rest | {"all measures": points[:, : len(measures)].sum(axis=1), "the mean level": points[:, len(measures)]}
+    rest = {f"shared coordinate {row}": points[:, row] for row in range(len(measures), size)}
+    return effects | rest | {"all measures": points[:, : len(measures)].sum(axis=1)}
 
 
 def fit_reading(plan: PooledPlan, starts: Sequence[Start], with_trend: bool) -> PooledFit:
