@@ -15,7 +15,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from ordered_regions import IDLE, simulated_world
 
 import epifit
 from epifit.analysis.effects.groups import inseparable_groups
@@ -25,6 +24,7 @@ from epifit.execution.processes import run_all
 from epifit.fit.pooled.search import fit_reading, fitted_alone
 from epifit.plan.given.inputs import settings_for
 from epifit.plan.pooled import plan_pooled
+from ordered_regions import IDLE, simulated_world
 
 _ORDERS = {
     "schools closed": ("schools_closed", None),
@@ -39,7 +39,9 @@ def write(world, folder):
     folder.mkdir(parents=True, exist_ok=True)
     world.counts.to_csv(folder / "simulated-counts.csv", index=False)
     world.orders.to_csv(folder / "simulated-orders.csv", index=False)
-    return epifit.Settings(file=folder / "simulated-counts.csv", interventions=folder / "simulated-orders.csv", all=True)
+    return epifit.Settings(
+        file=folder / "simulated-counts.csv", interventions=folder / "simulated-orders.csv", all=True
+    )
 
 
 def rival(world):
@@ -52,7 +54,9 @@ def rival(world):
             for order in orders.itertuples():
                 row[order.name] = ((order.start <= days) & ~(days >= order.end)).mean()
             if min(before, after) >= 20:
-                rows.append(row | {"region": region, "week": str(when), "R": 2 * np.log1p(np.log(after / before) * 0.4)})
+                rows.append(
+                    row | {"region": region, "week": str(when), "R": 2 * np.log1p(np.log(after / before) * 0.4)}
+                )
     table = pd.get_dummies(pd.DataFrame(rows).dropna(), dtype=float)
     found = np.linalg.lstsq(table.drop(columns="R"), table["R"], rcond=None)[0]
     return dict(zip(names, 1 - np.exp(found), strict=False))
@@ -80,8 +84,14 @@ def scored(seed):
 
 def score(seeds, jobs):
     table = pd.concat([found for _, found in run_all(scored, seeds, jobs)])
-    table["held"], table["error"] = table["truth"].between(table["lower"], table["upper"]), table["median"] - table["truth"]
-    each, together, lives = (table[rows] for rows in (~table["measure"].isin(["all", "lives"]), table["measure"] == "all", table["measure"] == "lives"))
+    table["held"], table["error"] = (
+        table["truth"].between(table["lower"], table["upper"]),
+        table["median"] - table["truth"],
+    )
+    each, together, lives = (
+        table[rows]
+        for rows in (~table["measure"].isin(["all", "lives"]), table["measure"] == "all", table["measure"] == "lives")
+    )
     for label, rows in (("Each measure", each), ("All together", together)):
         print(
             f"{label}: {rows['held'].sum()} of {len(rows)} held; mean absolute error {rows['error'].abs().mean():.1%}, "
@@ -89,8 +99,12 @@ def score(seeds, jobs):
         )
     idle = each[each["measure"] == IDLE]
     print(f"The idle measure was found in {((idle['lower'] > 0) | (idle['upper'] < 0)).sum()} of {len(idle)}")
-    print(f"Lives saved: {lives['held'].sum()} held; median over the truth {(lives['median'] / lives['truth']).median():.2f}")
-    print(f"Converged: {lives['converged'].sum()} of {len(lives)}; placebos that found an effect: {lives['placebo'].mean():.1f} of 20")
+    print(
+        f"Lives saved: {lives['held'].sum()} held; median over the truth {(lives['median'] / lives['truth']).median():.2f}"
+    )
+    print(
+        f"Converged: {lives['converged'].sum()} of {len(lives)}; placebos that found an effect: {lives['placebo'].mean():.1f} of 20"
+    )
 
 
 def write_states(facts, folder):

@@ -72,7 +72,9 @@ def simulated_world(seed, regions=30, days=140):
         for one in (unmeasured * np.exp(by_measures), unmeasured)
     )
     fatality, to_death = 0.007 * np.exp(rng.normal(0, 0.3, regions)), rng.uniform(17, 23, regions)
-    tested = rng.uniform(0.08, 0.3, regions) * (0.6 + 0.4 * expit((day - 50) / 15)) * (1 + 0.2 * np.sin(day * 2 * np.pi / 7))
+    tested = (
+        rng.uniform(0.08, 0.3, regions) * (0.6 + 0.4 * expit((day - 50) / 15)) * (1 + 0.2 * np.sin(day * 2 * np.pi / 7))
+    )
     expected = tested * _delayed(real, rng.uniform(8, 10.5, regions)), fatality * _delayed(real, to_death)
     cases, deaths = (rng.poisson(one * rng.gamma(15, 1 / 15, one.shape)).cumsum(axis=0) for one in expected)
     counts = pd.DataFrame(

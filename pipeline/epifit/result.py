@@ -223,7 +223,8 @@ class Fit(FitRecord):
         """Estimate the deaths with no intervention, less the deaths as fitted.
 
         Args:
-            by: The date. The default is the last data day, or for a long fit the end of its first window.
+            by: The date. The default is the last data day, or for a long fit the end of its first window. For a
+                disease such as Ebola, it is at most eight weeks after the response began.
             against: `"no-change"` supposes that nobody changes anything. `"early-saturation"` supposes that the risk
                 of infection levels off while few are infected. `"no-vaccination"` runs a whole epidemic again with no
                 doses, and `"no-vaccination-direct"` also keeps everyone's risk of exposure as it was. Those two go by
@@ -231,7 +232,7 @@ class Fit(FitRecord):
 
         Returns:
             The `median`, with the `lower` and `upper` ends of the 90% interval. None if the model or the data cannot
-            say, as for any date past a long fit's first window.
+            say, as for any date past those limits.
 
         Examples:
             >>> saved = fit.lives_saved()
@@ -257,17 +258,21 @@ class Fit(FitRecord):
         """
         return scenarios.averted(self, "infections", by, against)
 
-    def date_effects(self) -> pd.DataFrame:
+    def date_effects(self, grouped: bool = False) -> pd.DataFrame:
         """Estimate how R changed around each known date of an intervention.
+
+        Args:
+            grouped: Whether to give one row for each group of dates, with its joint factor.
 
         Returns:
             A row for each date, with the factor on R and its 90% interval. It is empty if the fit used no dates.
+            Dates that lie too close together to tell apart share a `group`, and only its joint factor can be quoted.
 
         Examples:
             >>> fit.date_effects().empty
             True
         """
-        return known_dates.date_effects(self)
+        return known_dates.date_effects(self, grouped)
 
     def scenarios(self, until: Day = None, custom: Scenarios = None) -> xr.Dataset:
         """Run the fit as fitted, with no intervention, with measures never lifted, and under your own scenarios.
@@ -286,7 +291,7 @@ class Fit(FitRecord):
             >>> runs["scenario"].values.tolist()
             ['as fitted', 'no intervention', 'never lifted', 'a week earlier']
         """
-        checked = self.premises.scenarios if custom is None else _checked(custom)
+        checked = scenarios.own_scenarios(self) if custom is None else _checked(custom)
         last = self.latest.end if self.has_doses else scenarios.scenario_end(self)
         return scenarios.whole_scenarios(self, until or last, checked)
 

@@ -27,7 +27,28 @@ class Estimate:
     upper: float
     by: str | None = None
     basis: str | None = None
-    reliable: bool | None = None
+    reliable: bool | None = None  # False if its sampler did not converge
+    since: str | None = None  # the day from which a comparison differs from what happened
+
+
+@dataclass(frozen=True)
+class ScenarioEffect:
+    """`averted` is the `outcome` as fitted less that in the scenario, so it is negative where that is worse."""
+
+    name: str
+    outcome: str
+    averted: Estimate
+    asked: bool  # by the user
+
+
+@dataclass(frozen=True)
+class DateGroup:
+    """Dates too close together to tell apart, and the factor by which R changed over all of them."""
+
+    name: str
+    median: float
+    lower: float
+    upper: float
 
 
 @dataclass(frozen=True)
@@ -40,6 +61,8 @@ class DateEffect:
     median: float
     lower: float
     upper: float
+    separable: bool = True
+    group: DateGroup | None = None  # if it is not, quote this
 
 
 @dataclass(frozen=True)
@@ -196,6 +219,8 @@ class Summary:
     satisfactory: bool | None = None
     deaths_observed: float | None = None
     deaths_fitted: float | None = None
+    deaths_total: Estimate | None = None
+    deaths_unreported: Estimate | None = None
 
     R: Estimate | None = None
     R_informed: Estimate | None = None
@@ -214,6 +239,8 @@ class Summary:
     admissions_averted_by_vaccination: Estimate | None = None
     admissions_averted_by_vaccination_direct: Estimate | None = None
     effect_found: bool | None = None
+    counterfactual_days: int | None = None
+    scenarios: list[ScenarioEffect] | None = None
     lives_saved_early_saturation: Estimate | None = None
     infections_averted_early_saturation: Estimate | None = None
     data_favour: str | None = None

@@ -1,6 +1,6 @@
 """What would have happened otherwise: scenarios and lives saved."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from datetime import date
 
 import numpy as np
@@ -71,9 +71,25 @@ def check_dose_scenarios(scenarios: Sequence[Scenario], has_doses: bool) -> None
         raise InputError(f"Scenario {scenario.name!r} changes the doses, and this fit has none. Give --vaccinations.")
 
 
-def check_scenarios(problem: Posterior | PaperObjective, series: CaseSeries, premises: Premises) -> None:
-    """Refuse, before any fitting, what the report could not show."""
-    _check_applies(problem, premises.scenarios)
+def _lacks(problem: Posterior | PaperObjective, scenario: Scenario) -> bool:
+    """Whether it moves an intervention that does not start within this fit."""
+    changes = problem.context.alpha.dated_changes().values() if problem.context.alpha else ()
+    moves_one = scenario.intervention is not None and not scenario.changes_doses
+    return moves_one and not any(one.name == scenario.intervention and not one.ends for one in changes)
+
+
+def own_scenarios(record: FitRecord) -> list[Scenario]:
+    """Those of its settings, but for any that move an intervention of other regions."""
+    return [one for one in record.premises.scenarios if not _lacks(record.opening.problem, one)]
+
+
+def check_scenarios(
+    problem: Posterior | PaperObjective, series: CaseSeries, premises: Premises, elsewhere: Collection[str] = ()
+) -> None:
+    """Refuse, before any fitting, what the report could not show. Interventions `elsewhere` may be lacking here."""
+    _check_applies(
+        problem, [one for one in premises.scenarios if not (one.intervention in elsewhere and _lacks(problem, one))]
+    )
     check_dose_scenarios(premises.scenarios, premises.has_doses)
     check_measures(premises.measures, premises)
     if (projection_end(series, premises) - series.last_date).days > LONGEST_PROJECTION_DAYS:
@@ -108,7 +124,10 @@ def has_scenarios(record: FitRecord) -> bool:
 
 
 def run_scenarios(replay: Replay, until: date | str | None = None, custom: Sequence[Scenario] = ()) -> xr.Dataset:
-    """Cumulative infections and deaths over (scenario, draw, date). `projected` marks dates past the data."""
+    """Cumulative infections and deaths over (scenario, draw, date). `projected` marks dates past the data.
+
+    That with no intervention is NaN where it is no longer credible.
+    """
     schedules = {AS_FITTED: replay.fitted_schedule()}
     if replay.context.has_counterfactual and (alpha := replay.context.alpha):
         schedules |= {
@@ -119,6 +138,8 @@ def run_scenarios(replay: Replay, until: date | str | None = None, custom: Seque
     schedules |= {scenario.name: custom_schedule(replay, scenario) for scenario in custom if not scenario.changes_doses}
     dates = replay.dates(until)
     runs = [replay.outcomes(schedule, len(dates)) for schedule in schedules.values()]
+    for curves in runs[1].values() if NO_INTERVENTION in schedules else ():
+        curves[:, dates > replay.window.compared_until(dates[-1])] = np.nan
     return xr.Dataset(
         {kind: (("scenario", "draw", "date"), np.stack([run[kind] for run in runs])) for kind in runs[0]},
         {"scenario": list(schedules), "date": dates, "projected": ("date", dates > replay.end)},
@@ -212,7 +233,9 @@ def averted(
         return None
     if by is None and chosen.sampled and name in chosen.posterior:
         return Interval.of(chosen.posterior[name].to_numpy())
-    runs = run_scenarios(Replay(chosen), by)
+    if by is not None and chosen.compared_until(pd.Timestamp(by)) < pd.Timestamp(by):
+        return None
+    runs = run_scenarios(Replay(chosen), by or chosen.counterfactual_end)
     if kind not in runs or NO_INTERVENTION not in runs["scenario"]:
         return None
     return Interval.of(difference(runs, NO_INTERVENTION, AS_FITTED, runs.indexes["date"][-1], kind))

@@ -101,6 +101,9 @@ ALPHA = {
     "vaccinations": _flag(
         str, "Fit", "Doses: owid, or a table with the columns date and people_vaccinated.", metavar="owid|FILE"
     ),
+    "excess_deaths": _flag(
+        str, "Fit", "Count unreported deaths too: who, or a table of total and expected deaths.", metavar="who|FILE"
+    ),
 }
 FIT = OBJECTIVE | ALPHA | DISEASE | WORK | CLUSTER | TIMEOUT
 MAX_AGE = {"max_age": _flag(int, "Data", "Fail if the last data day is longer ago than this.", metavar="DAYS")}

@@ -42,8 +42,10 @@ def checked_task(
     if isinstance(series, InputError):
         return series
     try:
-        plan = make_plan(series, settings_for(series, settings))
-        check_scenarios(first_problem(plan), plan.series, plan.premises)
+        plan = make_plan(series, own := settings_for(series, settings))
+        several = settings.all or len(settings.region) > 1
+        elsewhere = {one.name for one in own.intervention if several or not series.is_called(one.region or series.name)}
+        check_scenarios(first_problem(plan), plan.series, plan.premises, elsewhere)
     except InputError as error:
         return error
     return Task(plan, paths.region_folder(settings, series.region), report, refit, settings.timeout, known=known)
@@ -130,7 +132,7 @@ def carry_out(
     for index, outcome in execute(tasks, settings, progress, answered if len(planned) == 1 else None):
         summary = summaries[tasks[index].series.region] = keep(tasks[index], outcome, settings)
         if not summary.failed:
-            complete &= outcome.runs is not None
+            complete &= outcome.runs is not None or summary.converged is False
             total = total if outcome.runs is None else added(total, outcome.runs)
     ordered = [summaries[key] for key in planned]
     return write_index(settings, ordered, total if complete else None, credit) if indexed else JobResult(ordered)

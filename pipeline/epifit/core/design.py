@@ -44,10 +44,18 @@ class Design:
     cautions: tuple[str, ...] = ()  # repairs near the end, and the like
     unused: dict[str, str] = field(default_factory=dict)  # the series' other columns, and why
     by_age: tuple[AgeDesign, ...] = ()
+    # If set, the comparison with no intervention ends this many days after `response_day`, which the search settles.
+    counterfactual_days: int | None = None
+    response_day: int = 0
 
     @property
     def end(self) -> pd.Timestamp:
         return pd.Timestamp(self.start) + pd.Timedelta(days=self.context.days - 1)
+
+    @property
+    def compared_days(self) -> int | None:
+        """The days from day 0 on for which the comparison with no intervention is credible; None if all are."""
+        return self.counterfactual_days and self.response_day + self.counterfactual_days + 1
 
     @property
     def renewal(self) -> RenewalModel | None:

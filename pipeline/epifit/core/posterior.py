@@ -198,12 +198,13 @@ class Posterior(ABC):
         return found
 
     def averted(self, values: Values) -> dict[str, np.ndarray]:
-        """`infections_averted` and `lives_saved` by the last data day, where the model and data allow."""
+        """`infections_averted` and `lives_saved` by the last data day, or by the comparison's end if that is earlier."""
         if not self.context.has_counterfactual:
             return {}
         schedules = self.context.schedule(values), self.context.unmitigated(values)
         actual, unmitigated = (self.model.infections(values, self.context, alpha, COMPARING) for alpha in schedules)
-        found = {"infections_averted": unmitigated[:, -1] - actual[:, -1]}
+        gap = (unmitigated - actual)[:, : self.design.compared_days]
+        found = {"infections_averted": gap[:, -1]}
         if deaths := self.signals.get("deaths"):
-            found["lives_saved"] = deaths.daily_change(unmitigated - actual, values).sum(axis=1)
+            found["lives_saved"] = deaths.daily_change(gap, values).sum(axis=1)
         return found

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -108,6 +109,20 @@ class WindowFit:
         values = self.draws(_EXPECTED_DRAWS)
         with threadpool_limits(1):  # so that the last digits do not depend on who asks first
             return values, self.density.means(values)
+
+    @property
+    def unreliable(self) -> Literal[False] | None:
+        """For an estimate's `reliable`."""
+        return None if self.status == "ok" else False
+
+    def compared_until(self, when: pd.Timestamp) -> pd.Timestamp:
+        """That day, or the last on which the comparison with no intervention is credible, if that comes first."""
+        days = self.design and self.design.compared_days
+        return min(when, self.problem.start + pd.Timedelta(days=days - 1)) if days else when
+
+    @property
+    def counterfactual_end(self) -> pd.Timestamp:
+        return self.compared_until(self.end)
 
     def early_saturation(self) -> "WindowFit | None":
         """The refit under the study's assumption, as a fit of its own; None if there was none."""

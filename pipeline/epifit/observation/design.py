@@ -10,6 +10,7 @@ from epifit.observation.signals import Delay
 from epifit.priors import Prior
 
 DRIFT_DAYS = 28.0
+UNDERCOUNT = "death_undercount"
 # Every noise model that a stored fit may name.
 NoiseModel = NegativeBinomial | ShareNoise | RateNoise | ConcentrationNoise
 
@@ -75,6 +76,7 @@ class SignalDesign:
     log_tests: tuple[float, ...] = ()  # in each span, less their mean
     reporting: ReportingDesign | None = None  # if set, reports may stray from the curve together
     reading: ReadingDesign | None = None  # None for a count
+    undercount: tuple[float, ...] = ()  # if set, each span had this times the parameter UNDERCOUNT for each reported
 
     @property
     def is_total(self) -> bool:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from epifit.observation.delays import delayed, incidence, interpolation, profile, seen_between
-from epifit.observation.design import DRIFT_DAYS, SignalDesign
+from epifit.observation.design import DRIFT_DAYS, UNDERCOUNT, SignalDesign
 from epifit.observation.noise import Noise
 from epifit.observation.reporting.errors import Patterns, weekday_shares
 from epifit.observation.reporting.noise import CorrelatedNoise
@@ -109,6 +109,8 @@ class SignalLikelihood:
             found = found * self._weekday_corrections(values)[self.ends.astype(int) % 7]
         if self.design.revision_name:
             found = found / values[self.design.revision_name] ** self._revision_powers
+        if self.design.undercount:
+            found = found / np.outer(self.design.undercount, values[UNDERCOUNT])
         return found
 
     @cached_property
@@ -164,6 +166,8 @@ class SignalLikelihood:
             values.add_slope(ELASTICITY, self._log_tests[:, 0] @ by_logs)
         if design.revision_name:
             values.add_log_slopes([design.revision_name], -self._revision_powers.T @ by_logs)
+        if design.undercount:
+            values.add_log_slopes([UNDERCOUNT], -by_logs.sum(axis=0))
         by_new = self._delays.T @ (by_own * each * (seen > _LEAST_SEEN))
         if design.delay_name:
             by_new, by_delay = shifted_adjoint(new, values[design.delay_name] - design.delay[0], by_new)

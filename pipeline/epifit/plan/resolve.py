@@ -12,14 +12,16 @@ from epifit.plan import reasons
 from epifit.plan.alpha_choice import WAVE_FORMS, choose_alpha, choose_model
 from epifit.plan.epidemic.choice import for_first_wave, people_of, why_whole
 from epifit.plan.epidemic.design import MODEL, design_epidemic, parameter_names
+from epifit.plan.epidemic.missed_deaths import allowing_for_missed_deaths
 from epifit.plan.given.premises import Premises
 from epifit.plan.given.unused import unused_by_fit
 from epifit.plan.paper_data import paper_data
 from epifit.plan.plan import Plan, Search, WindowPlan
 from epifit.plan.signal_choice import SignalChoice, check_signals, choose_signals, for_fit
-from epifit.plan.spans.long_series import for_readings, window_spans
+from epifit.plan.spans.long_series import first_wave_span, for_readings, window_spans
 from epifit.plan.spans.season import current_season
 from epifit.plan.specification import design_fit
+from epifit.plan.undercount import with_undercount
 from epifit.priors import Prior
 from epifit.series import CaseSeries
 from epifit.settings.fit import FitSettings
@@ -71,7 +73,10 @@ def _windows(
     settings, disease, found, errors = premises.settings, premises.disease, [], []
     timing = disease.timing if signals.has_counts(series) else for_readings(disease.timing)
     spans = window_spans(signals.totals(series), timing) if form in WAVE_FORMS else [(None, None)]
-    model, spans = get_model(name), spans[:1] if first_only else spans
+    model, spans = (
+        get_model(name),
+        [first_wave_span(signals.totals(series), timing)] if first_only and spans[1:] else spans,
+    )
     for since, until in spans:
         own = settings if since is None else settings.model_copy(update={"start": None})
         own = own if until is None else own.model_copy(update={"reporting_delay": {}})
@@ -114,6 +119,15 @@ def _whole_epidemic(plan: Plan, form: str | None, signals: SignalChoice) -> Plan
     return replace(plan, model=MODEL.name, windows=(*first, WindowPlan(series, MODEL.name, design)))
 
 
+def _counting_all_deaths(window: WindowPlan, series: CaseSeries, premises: Premises) -> WindowPlan:
+    design = with_undercount(window.design, series, premises.settings)
+    if design.immunity:
+        design = allowing_for_missed_deaths(design, premises.disease.immunity, premises.settings)
+    return replace(
+        window, design=design, undated=window.undated and with_undercount(window.undated, series, premises.settings)
+    )
+
+
 def make_plan(series: CaseSeries, given: FitSettings) -> Plan:
     premises = Premises.of(settings := given.for_region(series))
     (series, span), (name, why_model) = current_season(series, premises), choose_model(series, settings)
@@ -129,6 +143,7 @@ def make_plan(series: CaseSeries, given: FitSettings) -> Plan:
             plan, model, why_model = _whole_epidemic(plan, form, signals), MODEL, why
         else:
             plan = replace(plan, windows=_windows(series, name, form, signals, premises))
+        plan = replace(plan, windows=tuple(_counting_all_deaths(one, series, premises) for one in plan.windows))
         particular = reasons.for_counts(plan, form, why_alpha)
     general = reasons.for_any(series, span, model, why_model)
     return replace(plan, decisions=(*general, *particular, *unused_by_fit(plan, given)))

@@ -351,6 +351,7 @@ def design_fit(
         signals=signals,
         repairs=tuple(repairs),
         never_grew=window.never_grew,
+        counterfactual_days=disease.counterfactual_days if context.has_counterfactual else None,
         surveys=surveys,
         cautions=(*cautions, *population_warnings(series, window, choice)),
     )

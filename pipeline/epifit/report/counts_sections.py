@@ -6,7 +6,7 @@ import pandas as pd
 from epifit.analysis.checks import posterior_contraction, predictive_checks
 from epifit.analysis.curves import Interval
 from epifit.analysis.statements.known_dates import date_effects
-from epifit.analysis.statements.signals_used import SURVEYS, fitted_signals, unused_columns, used_names
+from epifit.analysis.statements.signals_used import EXCESS, SURVEYS, fitted_signals, unused_columns, used_names
 from epifit.analysis.stitching import weekly_fit
 from epifit.fit.record import FitRecord
 from epifit.fit.window_fit import WindowFit
@@ -14,7 +14,7 @@ from epifit.models.virus_pool import PAPER_MEANINGS
 from epifit.observation.design import SignalDesign
 from epifit.observation.testing import ELASTICITY
 from epifit.report import shared_sections as shared
-from epifit.report.epidemic_sections import immunity_section, vaccination_section
+from epifit.report.epidemic_sections import all_deaths_section, immunity_section, vaccination_section
 from epifit.report.figures.curves import fit_chart
 from epifit.report.figures.parameters import KNOT, corner_chart, prior_chart, trace_chart
 from epifit.report.page import Block, Folded, Picture, Section, Table
@@ -125,6 +125,7 @@ def _signals_section(record: FitRecord) -> Section:
     uses[TESTS] = f"used: ascertainment goes as the number of tests to the power {ELASTICITY}"
     uses[IMPORTED] = "used: these cases infect others, and are not counted as local spread in R"
     uses[SURVEYS] = "fitted: the share infected, a few weeks later; see the predictive checks"
+    uses[EXCESS] = "used: they give the share of deaths that were reported, and how that changed"
     rows = [(name, uses[name]) for name in used_names(record.windows)]
     rows += [(name, f"not used: {why}") for name, why in unused_columns(record.series, record.windows).items()]
     blocks: list[Block] = [Table("signals", pd.DataFrame(rows, columns=["column", "use"]))]
@@ -142,12 +143,12 @@ def _signals_section(record: FitRecord) -> Section:
 
 
 def _dates_section(record: FitRecord) -> Section | None:
-    if (effects := date_effects(record)).empty:
+    if (effects := date_effects(record, grouped=True)).empty:
         return None
     caption = (
         f"The change in R around each date, from a few days before it. {shared.basis(record)} It holds all "
-        "that changed in those days, and not only the order. Dates that lie close together share one change, "
-        "so each alone is uncertain."
+        "that changed in those days, and not only the order. Dates that lie close together are one group, since the "
+        "counts cannot say which of them did it."
     )
     return Section("Known dates", [Table("known-dates", effects, caption), *record.premises.credits])
 
@@ -165,9 +166,9 @@ def _sensitivity_section(window: WindowFit) -> Section | None:
     table = pd.concat([pd.DataFrame([own]), others], ignore_index=True)
     table = table.round({"median": 0, "lower": 0, "upper": 0, "log_likelihood_change": 1})
     caption = (
-        f"{outcome.replace('_', ' ').capitalize()} by {day(window.end)}, with 90% intervals. The change in mean "
-        "log-likelihood describes the fit, and is no test between the assumptions. Rows that are not reliable come "
-        "from a short run that did not settle."
+        f"{outcome.replace('_', ' ').capitalize()} by {day(window.counterfactual_end)}, with 90% intervals. "
+        "The change in mean log-likelihood describes the fit, and is no test between the assumptions. Rows that are "
+        "not reliable come from a short run that did not settle."
     )
     return Section(
         "What the answer depends on",
@@ -239,6 +240,7 @@ def sections(record: FitRecord) -> list[Section | None]:
     return [
         vaccination_section(record),
         _fit_section(record),
+        all_deaths_section(record),
         immunity_section(record),
         _signals_section(record),
         shared.lineage_section(record),

@@ -5,9 +5,12 @@ import pandas as pd
 
 from epifit.analysis.curves import Interval, Replay
 from epifit.analysis.scenarios import AS_FITTED
+from epifit.analysis.statements.all_deaths import all_deaths
 from epifit.analysis.statements.epidemic import HELD_FIXED
 from epifit.analysis.vaccination import AGAINST_NO_DOSES, averted_by_doses, dose_changes
 from epifit.fit.record import FitRecord
+from epifit.observation.design import UNDERCOUNT
+from epifit.report.drawing.chart import INK, VERMILION, Chart, Curve, Panel
 from epifit.report.figures.epidemic import doses_chart, immunity_chart
 from epifit.report.page import Block, Picture, Section, Table
 from epifit.wording import day
@@ -21,6 +24,39 @@ def immunity_section(record: FitRecord) -> Section | None:
         "escape it. Protection from severe illness lasts longer. Below, the share ever infected."
     )
     return Section("Immunity", [Picture("immunity", immunity_chart(record.latest), caption)])
+
+
+def all_deaths_section(record: FitRecord) -> Section | None:
+    if UNDERCOUNT not in record.latest.density.design.priors:
+        return None
+    totals, excess = all_deaths(record).cumsum(), record.premises.excess
+    whole = Curve.of_draws("all deaths", totals.index, totals.drop(columns="reported").to_numpy().T)
+    curves = [whole, Curve("reported", totals.index, totals["reported"], colour=INK, exact=True)]
+    if excess:
+        curves.append(
+            Curve(
+                "excess deaths",
+                pd.DatetimeIndex(excess.ends),
+                np.cumsum(excess.excess),
+                colour=VERMILION,
+                stroke="dots",
+            )
+        )
+    chart = Chart(f"{record.series.title}: all deaths", [Panel("cumulative deaths", curves)], 240)
+    table = pd.DataFrame(
+        {
+            "date": totals.index,
+            "reported so far": curves[1].y,
+            "all so far": whole.y,
+            "lower": whole.lower,
+            "upper": whole.upper,
+        }
+    )
+    caption = "Deaths from the disease, reported or not, with the 90% interval. " + (excess.credit if excess else "")
+    return Section(
+        "Deaths that were not reported",
+        [Picture("all-deaths", chart, caption), Table("all-deaths", table, shown=False)],
+    )
 
 
 def vaccination_section(record: FitRecord) -> Section | None:

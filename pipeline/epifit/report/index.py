@@ -126,8 +126,11 @@ def _card(summary: Summary, link: str | None) -> Card:
 def _alert(regions: Sequence[Summary], summed: bool) -> str:
     groups = {
         "Failed" + ", and left out here" * summed: [one.title for one in regions if one.failed],
+        "Not converged" + ", and left out of any lives saved" * summed: [
+            one.title for one in regions if one.converged is False
+        ],
         "Not to be relied on" + ", but counted here" * summed: [
-            one.title for one in regions if one.faults and not one.failed
+            one.title for one in regions if one.faults and not one.failed and one.converged is not False
         ],
     }
     return " ".join(

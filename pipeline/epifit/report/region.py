@@ -3,11 +3,12 @@
 from threadpoolctl import threadpool_limits
 
 from epifit.analysis.seasons.projection import Projection, stored_projections
-from epifit.analysis.statements.glance import glance_of
+from epifit.analysis.statements.glance import glance_of, question_of
 from epifit.analysis.statements.summarising import Summary, summarise
 from epifit.fit.record import FitRecord
 from epifit.ingest.inputs import history
 from epifit.report import counts_sections
+from epifit.report.comparison_picture import doses_picture, response_picture
 from epifit.report.figures.curves import fit_panels, signal_chart
 from epifit.report.page import Lead, Page, Picture, Section
 from epifit.report.season_section import season_picture, season_section
@@ -24,7 +25,12 @@ def _sections(record: FitRecord) -> list[Section | None]:
 
 def _lead_picture(record: FitRecord, summary: Summary, projections: list[Projection]) -> Picture:
     assert summary.weekly
-    name = summary.weekly.signal
+    name, question = summary.weekly.signal, question_of(summary)
+    if question == "doses":
+        return doses_picture(record)
+    asked = any(one.asked for one in summary.scenarios or ()) and not (projections or record.is_long)
+    if (question in ("effect", "nearby") or asked) and record.opening.status == "ok":
+        return response_picture(record, summary)
     if projections:
         fit = fit_panels(record, weekly=not summary.weekly.present).get(name)
         return season_picture(projections[0], summary, record.premises, fit.curves[-2:] if fit else ())

@@ -14,6 +14,7 @@ from epifit.analysis.scenarios import (
     difference,
     has_scenarios,
     main_outcome,
+    own_scenarios,
     run_scenarios,
     scenario_end,
 )
@@ -64,11 +65,16 @@ def scenario_table(runs: xr.Dataset, last_data: pd.Timestamp) -> pd.DataFrame:
     names = runs.indexes["scenario"]
     gaps = {saved: (NO_INTERVENTION, AS_FITTED), cost: (AS_FITTED, NEVER_LIFTED)} if NO_INTERVENTION in names else {}
     gaps |= {f"further {saved}: {name}": (AS_FITTED, name) for name in names if name not in STANDARD}
-    for when in sorted({last_data, runs.indexes["date"][-1]}):
+    compared = runs[kind].notnull().any("draw").all("scenario").to_series()
+    for when in sorted({last_data, runs.indexes["date"][-1], compared.index[compared][-1]}):
         draws = {f"{kind}: {name}": runs[kind].sel(scenario=name, date=when).to_numpy() for name in names}
         draws |= {label: difference(runs, *pair, when, kind) for label, pair in gaps.items()}
         period = "projection" if when > last_data else "within the data"
-        rows += [(label, when, period, *np.round(Interval.of(values))) for label, values in draws.items()]
+        rows += [
+            (label, when, period, *np.round(Interval.of(values)))
+            for label, values in draws.items()
+            if not np.isnan(values).all()
+        ]
     return pd.DataFrame(rows, columns=["quantity", "by", "period", "median", "lower", "upper"])
 
 
@@ -76,12 +82,12 @@ def scenario_section(record: FitRecord) -> Section | None:
     if not has_scenarios(record):
         return None
     until, first, replay = scenario_end(record), record.opening, Replay(record.opening)
-    runs = run_scenarios(replay, until, record.premises.scenarios)
+    runs = run_scenarios(replay, until, own_scenarios(record))
     table = scenario_table(runs, replay.end)
     # The headline uses every draw and this table a subset: show the same figure in both.
     for label in ("lives saved", "infections averted"):
         if record.sampled and (name := label.replace(" ", "_")) in first.posterior:
-            headline = (table["quantity"] == label) & (table["by"] == replay.end)
+            headline = (table["quantity"] == label) & (table["by"] == first.counterfactual_end)
             table.loc[headline, ["median", "lower", "upper"]] = np.round(Interval.of(first.posterior[name].to_numpy()))
     reported = record.series.counts["deaths"].dropna()
     figure = scenario_chart(runs, record.series.title, replay.end, reported, record.premises.interventions)

@@ -12,8 +12,9 @@ from epifit.files import decode_text, is_url, model_file
 
 log = logging.getLogger(__name__)
 
-OXCGRT, OWID = "oxcgrt", "owid"
-NAMED_INPUTS = {"interventions": OXCGRT, "vaccinations": OWID}  # the one value of each that is not a path
+OXCGRT, OWID, WHO = "oxcgrt", "owid", "who"
+# The one value of each that is not a path.
+NAMED_INPUTS = {"interventions": OXCGRT, "vaccinations": OWID, "excess_deaths": WHO}
 # A flag on the left also displaces these keys of the file, which described other data.
 _DISPLACES = {"source": ("file", "column", "where"), "file": ("source",), "region": ("all",), "all": ("region",)}
 # These are relative to the file, so that a scheduler can run it from anywhere.

@@ -20,6 +20,7 @@ from epifit.settings.sections import (
     Coverage,
     Delays,
     Doubt,
+    ExcessDeaths,
     Gamma,
     GenerationTime,
     Intervention,
@@ -68,6 +69,8 @@ class FitSettings(Subject):
     known_ages: KnownAges | None = Field(default=None, repr=False)  # looked up, where `ages` is not given
     vaccinations: str | None = None  # "owid", or a file
     coverage: list[Coverage] = Field(default=[], repr=False)  # `vaccinations` written out: all ages, then any bands
+    excess_deaths: str | None = None  # "who", or a file
+    excess: ExcessDeaths | None = Field(default=None, repr=False)  # `excess_deaths` written out
     variant: list[Variant] | None = None  # None means the preset's
     intervention: list[Intervention] = []
     interventions: str | None = None  # "oxcgrt", or a file
@@ -160,7 +163,8 @@ class FitSettings(Subject):
                 priors[name] = priors.get(name, change).model_copy(update=change.model_dump(exclude_none=True))
         if self.objective == "paper":
             unread = ("intervention", "interventions", "median_age", "survey", "ages", "vaccinations", "variant")
-            return self.model_copy(update={name: FitSettings.model_fields[name].default for name in unread})
+            defaults = {name: FitSettings.model_fields[name].default for name in (*unread, "excess_deaths")}
+            return self.model_copy(update=defaults)
         known = numbered(self.interventions_in(series), series.name)
         surveys = [one for one in dict.fromkeys(self.survey) if not one.region or series.is_called(one.region)]
         own: dict[str, Any] = {"intervention": known, "survey": surveys}
@@ -174,6 +178,6 @@ class FitSettings(Subject):
         return self.model_dump(
             mode="json",
             include=set(FitSettings.model_fields) - _NOT_DECIDING,
-            exclude={"coverage": {"__all__": {"notes", "credit"}}},
+            exclude={"coverage": {"__all__": {"notes", "credit"}}, "excess": {"notes", "credit"}},
             exclude_defaults=True,
         )

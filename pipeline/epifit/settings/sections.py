@@ -261,6 +261,18 @@ class Variant(Section):
     takeover: date
 
 
+class ExcessDeaths(Section):
+    """Deaths from all causes less those expected, from each start to its end, both included."""
+
+    starts: list[date]
+    ends: list[date]
+    excess: list[float]
+    sds: list[float]
+    total_sd: float | None = None  # of their sum, if the source gives it
+    notes: list[str] = []
+    credit: str = ""
+
+
 class Coverage(Section):
     """Doses in the ages from `first_age` to `last_age`, as running totals for each person of those ages.
 

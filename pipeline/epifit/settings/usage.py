@@ -12,7 +12,7 @@ log = logging.getLogger(__name__)
 
 Given = TypeVar("Given", bound=Section)
 
-_INTERNAL = {"disease_named", "model_digest", "coverage", "known_ages"}  # set by epifit itself
+_INTERNAL = {"disease_named", "model_digest", "coverage", "excess", "known_ages"}  # set by epifit itself
 _DATA, _FIT = set(DataOptions.model_fields), set(FitSettings.model_fields)
 _OF_A_TABLE = _DATA - {*Subject.model_fields, "source", "region", "all", "population", "weeks", "data", "urls"}
 _OF_A_TABLE -= {"since", "until", "as_of"}
@@ -87,7 +87,7 @@ def without_unused(settings: Given, command: str) -> Given:
 def tell_unused(settings: DataOptions, command: str) -> None:
     read, names = READ_BY_COMMAND[command] | {"as_json"}, given(settings)
     _tell([name for name in names if name not in read], f"`{command}`")
-    if settings.source:  # files of interventions and vaccinations are tables too
+    if settings.source:  # files of interventions, doses and excess deaths are tables too
         tabular = _OF_A_TABLE - ({"date_order"} if "interventions" in names else set())
-        tabular -= {"date_order", "decimal"} if "vaccinations" in names else set()
+        tabular -= {"date_order", "decimal"} if {"vaccinations", "excess_deaths"} & {*names} else set()
         _tell([name for name in names if name in read & tabular], "a built-in source, but only by --file")

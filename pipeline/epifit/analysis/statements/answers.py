@@ -1,7 +1,9 @@
-"""Lives saved in words: the headline, the second answer, and whether the data can choose between them."""
+"""Lives saved in words: the headline, the estimate with early saturation, and the evidence that bears on it."""
+
+import pandas as pd
 
 from epifit.analysis.comparison import predicts_better
-from epifit.analysis.curves import Interval
+from epifit.analysis.curves import Interval, Replay
 from epifit.analysis.scenarios import averted
 from epifit.analysis.statements.glance import OUTCOMES, effect_clause, effect_found
 from epifit.fit.inference.later_waves import later_peak, share_below
@@ -9,43 +11,45 @@ from epifit.fit.inference.sensitivity import EARLY_SATURATION_ROW
 from epifit.fit.record import FitRecord
 from epifit.fit.window_fit import WindowFit
 from epifit.summary import Estimate, Summary
-from epifit.wording import day
+from epifit.wording import day, people
 
 
-def _verdict(record: FitRecord, early: WindowFit, reliable: bool) -> tuple[str, str]:
-    """Which answer the data favour, for the JSON and as a sentence."""
+def _evidence(record: FitRecord, early: WindowFit, reliable: bool) -> tuple[str, str]:
+    """Which estimate the data favour, for the JSON and as a sentence."""
     if not (reliable and record.opening.status == "ok"):
-        return "neither", "There is no verdict between the two answers, since not both of their runs converged."
-    first = "the first" if record.has_doses else "the headline"  # which is then about the doses
+        return "neither", "These counts give no verdict on it, since not both runs converged."
     if share_below(early, early.draws(), later_peak(record.windows)) > 0.9:
-        return "no-change", f"The data favour {first}: later waves here rose higher than early saturation allows."
+        return "no-change", "The data are against it: later waves here rose higher than early saturation allows."
     better = predicts_better(early, record.opening)
     if better < 0:
-        return "no-change", f"The data favour {first}: early saturation predicts the counts clearly worse."
+        return "no-change", "The data are against it: early saturation predicts the counts clearly worse."
     if better > 0:
-        return "early-saturation", "The data favour the second answer: early saturation predicts the counts better."
-    return "neither", "These data cannot choose between the two answers: neither predicts the counts clearly better."
+        return "early-saturation", "The data favour it: early saturation predicts the counts better."
+    return "neither", "One wave's counts cannot test it: they fit about as well with it as without."
 
 
-def _state_second_answer(record: FitRecord, kind: str, summary: Summary) -> None:
-    early = record.opening.early_saturation()
-    if early is None or (found := averted(record, kind, against="early-saturation")) is None:
+def state_early_saturation(record: FitRecord, summary: Summary) -> None:
+    headline, early = summary.lives_saved or summary.infections_averted, record.opening.early_saturation()
+    kind = "deaths" if summary.lives_saved else "infections"
+    if not (headline and early and (found := averted(record, kind, against="early-saturation"))):
         return
     reliable = bool(record.opening.groups["sensitivity"]["reliable"].sel(assumption=EARLY_SATURATION_ROW))
-    summary.data_favour, verdict = _verdict(record, early, reliable)
-    estimate = Estimate(*found, f"{early.end:%Y-%m-%d}", reliable=reliable)
+    summary.data_favour, verdict = _evidence(record, early, reliable)
+    estimate = Estimate(*found, headline.by, reliable=reliable)
     if kind == "deaths":
         summary.lives_saved_early_saturation = estimate
     else:
         summary.infections_averted_early_saturation = estimate
-    summary.answer += [
-        f"The second answer assumes early saturation, as Dai and Locasale's study does: {effect_clause(found, kind)}. "
-        "It supposes that the risk of infection levels off while few are infected, as it also would if people grew "
-        "cautious by themselves, and it gives no credit for that.",
-        verdict,
-    ]
-    if not reliable:
-        summary.cautions.append("The second answer is rough: it comes from a short run that did not settle.")
+    elsewhere = record.premises.disease.saturation_evidence * (summary.data_favour != "no-change")
+    summary.answer.append(
+        f"Dai and Locasale's study assumes early saturation, and on that reading {effect_clause(found, kind)}"
+        f"{', by a short run that did not settle' * (not reliable)}. It supposes that the risk of infection levels off "
+        f"while few are infected, as it also would if people grew cautious by themselves. {verdict} {elsewhere}".strip()
+    )
+    if summary.data_favour == "early-saturation":
+        summary.cautions.append(
+            f"These counts fit better with early saturation, which gives {people(found.median)} instead."
+        )
 
 
 def _meaning(record: FitRecord, found: Interval) -> str:
@@ -55,6 +59,12 @@ def _meaning(record: FitRecord, found: Interval) -> str:
     if found.upper <= -0.5:
         return "Transmission rose above its first level, so the outbreak was worse than if nothing had changed."
     meaning = f"{subject} compares with nobody changing anything, however large the outbreak had grown."
+    if days := first.density.design.counterfactual_days:
+        meaning = (
+            f"That compares with nobody changing anything, for at most {days // 7} weeks after transmission began to "
+            "fall. It goes no further, since this disease has never been seen to spread unchecked through a whole "
+            "population like this one."
+        )
     if effect_found(found):
         return meaning
     return f"{meaning} The counts fit with no change at all, and also with any effect within that interval."
@@ -65,8 +75,13 @@ def state_answers(record: FitRecord, summary: Summary) -> Interval | None:
     kind, found = next(((kind, found) for kind in OUTCOMES if (found := averted(record, kind))), ("", None))
     if found is None:
         return None
-    last = record.opening.end
-    estimate = Estimate(*found, f"{last:%Y-%m-%d}", "posterior" if record.sampled else "equally good fits")
+    first, basis = record.opening, "posterior" if record.sampled else "equally good fits"
+    last, since = (
+        first.counterfactual_end,
+        first.problem.start + pd.Timedelta(days=Replay(first, 1).counterfactual_start),
+    )
+    estimate = Estimate(*found, f"{last:%Y-%m-%d}", basis, first.unreliable, f"{since:%Y-%m-%d}")
+    summary.counterfactual_days = first.design.counterfactual_days if first.design else None
     summary.lives_saved, summary.infections_averted = (estimate, None) if kind == "deaths" else (None, estimate)
     opening = "What interventions did in the first wave is another question. " if record.has_doses else ""
     summary.answer.append(f"{opening}By {day(last)}, {effect_clause(found, kind, record.sampled)}.")
@@ -74,7 +89,6 @@ def state_answers(record: FitRecord, summary: Summary) -> Interval | None:
         summary.effect_found = effect_found(found)
         if record.opening.density.design.method > 1:  # before, the headline allowed early saturation
             summary.answer.append(_meaning(record, found))
-        _state_second_answer(record, kind, summary)
     if found.upper > 10 * max(found.lower, 1.0) and (effect_found(found) or not record.sampled):
         summary.cautions.append(
             "The data say little about what would have happened otherwise: the range spans more than "

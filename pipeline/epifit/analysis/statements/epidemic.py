@@ -37,7 +37,8 @@ def state_doses(record: FitRecord, summary: Summary) -> list[str]:
     for against, (_, ending) in AGAINST_NO_DOSES.items():
         found = {kind: one for kind in _NOUNS if (one := averted_by_doses(record.latest, kind, None, against))}
         for kind, one in found.items():
-            setattr(summary, f"{AVERTED[kind]}_by_vaccination{ending}", Estimate(*one, f"{end:%Y-%m-%d}"))
+            estimate = Estimate(*one, f"{end:%Y-%m-%d}", reliable=record.latest.unreliable)
+            setattr(summary, f"{AVERTED[kind]}_by_vaccination{ending}", estimate)
         sentences += dose_sentences(found, against, day(end))
     return sentences
 
@@ -85,14 +86,10 @@ def epidemic_limits(record: FitRecord) -> list[str]:
         )
     if record.has_doses and "deaths" not in whole.signals:
         limits.append("There are no death counts, so lives saved rest on the prior for fatality alone.")
-    elif "deaths" in whole.signals and whole.design.surveys:
-        limits.append(
-            "Lives saved count only deaths that would have been reported, so they are low where many were missed."
-        )
-    elif "deaths" in whole.signals:
+    elif "deaths" in whole.signals and not (whole.design.surveys or record.premises.excess):
         limits.append(
             "Infections and lives saved go by the deaths that were reported. Where many were missed, the share "
-            "infected is far too low, and lives saved are unreliable. A serosurvey would correct the share infected."
+            "infected is far too low, and lives saved are unreliable. Give --excess-deaths or a serosurvey."
         )
     if whole.context.left_truncated and "infected_before" not in whole.design.priors:
         limits.append(f"The share infected counts only infections since {day(whole.start)}.")

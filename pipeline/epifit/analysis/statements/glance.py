@@ -5,7 +5,7 @@ from datetime import date, timedelta
 from functools import partial
 from typing import NamedTuple, Protocol
 
-from epifit.summary import Estimate, SeasonOutlook, Summary, WeeklyCurve, trend_of
+from epifit.summary import Estimate, ScenarioEffect, SeasonOutlook, Summary, WeeklyCurve, trend_of
 from epifit.wording import amount, chance, day, listing, number, people, percent, span
 
 OUTCOMES = {"deaths": ("saved", "lives"), "infections": ("averted", "infections")}
@@ -22,11 +22,7 @@ _SIGNALS = {
     "visits": "emergency visits",
     "wastewater": "in wastewater",
 }
-_VERDICTS = {
-    "neither": ", and the data do not say which holds",
-    "no-change": ", but the data favour the first",
-    "early-saturation": ", and the data favour the second",
-}
+_NOT_CONVERGED = "The fit did not converge, so it gives no figure to quote."
 
 
 class Tile(NamedTuple):
@@ -89,30 +85,48 @@ def subject_of(summary: Summary) -> str:
     return " ".join(filter(None, [disease, _SIGNALS.get(signal, signal) if disease else signal]))
 
 
-def _effect(summary: Summary) -> tuple[str, Estimate, Estimate | None] | None:
-    """Its kind, and the two answers."""
-    if summary.lives_saved:
-        return "deaths", summary.lives_saved, summary.lives_saved_early_saturation
-    if summary.infections_averted:
-        return "infections", summary.infections_averted, summary.infections_averted_early_saturation
-    return None
+def _quotable(found: Estimate | None) -> Estimate | None:
+    return None if found is None or found.reliable is False else found
 
 
-def _effect_sentence(summary: Summary, kind: str, found: Estimate, second: Estimate | None) -> str:
-    text = f"By {_day(found.by)}, {effect_clause(found, kind, summary.objective != 'paper')}"
-    if second:
-        size = f"{'roughly ' * (second.reliable is False)}{_ranged(second)}"
-        verdict = _VERDICTS.get(summary.data_favour or "", "")
-        text += f" against no change at all; a second answer, with early saturation, is {size}{verdict}"
-    return f"{text}."
+def _effect(summary: Summary) -> tuple[str, Estimate] | None:
+    """What the response averted, and of which kind."""
+    found = _quotable(summary.lives_saved or summary.infections_averted)
+    return ("deaths" if summary.lives_saved else "infections", found) if found else None
 
 
-def _dose_sentence(found: Estimate, direct: Estimate | None) -> str:
+def _compared_with(summary: Summary, found: Estimate) -> str:
+    if not found.since or (summary.method or 2) < 2:  # a total has no one day, and release 0.2 allowed saturation
+        return "compared with no intervention"
+    return f"compared with transmission staying as it was on {_day(found.since)}"
+
+
+def _effect_sentence(summary: Summary, kind: str, found: Estimate) -> str:
+    clause = effect_clause(found, kind, summary.objective != "paper")
+    return f"By {_day(found.by)}, {clause}, {_compared_with(summary, found)}."
+
+
+def _dose_sentence(found: Estimate) -> str:
     return (
         f"By {_day(found.by)}, vaccination saved about {people(found.median)} lives (90% interval: "
-        f"{span(found.lower, found.upper)}), counting the infections that it stopped"
-        + (f"; by direct protection alone, it saved {_ranged(direct)}." if direct else ".")
+        f"{span(found.lower, found.upper)}), compared with no doses and the same behaviour."
     )
+
+
+def _fewer_or_more(effect: ScenarioEffect) -> tuple[str, str, str]:
+    """Its median, its interval, and what they count."""
+    found, sign = effect.averted, -1 if effect.averted.median < 0 else 1
+    ends = sorted([sign * found.lower, sign * found.upper])
+    return people(sign * found.median), span(*ends), f"{'fewer' if sign > 0 else 'more'} {effect.outcome}"
+
+
+def scenario_clause(effect: ScenarioEffect) -> str:
+    (size, ends, what), name = _fewer_or_more(effect), f"“{effect.name}”" if effect.asked else effect.name
+    return f"{name} gives about {size} {what} by {_day(effect.averted.by)} (90% interval: {ends})"
+
+
+def _scenarios(summary: Summary) -> list[ScenarioEffect]:
+    return [one for one in summary.scenarios or () if _quotable(one.averted)]
 
 
 def _earlier(curve: WeeklyCurve) -> tuple[list[float], list[float]]:
@@ -176,21 +190,26 @@ def _trend_clause(summary: Summary) -> str:
     return "there is no clear trend" if summary.trend == trend_of(0.5) else f"the trend is {summary.trend}"
 
 
-def _question(summary: Summary) -> str:
+def question_of(summary: Summary) -> str:
     """Which of its answers comes first."""
+    effect = _effect(summary) and (summary.effect_found or summary.interventions or not summary.trend)
     found = {
-        "doses": summary.lives_saved_by_vaccination,
-        "effect": _effect(summary) and (summary.effect_found or summary.interventions or not summary.trend),
+        "doses": _quotable(summary.lives_saved_by_vaccination),
+        "nearby": effect and summary.effect_found and any(not one.asked for one in _scenarios(summary)),
+        "effect": effect and not summary.lives_saved_by_vaccination,
         "season": summary.chance_rising is not None,
-        "growth": summary.R and summary.trend,
+        "growth": _quotable(summary.R) and summary.trend,
     }
     return next((name for name, asked in found.items() if asked), "")
 
 
 def _sentence(summary: Summary) -> str:
-    question, trend = _question(summary), _trend_clause(summary)
-    if doses := summary.lives_saved_by_vaccination:
-        return _dose_sentence(doses, summary.lives_saved_by_vaccination_direct)
+    question, trend = question_of(summary), _trend_clause(summary)
+    if question == "doses" and (doses := summary.lives_saved_by_vaccination):
+        return _dose_sentence(doses)
+    if question == "nearby":
+        nearest = next(one for one in _scenarios(summary) if not one.asked)
+        return f"{capital(scenario_clause(nearest))}, compared with the outbreak as it is fitted."
     if question == "effect" and (effect := _effect(summary)):
         return _effect_sentence(summary, *effect)
     likelihood = chance(summary.trend_chance or 0.0)
@@ -201,7 +220,7 @@ def _sentence(summary: Summary) -> str:
             f"{capital(trend)}: on {_day(found.by)} the model's R is {found.median:.2f} (90% interval: "
             f"{found.lower:.2f} to {found.upper:.2f}), and the chance that it is above 1 is {likelihood}."
         )
-    return summary.answer[0] if summary.answer else ""
+    return _NOT_CONVERGED if summary.converged is False else next(iter(summary.answer), "")
 
 
 def _level_tile(summary: Summary, curve: WeeklyCurve, level: float) -> Tile:
@@ -260,18 +279,31 @@ def _effect_tiles(summary: Summary) -> Iterator[Tile]:
     def tile(label: str, found: Estimate, rest: str, said: bool) -> Tile:
         return Tile(label, people(found.median), f"{basis}: {span(found.lower, found.upper)}{rest}.", said)
 
-    if doses := summary.lives_saved_by_vaccination:
-        yield tile("Lives saved by vaccination", doses, "", said=True)
-    if effect := _effect(summary):
-        kind, found, second = effect
+    if doses := _quotable(summary.lives_saved_by_vaccination):
+        direct = summary.lives_saved_by_vaccination_direct
+        yield tile(
+            "Lives saved by vaccination",
+            doses,
+            f". By direct protection alone: {_ranged(direct)}" if direct else "",
+            False,
+        )
+    question, shown = question_of(summary), _scenarios(summary)
+    for effect in shown:
+        median, ends, what = _fewer_or_more(effect)
+        said = question == "nearby" and effect is next(one for one in shown if not one.asked)
+        yield Tile(capital(effect.name), f"{median} {what}", f"{basis}: {ends}, by {_day(effect.averted.by)}.", said)
+    if found := _effect(summary):
+        (kind, size), weeks = found, (summary.counterfactual_days or 0) // 7
         label = " ".join(reversed(OUTCOMES[kind])).capitalize() + " by the first response" * bool(doses)
-        rest = f". Second answer: {_ranged(second)}" if second else ""
-        one = tile(label, found, f", by {_day(found.by)}" * bool(doses) + rest, _question(summary) == "effect")
-        yield one if effect_found(found) or summary.objective == "paper" else one._replace(value="No effect found")
+        rest = f", by {_day(size.by)}" + f". It counts only the response's first {weeks} weeks" * bool(weeks)
+        one = tile(label, size, rest, question == "effect" and not weeks)
+        yield one if effect_found(size) or summary.objective == "paper" else one._replace(value="No effect found")
+    if (missed := summary.deaths_unreported) and (total := summary.deaths_total) and missed.median:
+        yield tile("Deaths that went unreported", missed, f". All deaths: {people(total.median)}", False)
 
 
 def _tiles(summary: Summary) -> Iterator[Tile]:
-    curve, found, two_places = summary.weekly, summary.R, "{:.2f}".format
+    curve, found, two_places = summary.weekly, _quotable(summary.R), "{:.2f}".format
     effects, seasonal = list(_effect_tiles(summary)), summary.chance_rising is not None
     yield from effects
     if curve and curve.level is not None and (seasonal or len(effects) < 2):
@@ -283,12 +315,12 @@ def _tiles(summary: Summary) -> Iterator[Tile]:
         ends = f"{two_places(found.lower)} to {two_places(found.upper)}"
         trend = f"{capital(str(summary.trend))} (chance of growth: {chance(summary.chance_growing)})"
         detail = f"90% interval: {ends}. {trend}."
-        yield Tile(f"R on {_short_day(found.by)}", two_places(found.median), detail, _question(summary) == "growth")
+        yield Tile(f"R on {_short_day(found.by)}", two_places(found.median), detail, question_of(summary) == "growth")
     if curve and curve.ahead:
         yield _ahead_tile(curve)
     if summary.season and curve:
         yield from _season_tiles(summary.season, curve)
-    elif share := summary.share_infected:
+    elif share := _quotable(summary.share_infected):
         detail = f"90% interval: {percent(share.lower)} to {percent(share.upper)}, by {_day(share.by)}."
         yield Tile("Share infected", percent(share.median), detail)
 

@@ -33,7 +33,7 @@ def state_growth(window: WindowFit, summary: Summary) -> list[str]:
     """Fill in the summary's figures for the last day and the last informed one, and return them as sentences."""
     course, design, last = Replay(window).fitted_course(), window.density.design, f"{window.end:%Y-%m-%d}"
     reproduction, growth = Interval.of(course.reproduction[:, -1]), Interval.of(growth_rate(course.infections)[:, -1])
-    summary.R, summary.growth_rate = Estimate(*reproduction, last), Estimate(*growth, last)
+    summary.R, summary.growth_rate = Estimate(*reproduction, last, reliable=window.unreliable), Estimate(*growth, last)
     informed = Interval.of(course.reproduction[:, design.day(design.last_informed)])
     summary.R_informed = Estimate(*informed, f"{design.last_informed:%Y-%m-%d}")
     summary.chance_growing = float(np.mean(course.reproduction[:, -1] > 1))

@@ -1,6 +1,7 @@
 """The dates of interventions beside the fit: the change at each, and where the two disagree."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -11,32 +12,58 @@ from epifit.calendar import DAY
 from epifit.fit.inference.dates_check import half_fall
 from epifit.fit.record import FitRecord
 from epifit.fit.window_fit import WindowFit
-from epifit.summary import DateEffect, Summary
+from epifit.models.alpha.base import Change
+from epifit.summary import DateEffect, DateGroup, Summary
 from epifit.wording import day, listing
 
 # Counts date a change only to within a week or two.
 _NEAR_DAYS, _MOVED_DAYS = 14, 5
+_INSEPARABLE_DAYS = 10  # a change takes about twelve
 _SURE, _YEAR = 0.95, 365 * DAY
 _COLUMNS = ["intervention", "event", "date", "R after over R before", "lower", "upper", "finding"]
 
 
-def date_effects(record: FitRecord) -> pd.DataFrame:
-    """The factor by which R changed around each date. In an overlap, the earlier window's estimate is given."""
-    rows = []
+def _together(changes: dict[str, Change]) -> list[list[str]]:
+    """Their parameters' names, in runs of dates that each come soon after the last."""
+    groups: list[list[str]] = []
+    for name, change in changes.items():
+        if groups and change.day - changes[groups[-1][-1]].day <= _INSEPARABLE_DAYS:
+            groups[-1].append(name)
+        else:
+            groups.append([name])
+    return groups
+
+
+def _row(part: WindowFit, changes: Sequence[Change], factors: np.ndarray) -> tuple[object, ...]:
+    fell, factor = float(np.mean(factors < 1)), Interval.of(factors)
+    finding = "fell" if fell > _SURE else "rose" if fell < 1 - _SURE else "no clear change"
+    if not part.sampled:
+        factor, finding = Interval(factor.median, np.nan, np.nan), ""
+    elif all(finding == ("rose" if one.tightens else "fell") for one in changes):
+        finding += ", against expectation"
+    events = {"end" if one.ends else "start" for one in changes}
+    names = dict.fromkeys(one.name + " ends" * (one.ends and len(events) > 1) for one in changes)
+    event = events.pop() if len(events) == 1 else "change"
+    return " + ".join(names), event, part.density.design.dates((changes[0].day,))[0], *factor, finding
+
+
+def date_effects(record: FitRecord, grouped: bool = False) -> pd.DataFrame:
+    """The factor by which R changed around each date, or over each group of dates from its first.
+
+    In an overlap, the earlier window's estimate is given.
+    """
+    rows, seen = [], set[tuple[str, bool]]()
     for part in record.windows:
         alpha, draws = part.problem.context.alpha, part.draws()
-        for name, change in alpha.dated_changes().items() if alpha else ():
-            factors = draws[name] ** part.density.model.alpha_power
-            fell = float(np.mean(factors < 1))
-            finding = "fell" if fell > _SURE else "rose" if fell < 1 - _SURE else "no clear change"
-            factor = Interval.of(factors)
-            if not part.sampled:
-                factor, finding = Interval(factor.median, np.nan, np.nan), ""
-            elif finding == ("rose" if change.tightens else "fell"):
-                finding += ", against expectation"
-            when = part.density.design.dates((change.day,))[0]
-            rows.append((change.name, "end" if change.ends else "start", when, *factor, finding))
-    return pd.DataFrame(rows, columns=_COLUMNS).drop_duplicates(["intervention", "event"], ignore_index=True)
+        changes = alpha.dated_changes() if alpha else {}
+        changes = {name: one for name, one in changes.items() if (one.name, one.ends) not in seen}
+        seen |= {(one.name, one.ends) for one in changes.values()}
+        for group in _together(changes):
+            factors = np.array([draws[name] ** part.density.model.alpha_power for name in group])
+            joint = _row(part, [changes[name] for name in group], factors.prod(axis=0))
+            each = [(*_row(part, [changes[name]], own), joint[0]) for name, own in zip(group, factors, strict=True)]
+            rows += [joint] if grouped else each
+    return pd.DataFrame(rows, columns=_COLUMNS + ["group"] * (not grouped))
 
 
 def _judge_timing(first: WindowFit, summary: Summary) -> None:
@@ -96,14 +123,21 @@ def _name_unused(record: FitRecord, effects: pd.DataFrame, summary: Summary) -> 
 def judge_dates(record: FitRecord, summary: Summary) -> None:
     if not record.premises.interventions:
         return
-    effects, first = date_effects(record), record.opening
-    summary.interventions = [
-        DateEffect(name, event, f"{when:%Y-%m-%d}", median, lower, upper)
-        for name, event, when, median, lower, upper, _ in effects.itertuples(index=False)
+    effects, groups, first = date_effects(record), date_effects(record, grouped=True), record.opening
+    summary.interventions = []
+    for name, event, when, median, lower, upper, _, joined in effects.itertuples(index=False):
+        joint = groups[(groups["intervention"] == joined) & (groups["date"] <= when)].iloc[-1]
+        group = DateGroup(joined, *joint.iloc[3:6]) if joined != name else None
+        summary.interventions.append(
+            DateEffect(name, event, f"{when:%Y-%m-%d}", median, lower, upper, not group, group)
+        )
+    summary.cautions += [
+        f"The dates of {name} are too close together to tell apart. Only their joint change in R can be quoted."
+        for name in dict.fromkeys(one.group.name for one in summary.interventions if one.group)
     ]
     if first.density.context.has_counterfactual:
         _judge_timing(first, summary)
-    for row in effects[effects["finding"].str.contains("against")].itertuples():
+    for row in groups[groups["finding"].str.contains("against")].itertuples():
         summary.cautions.append(
             f"The fit disagrees with a date given: transmission {row.finding.split(',')[0]} around the {row.event} of "
             f"“{row.intervention}” on {day(row.date)}."

@@ -47,8 +47,8 @@ def _total_sentences(totals: dict[str, Estimate], kind: str, regions: int, by_po
     sentences = [f"Over {regions} regions, by {by}, {effect_clause(found, kind, by_posterior)}."]
     if second := totals.get(EARLY_SATURATION_TOTAL):
         sentences.append(
-            "That compares with nobody changing anything. With early saturation, which also mimics people's own "
-            f"caution, {effect_clause(second, kind)}."
+            "That compares with nobody changing anything. On the study's reading, with early saturation, "
+            f"{effect_clause(second, kind)}."
         )
     return sentences
 
@@ -114,13 +114,16 @@ def _dates(fitted: list[Summary]) -> str:
 def overview_of(regions: Sequence[Summary], total: xr.Dataset | None, source: str = "") -> Overview:
     fitted = [one for one in regions if not one.failed]
     answer = [f"{len(fitted)} of {len(regions)} regions were fitted.{_dates(fitted)}"]
-    totals, doses = _dose_totals(total, fitted)
+    counted = [one for one in fitted if one.converged is not False]
+    totals, doses = _dose_totals(total, counted)
     answer[:0] = doses
     summed = total is not None and NO_INTERVENTION in total["scenario"]
+    added = summed or bool(totals)
     problems = {
-        "Failed" + ", and left out of the total" * summed: [one for one in regions if one.failed],
-        "Not converged" + ", but in the total" * summed: [one for one in fitted if one.converged is False],
-        "The model does not fit" + ", but they are in the total" * summed: [one for one in fitted if one.fits is False],
+        "Failed" + ", and left out of the total" * added: [one for one in regions if one.failed],
+        "Not converged" + ", and left out of the total" * added: [one for one in fitted if one.converged is False],
+        "The model does not fit" + ", but they are in the total" * added: [one for one in counted if one.fits is False],
+        "Not to be relied on, but in the total": [one for one in counted if added and one.faults and one.fits],
     }
     cautions = [f"{what}: {_listed([one.region for one in which])}." for what, which in problems.items() if which]
     if total is None or not summed:
@@ -131,6 +134,6 @@ def overview_of(regions: Sequence[Summary], total: xr.Dataset | None, source: st
     last_data = min(total.indexes["date"][-1], *(pd.Timestamp(one.data_until) for one in fitted))
     by_posterior = fitted[0].objective == "counts"
     totals |= _effect_totals(total, last_data)
-    answer[len(doses) : len(doses)] = _total_sentences(totals, main_outcome(total), len(fitted), by_posterior)
-    cautions += _limits_of_total(fitted, by_posterior)
+    answer[len(doses) : len(doses)] = _total_sentences(totals, main_outcome(total), len(counted), by_posterior)
+    cautions += _limits_of_total(counted, by_posterior)
     return Overview(regions, answer, cautions, whole_of(source, fitted, totals), total, last_data)

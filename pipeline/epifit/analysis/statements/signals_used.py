@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from epifit.fit.record import FitRecord
 from epifit.fit.window_fit import WindowFit
 from epifit.models.imports import LOCAL_SHARE_ERROR
-from epifit.observation.design import SignalDesign
+from epifit.observation.design import UNDERCOUNT, SignalDesign
 from epifit.observation.signals import COMPANIONS
 from epifit.plan.given.unused import unused_surveys
 from epifit.plan.signal_choice import NOT_ASKED, ON_REQUEST
@@ -13,7 +13,7 @@ from epifit.series import IMPORTED, TESTS, CaseSeries
 from epifit.summary import Summary
 from epifit.wording import day, listing
 
-SURVEYS = "surveys"
+SURVEYS, EXCESS = "surveys", "excess_deaths"
 
 
 def fitted_signals(windows: Sequence[WindowFit]) -> dict[str, SignalDesign]:
@@ -24,8 +24,15 @@ def fitted_signals(windows: Sequence[WindowFit]) -> dict[str, SignalDesign]:
 def used_names(windows: Sequence[WindowFit]) -> list[str]:
     tests = any(signal.design.log_tests for window in windows for signal in window.density.observed)
     surveys = any(window.density.design.surveys for window in windows)
+    excess = any(window.premises.excess and UNDERCOUNT in window.density.design.priors for window in windows)
     imported = any(LOCAL_SHARE_ERROR in window.density.design.priors for window in windows)
-    return [*fitted_signals(windows), *[TESTS] * tests, *[IMPORTED] * imported, *[SURVEYS] * surveys]
+    return [
+        *fitted_signals(windows),
+        *[TESTS] * tests,
+        *[IMPORTED] * imported,
+        *[SURVEYS] * surveys,
+        *[EXCESS] * excess,
+    ]
 
 
 def unused_columns(series: CaseSeries, windows: Sequence[WindowFit]) -> dict[str, str]:

@@ -9,7 +9,8 @@ from epifit.analysis.identifiability import on_bounds
 from epifit.analysis.scenarios import has_scenarios, share_infected
 from epifit.analysis.seasons.projection import stored_projections
 from epifit.analysis.seasons.statements import state_season, state_trend, unused_measures
-from epifit.analysis.statements.answers import state_answers
+from epifit.analysis.statements.all_deaths import state_all_deaths
+from epifit.analysis.statements.answers import state_answers, state_early_saturation
 from epifit.analysis.statements.doubts import misfit, missing_ages, nowcasts, waning_antibodies
 from epifit.analysis.statements.epidemic import epidemic_limits, standing_limits, state_doses
 from epifit.analysis.statements.growth import state_growth
@@ -17,6 +18,7 @@ from epifit.analysis.statements.known_dates import judge_dates
 from epifit.analysis.statements.last_week import state_last_week
 from epifit.analysis.statements.presets import state_preset
 from epifit.analysis.statements.reporting import state_reporting
+from epifit.analysis.statements.scenarios import state_scenarios
 from epifit.analysis.statements.signals_used import state_signals
 from epifit.analysis.statements.weeks import fitted_curve, season_curve
 from epifit.fit.inference.later_waves import later_peak, share_below
@@ -170,7 +172,7 @@ def _summarise_counts(record: FitRecord, summary: Summary) -> None:
         return
     if infected := share_infected(record):
         share, by = infected
-        summary.share_infected = Estimate(*share, f"{by:%Y-%m-%d}")
+        summary.share_infected = Estimate(*share, f"{by:%Y-%m-%d}", reliable=record.latest.unreliable)
         summary.answer.append(
             f"By {day(by)}, about {percent(share.median)} of people had been infected "
             f"({percent(share.lower)} to {percent(share.upper)})."
@@ -186,6 +188,7 @@ def _summarise_counts(record: FitRecord, summary: Summary) -> None:
         cause = "shedding or in the laboratory's method" if sampled else "reporting"
         summary.quality += f" With {used[0]} alone, a gradual change in {cause} is read as a change in R."
     state_reporting(record.latest, summary)
+    state_all_deaths(record, summary)
 
 
 def _summarise_paper(record: FitRecord, summary: Summary) -> None:
@@ -255,6 +258,8 @@ def summarise(record: FitRecord) -> Summary:
         simulated=record.series.simulated,
     )
     {"counts": _summarise_counts, "paper": _summarise_paper}[record.premises.objective](record, summary)
+    state_scenarios(record, summary)
+    state_early_saturation(record, summary)
     if projections := stored_projections(record):
         season = [*state_trend(projections[0], summary), *state_season(projections, record.premises, summary)]
         place = 0 if summary.lives_saved_by_vaccination is None and not summary.effect_found else len(summary.answer)

@@ -123,7 +123,7 @@ def perform(
             outcome.summary = task.known or summarise(record)
             if answered and new:
                 answered(outcome.summary)
-            if task.total_until and record.has_spread and record.opening.sized:
+            if task.total_until and record.has_spread and record.opening.sized and record.status == "ok":
                 outcome.runs = runs_for_total(record, task.total_until)
             if task.report:
                 from epifit.report.page import render

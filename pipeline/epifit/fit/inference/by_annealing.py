@@ -1,6 +1,7 @@
 """The search for the study's equations, whose posterior may have several modes: anneal, and sample with a flow."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,9 +16,25 @@ from epifit.optimize.annealer import PAPER_COOLING, Optima
 from epifit.plan.plan import Search
 
 _WARM_STARTS = 8
+_CLEARLY_DOWN = 0.85  # of R with no intervention; our choice
 
 
-def _with_reporting(posterior: EquationPosterior, optima: Optima) -> tuple[EquationPosterior, Optima]:
+def _with_response_day(posterior: EquationPosterior, best: np.ndarray) -> EquationPosterior:
+    """The first on which the best fit's transmission is clearly down, or else that from which it might have been."""
+    context = posterior.context
+    if not (posterior.design.counterfactual_days and context.alpha):
+        return posterior
+    first, schedule = (
+        int(context.alpha.counterfactual_start() or 0),
+        context.alpha.schedule(posterior.parameters(best[None])),
+    )
+    down = schedule.alpha(np.arange(first, context.days))[0] ** posterior.model.alpha_power < _CLEARLY_DOWN
+    return EquationPosterior(posterior.model, replace(posterior.design, response_day=first + int(down.argmax())))
+
+
+def _settled(posterior: EquationPosterior, optima: Optima) -> tuple[EquationPosterior, Optima]:
+    """With the reporting anomalies, and the day of the response."""
+    posterior = _with_response_day(posterior, optima.best)
     design = with_reporting(posterior, optima.best)
     if not any(one.reporting and one.reporting.on_curve for one in design.signals.values()):
         return posterior, optima
@@ -49,7 +66,7 @@ def search_by_annealing(
         optima += polished(
             given, given.coordinates({name: earlier.best_values.get(name, usual[name]) for name in usual})
         )
-        posterior, optima = _with_reporting(given, optima)
+        posterior, optima = _settled(given, optima)
         first = warm_state(posterior, earlier.groups["warm_start"], optima, budget, rng)
         if first and (state := run.warm(sample, target_for(posterior), first, budget)):
             return _found(posterior, state, "warm")
@@ -57,7 +74,7 @@ def search_by_annealing(
     optima = find_optima(
         given, (search.starts or starts) * budget.ensembles, cooling, rng := np.random.default_rng(seed)
     )
-    posterior, optima = _with_reporting(given, optima)
+    posterior, optima = _settled(given, optima)
     if not search.sample:
         return Found(posterior, optima.best)
     settled(posterior)

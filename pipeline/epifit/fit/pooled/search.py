@@ -9,7 +9,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from epifit.core.design import Design
-from epifit.core.pooled import EFFECT_SD, FreeSpline, PooledPosterior, Region, Regression
+from epifit.core.pooled import EFFECT_SD, FreeSpline, PooledPosterior, Region, Regression, Scatter
 from epifit.core.renewal_posterior import RenewalPosterior
 from epifit.errors import FitError
 from epifit.execution.processes import Lost, run_all
@@ -47,7 +47,7 @@ class PooledFit:
     plan: PooledPlan
     designs: Sequence[Design]
     with_trend: bool
-    scatter: tuple[float, float, float]
+    scatter: Scatter
     shared: np.ndarray  # over (ensemble, draw, coordinate)
     points: np.ndarray  # fewer draws of all coordinates, over (draw, coordinate)
     diagnosis: Diagnosis

@@ -87,7 +87,7 @@ def _rows(table: Table, form: Form, date_order: str | None, notes: list[str]) ->
         lacks = f" It has no column headed {quoted(absent)}, so rename any that is meant as one." if absent else ""
         notes.append(f"These columns were not read: {quoted(unread)}.{lacks}")
     # A footnote fills one cell, and no row below it has a date.
-    lone = ((cells != "").sum(axis=1) == 1) & ~cells[columns[form.dates[0]]].map(is_date)
+    lone = ((cells != "").sum(axis=1) == 1) & ~cells[columns.get(form.dates[0], cells.columns[0])].map(is_date)
     if (footer := lone[::-1].cummin()[::-1]).any() and not footer.all():
         notes.append(f"The last row(s) have no date, and were skipped: {listed(cells.index[footer])}.")
         cells = cells[~footer]

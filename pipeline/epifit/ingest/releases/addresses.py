@@ -166,6 +166,12 @@ STATE_AGES = _beside(
     "state_pop_data.csv",
     ("NAME", "AGE", "POPEST2020_CIV"),
 )
+EXCESS_DEATHS = _beside(
+    "excess-deaths",
+    _RAW + "sdga2023/data-goal-03/63dd09167b3aba8182c3940dbbc3d50cef13130f/input/",
+    "WHO_COVID_Excess_Deaths_EstimatesByCountry.xlsx",
+    (),
+)
 ILINET = _beside(
     "history",
     _RAW + "reichlab/flusion/ab82656e4724f1c33b4cf8b133f49befc4dc8e63/data-raw/influenza-ilinet/",

@@ -76,6 +76,7 @@ class Disease:
     # If unchecked spread through a whole population has never been seen, a comparison with no response ends this many
     # days after the response began.
     counterfactual_days: int | None = None
+    saturation_evidence: str = ""  # what other places have shown of early saturation, as a sentence
     immunity: Immunity = OF_OTHERS
     seasonal: bool = False  # it returns every year, so that only its current season is fitted
 

@@ -135,6 +135,7 @@ COVID_19 = Disease(
     # The level is that of the US surveys.
     fatality_by_age=(38.3, 0.073),
     immunity=OF_COVID_19,
+    saturation_evidence="In most US states, later waves of COVID-19 rose higher than it allows.",
     two_stages=_stages(shedding=(3.25, 0.3), decay=0.4),
     first_wave=FirstWave(
         # Isolation cuts chains short, and most estimates were made under it. Before it, the serial interval was

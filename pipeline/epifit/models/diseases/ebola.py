@@ -45,5 +45,6 @@ EBOLA = replace(
     two_stages={},
     immunity=OF_OTHERS,
     first_wave=None,
+    saturation_evidence="",
     counterfactual_days=LIMITED_COUNTERFACTUAL_DAYS,
 )

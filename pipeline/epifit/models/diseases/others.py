@@ -30,6 +30,7 @@ def _preset(generation: Pair, case: Pair, admission: Pair, death: Pair, stay: Pa
         two_stages={},
         immunity=OF_OTHERS,
         first_wave=None,
+        saturation_evidence="",
         fatality_by_age=None,
         seroconversion=Delay(case[0] + 10.0, 6.0),
     )

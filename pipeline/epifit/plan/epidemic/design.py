@@ -19,7 +19,6 @@ from epifit.models.virus_pool import WholeEpidemic
 from epifit.observation.design import SignalDesign
 from epifit.observation.surveys import INFECTED_BEFORE
 from epifit.plan.epidemic.ages import LABELS, design_ages, design_campaign, groups_of
-from epifit.plan.epidemic.missed_deaths import allowing_for_missed_deaths
 from epifit.plan.given.premises import Premises
 from epifit.plan.local_share import design_local_share
 from epifit.plan.reading_design import reading_priors
@@ -189,5 +188,4 @@ def design_epidemic(
         if name in signals.keys() & population.age_slopes
     ]
     parts = {"fixed": fixed, "signals": signals, "repairs": tuple(repairs), "surveys": surveys}
-    whole = assembled(series, window, choice, context, priors, by_age=tuple(filter(None, by_age)), **parts)
-    return allowing_for_missed_deaths(whole, disease.immunity, own)
+    return assembled(series, window, choice, context, priors, by_age=tuple(filter(None, by_age)), **parts)

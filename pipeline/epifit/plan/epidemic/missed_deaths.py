@@ -10,6 +10,7 @@ import numpy as np
 
 from epifit.core.design import Design
 from epifit.models.diseases.immunity import Immunity
+from epifit.observation.design import UNDERCOUNT
 from epifit.priors import Prior
 from epifit.settings.fit import FitSettings
 from epifit.wording import number, percent
@@ -36,6 +37,9 @@ def _implied(design: Design) -> tuple[float, float]:
             np.array(signal.counts) / _rate_prior(design, name).median,
             np.subtract(signal.ends, signal.starts),
         )
+        new = (
+            new * np.array(signal.undercount or 1.0) * (design.priors[UNDERCOUNT].median if signal.undercount else 1.0)
+        )
         infections, days = max(infections, new.sum()), max(days, lengths[7 * new >= _SPREADING * lengths].sum())
     return infections / design.context.population, days / 365.25
 
@@ -55,22 +59,24 @@ def _lowered(design: Design, factor: float) -> Design:
 
 def allowing_for_missed_deaths(design: Design, immunity: Immunity, settings: FitSettings) -> Design:
     """With a warning and wider priors, where the counts call for them. A rate that the user has set stays as it is."""
-    if "deaths" not in design.signals:
+    if "deaths" not in design.signals or design.surveys:  # a survey settles it
         return design
     share, years = _implied(design)
     if years < _DOUBTFUL or share >= min(immunity.least_yearly_infected * years, _UNCHECKED):
         return design
     named = {*settings.priors, *settings.fixed} & {design.signals[name].rate.name for name in design.signals}
     stated = named or any(one.rate and one.name in _COUNTS for one in settings.signal)
-    if design.surveys:  # they settle it, if the priors let them
-        return design if stated else _lowered(design, _UNCHECKED / share)
     finding = (
         f"The counts imply only about {percent(share)} infected in {number(years, 2)} years of spread. That can be "
         "right where measures held the virus down all that time. If they did not, most deaths went unreported: the "
         "share infected is then far too low, and lives saved are unreliable"
     )
-    advice = "Give a serosurvey as [[survey]], or set the prior for fatality to the reported deaths per infection."
-    if stated or years < _IMPLAUSIBLE:
+    advice = "Give a serosurvey as [[survey]]" + (
+        ": the excess deaths do not close the gap, and the prior for fatality may be too high here."
+        if settings.excess
+        else " or --excess-deaths, or set the prior for fatality to the reported deaths per infection."
+    )
+    if stated or settings.excess or years < _IMPLAUSIBLE:
         return replace(design, cautions=(f"{finding}. {advice}", *design.cautions))
     fault = (
         f"{finding}. Hardly anywhere held it down for so long, so the priors for reported deaths and cases per "

@@ -6,6 +6,7 @@ from pathlib import Path
 from epifit.errors import InputError, UnknownRegionError
 from epifit.ingest.catalogue import Catalogue
 from epifit.ingest.inputs.ages import looked_up_ages, people_by_year
+from epifit.ingest.inputs.excess_deaths import excess_table, file_excess, who_excess
 from epifit.ingest.inputs.interventions import read_interventions
 from epifit.ingest.inputs.oxcgrt import tracked_interventions
 from epifit.ingest.inputs.vaccinations.owid import owid_coverage
@@ -13,10 +14,10 @@ from epifit.ingest.inputs.vaccinations.own_file import doses_in, file_coverage
 from epifit.models.diseases.registry import preset_name
 from epifit.series import CaseSeries
 from epifit.settings.data import DataOptions
-from epifit.settings.file import OWID, OXCGRT
+from epifit.settings.file import OWID, OXCGRT, WHO
 from epifit.settings.fit import FitSettings
 from epifit.settings.job import Settings
-from epifit.settings.sections import Coverage, Intervention
+from epifit.settings.sections import Coverage, ExcessDeaths, Intervention
 
 log = logging.getLogger(__name__)
 
@@ -38,15 +39,29 @@ def _coverage(series: CaseSeries, own: FitSettings, options: DataOptions) -> lis
     return owid_coverage(series, options)
 
 
+def _excess(series: CaseSeries, own: FitSettings, options: DataOptions) -> ExcessDeaths | None:
+    if own.excess_deaths is None:
+        return own.excess
+    if "deaths" not in series.reported:
+        raise InputError(f"{series.name} has no reported deaths to set the excess against. Leave out --excess-deaths.")
+    if own.excess_deaths != WHO:
+        return file_excess(Path(own.excess_deaths), series, options)
+    if not (preset := preset_name(own.for_region(series).disease)).startswith("covid-19"):
+        raise InputError(f"WHO's excess deaths are those of COVID-19, not {preset}. Give a table of your own.")
+    return who_excess(series, options)
+
+
 def settings_for(series: CaseSeries, settings: Settings) -> FitSettings:
-    """What decides a fit, with this region's ages, and what `interventions` and `vaccinations` name for it."""
+    """What decides a fit, with this region's ages, and the dates, doses and excess deaths that are named."""
     own = settings.for_fit()
     if settings.objective == "paper":
         return own
     dates = [*own.intervention, *_known_dates(series, settings)]
     ages = None if own.ages else looked_up_ages(series, settings)
     own = own.model_copy(update={"intervention": dates, "known_ages": ages})
-    return own.model_copy(update={"coverage": _coverage(series, own, settings)})
+    return own.model_copy(
+        update={"coverage": _coverage(series, own, settings), "excess": _excess(series, own, settings)}
+    )
 
 
 def check_for_several_regions(settings: Settings) -> None:
@@ -55,6 +70,11 @@ def check_for_several_regions(settings: Settings) -> None:
         raise InputError(
             "[ages] describes one region, and several are chosen. Choose one, or leave it out: the ages of countries "
             "and US states are looked up."
+        )
+    own_excess = settings.excess_deaths not in (None, WHO)
+    if own_excess and excess_table(Path(str(settings.excess_deaths)), settings)["region"].isna().all():
+        raise InputError(
+            f"{settings.excess_deaths} has one region's deaths, and several are chosen. Add a region column."
         )
     if settings.vaccinations and settings.vaccinations != OWID:
         doses = doses_in(Path(settings.vaccinations), settings)

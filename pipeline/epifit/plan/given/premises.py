@@ -11,7 +11,7 @@ from epifit.models.diseases.registry import preset_name
 from epifit.plan.given.preset import disease_for, median_age_for
 from epifit.settings.file import OXCGRT
 from epifit.settings.fit import PRESENTATION, FitSettings
-from epifit.settings.sections import ALL_SIGNALS, Intervention, Scenario, Survey
+from epifit.settings.sections import ALL_SIGNALS, ExcessDeaths, Intervention, Scenario, Survey
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +67,10 @@ class Premises:
     def with_ages_of(self, fitted: "Premises") -> "Premises":
         """For a stored fit that is kept: it rests on the ages that were known when it was made."""
         return Premises.of(self.settings.model_copy(update={"known_ages": fitted.settings.known_ages}))
+
+    @property
+    def excess(self) -> ExcessDeaths | None:
+        return self.settings.excess
 
     @property
     def has_doses(self) -> bool:

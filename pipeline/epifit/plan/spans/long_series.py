@@ -16,6 +16,16 @@ def for_readings(timing: Timing) -> Timing:
     return replace(timing, **{name: 2 * getattr(timing, name) for name in weeks})
 
 
+def first_wave_span(totals: pd.DataFrame, timing: Timing) -> Span:
+    """Of a long series: its first window, or the longest that one may be if the wave has not yet turned by then."""
+    _, until = window_spans(totals, timing)[0]
+    assert until is not None
+    weeks = totals.iloc[:, 0].dropna()[:until].asfreq("D").interpolate().diff(7).dropna()
+    if weeks.empty or weeks.idxmax() < until - timing.overlap_weeks * WEEK:
+        return None, until
+    return None, until + (timing.longest_window_weeks - timing.window_weeks) * WEEK
+
+
 def window_spans(totals: pd.DataFrame, timing: Timing) -> list[Span]:
     """First and last dates, None for the series' own. New data change only the last window."""
     totals = totals[(totals > 0).any(axis=1).cummax()]

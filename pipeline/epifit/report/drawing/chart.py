@@ -63,8 +63,9 @@ class Curve:
     @classmethod
     def of_draws(cls, label: str, x: Any, draws: np.ndarray, colour: str = BLUE, stroke: Stroke = "solid") -> "Curve":
         """The median and central 90% of `draws`, which is (draw, x)."""
-        quantile = np.nanquantile if np.isnan(draws).any() else np.quantile
-        median, lower, upper = quantile(draws, [0.5, 0.05, 0.95], axis=0)
+        median, lower, upper = found = np.quantile(draws, [0.5, 0.05, 0.95], axis=0)
+        if (partly := np.isnan(median) & ~np.isnan(draws).all(axis=0)).any():
+            found[:, partly] = np.nanquantile(draws[:, partly], [0.5, 0.05, 0.95], axis=0)
         return cls(label, x, median, lower, upper, colour, stroke)
 
 

@@ -38,7 +38,7 @@ def doses_chart(window: WindowFit, kind: str, totals: dict[str, np.ndarray], dat
     curves = scenario_curves(dates, totals)
     for signal in (signal for signal in window.density.observed if signal.name == kind):
         every = slice(None, None, max(len(signal.ends) // 40, 1))
-        reported = signal.reports.cumsum() + curves[0].y[int(signal.starts[0])]
+        reported = signal.reports.cumsum() + curves[0].y[int(signal.starts[0])] * (not signal.design.undercount)
         when = window.density.design.dates(signal.ends[every])
         curves.append(Curve("reported", when, reported[every], colour=INK, stroke="dots"))
     return Chart(
