@@ -1,9 +1,10 @@
 """Hold whole epidemics against serosurveys and published lives saved, and time them.
 
-    python benchmarks/whole_epidemic.py FACTS countries|states|lengths [--jobs N] [--table CSV]
+    python benchmarks/whole_epidemic.py FACTS countries|states|lengths|excess [--jobs N] [--table CSV]
 
 FACTS is a folder with vaccines/published.csv and vaccines/sero_us_december_2021.csv. `states` needs the mirror's
-editions/nyt-2023. Every fit has default settings and the doses of Our World in Data. Times are CPU seconds.
+editions/nyt-2023. Every fit has default settings and the doses of Our World in Data, and `excess` adds WHO's excess
+deaths. Times are CPU seconds.
 """
 
 import argparse
@@ -29,6 +30,11 @@ PUBLISHED = {
     "BE": "Belgium",
 }
 OTHERS = "DE PL PT SE NL CZ RO GR IL TR CA MX BR AR CL PE ZA NG IN ID JP KR AU NZ"
+WITH_EXCESS, WATSONS_LAST_DAY = "IN US BR FR GB ID MX ZA EG MW", "2021-12-08"
+SURVEYED = {
+    "IN": "2021-06-25",
+    "MW": "2021-05-15",
+}  # the middles of ICMR's fourth survey, and of Malawi's blood donors'
 STATES_MIRROR = Path("editions", "nyt-2023")
 # Blood donors with antibodies from infection, in the middle of three quarters: MMWR 72:601 (2023).
 DONORS = {"2021-05-15": 0.21, "2022-02-15": 0.55, "2022-08-15": 0.70}
@@ -72,7 +78,7 @@ def fitted(job: tuple[str, str, str | None, Path]) -> dict:
         os.environ["EPIFIT_MIRROR"] = str(mirror / STATES_MIRROR) if source == "nyt" else mirror
         series = epifit.load(source, region, until=until)
         os.environ["EPIFIT_MIRROR"], began = mirror, time.process_time()
-        fit = epifit.fit_region(series, vaccinations="owid")
+        fit = epifit.fit_region(series, vaccinations="owid", excess_deaths="who" if until == WATSONS_LAST_DAY else None)
     except EpifitError as error:
         return {"region": region, "error": str(error)}
     seconds, summary = round(time.process_time() - began), fit.summary()
@@ -85,7 +91,13 @@ def fitted(job: tuple[str, str, str | None, Path]) -> dict:
     for name in ("lives_saved_by_vaccination", "lives_saved_by_vaccination_direct", "share_infected"):
         found[name] = summary.get(name, {}).get("median")
     found["notes"] = [text for text in summary["warnings"] if text.startswith(("The sampler", "The model does not"))]
-    if source == "nyt":
+    if until == WATSONS_LAST_DAY:
+        for name in ("deaths_total", "share_infected", "lives_saved_by_vaccination"):
+            found["notes"].append(
+                f"{name}: {[float(f'{summary[name][end]:.3g}') for end in ('median', 'lower', 'upper')]}"
+            )
+        found["notes"] += [f"infected by {day}: {ever_infected(fit, day)}" for day in [SURVEYED.get(region)] if day]
+    elif source == "nyt":
         found["notes"].append(f"ever infected on 2021-12-15: {ever_infected(fit, '2021-12-15')}")
         surveys = pd.read_csv(facts / "vaccines" / "sero_us_december_2021.csv").set_index("region")
         found["notes"] += [f"survey: {surveys.loc[region].to_dict()}"] if region in surveys.index else []
@@ -105,7 +117,7 @@ def fitted(job: tuple[str, str, str | None, Path]) -> dict:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("facts", type=Path)
-    parser.add_argument("which", choices=["countries", "states", "lengths"])
+    parser.add_argument("which", choices=["countries", "states", "lengths", "excess"])
     parser.add_argument("--jobs", type=int)
     parser.add_argument("--table")
     given = parser.parse_args()
@@ -113,6 +125,7 @@ def main() -> None:
     jobs = {
         "countries": [("jhu", code, None) for code in (*PUBLISHED, *OTHERS.split())],
         "states": [("nyt", us_state(name).postal, None) for name in states],
+        "excess": [("jhu", code, WATSONS_LAST_DAY) for code in WITH_EXCESS.split()],
         "lengths": [("jhu", "US", until) for until in ("2021-03-01", "2022-03-01", "2023-03-01")],
     }[given.which]
     rows = []

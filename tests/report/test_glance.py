@@ -81,11 +81,10 @@ def test_a_week_that_was_filled_in_is_not_told_as_reported(made_up, weeks_behind
     assert f"{words} 5 per 100,000;" in glance_of(made_up("A", weekly=curve)).sentence
 
 
-def test_lives_saved_keep_their_interval_and_their_second_answer(made_up):
-    sentence = glance_of(made_up("A", **WAVE, data_favour="early-saturation")).sentence
-    for words in ("67,000 lives (90% interval: 31,000 to 121,000)", "980 (250 to 5,100)", "data favour the second"):
-        assert words in sentence
-    assert sentence.count(". ") == 0
+def test_lives_saved_are_one_figure_with_its_interval(made_up):
+    sentence = glance_of(made_up("A", **WAVE)).sentence
+    assert "67,000 lives (90% interval: 31,000 to 121,000)" in sentence
+    assert ("980" in sentence, sentence.count(". ")) == (False, 0)
 
 
 def test_no_effect_is_not_shown_as_a_number_of_lives(made_up):

@@ -26,6 +26,7 @@ OF_A_FIT = {
     "fixed": {"seed_size": 20.0}, "delays": {"case_mean": 6}, "annealing": {"starts": 3},
     "sampling": {"ensembles": 5}, "scenario": [{"name": "earlier", "shift_days": -7}],
     "ages": {"0-17": 1, "18-64": 3, "65+": 2}, "vaccinations": "owid", "variant": [],
+    "excess_deaths": "who",
 }  # fmt: skip
 OF_A_JOB = {
     "source": "nyt", "file": "a.csv", "column": {"date": "day"}, "where": {"age": "all"}, "missing_days": "zero",
@@ -71,9 +72,9 @@ def changed(name):
 
 
 def test_the_walk_covers_every_setting_and_command():
-    internal = {"disease_named", "model_digest", "coverage", "known_ages", "as_json"}
+    internal = {"disease_named", "model_digest", "coverage", "excess", "known_ages", "as_json"}
     assert {*OF_A_FIT, *OF_A_JOB, *internal} == epifit.Settings.model_fields.keys()
-    assert {*COMMANDS, "init"} == {command.callback.__name__ for command in app.registered_commands}
+    assert {*COMMANDS, "init", "effects"} == {command.callback.__name__ for command in app.registered_commands}
 
 
 @pytest.mark.slow

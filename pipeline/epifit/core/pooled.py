@@ -66,7 +66,9 @@ class Region:
         curve, days = self.posterior.curve, self.posterior.context.days
         assert isinstance(curve, Spline)
         renewal = np.eye(days) - self._past(np.eye(days))
-        return self.weekly_means @ (renewal @ curve.basis.matrix @ np.linalg.pinv(curve.basis.matrix) @ np.linalg.inv(renewal))
+        return self.weekly_means @ (
+            renewal @ curve.basis.matrix @ np.linalg.pinv(curve.basis.matrix) @ np.linalg.inv(renewal)
+        )
 
     def _past(self, curve: np.ndarray) -> np.ndarray:
         return weighted_past(np.ascontiguousarray(curve), self._weights.repeat(curve.shape[1], axis=1))

@@ -155,4 +155,5 @@ def rate_terms(signal: SignalLikelihood, severe: bool) -> list[Term]:
         checked = np.array(rate.knots) <= rate.knots[-1] - _UNCHECKED_DAYS
         degrees = degrees_of_freedom(checked) if rate.long_run else None
         terms.append(LinearPrior(rate.names, signal.whitening, rate.prior.centre, degrees))
-    return terms if signal.design.reading else [*terms, (SustainedRateBound if rate.long_run else RateBound)(signal)]
+    bound = SustainedRateBound if rate.long_run or rate.softly_bounded else RateBound
+    return terms if signal.design.reading else [*terms, bound(signal)]

@@ -26,6 +26,7 @@ class RateDesign:
     fixed: float | None = None
     step_drifts: tuple[float, ...] = ()  # in place of `drift`, from each knot to the next, where tests explain a part
     long_run: bool = False  # over years: its steps have heavy tails, and only its mean over months must stay below 1
+    softly_bounded: bool = False  # it has only the second of those
 
     @cached_property
     def names(self) -> list[str]:

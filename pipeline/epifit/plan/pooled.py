@@ -1,7 +1,7 @@
 """The plan of `effects`: each region's design, and when each measure was in force. It refuses before any sampling."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -88,6 +88,8 @@ def _design(series: CaseSeries, premises: Premises) -> Design:
         disease = disease.with_signal(one.name, delay_doubt=_DELAY_UNCERTAINTY)
     chosen = changed_priors(disease.all_priors | reading_priors(series, window, disease), settings, MODEL, disease)
     signals, repairs = design_signals(series, window, context, choice, disease, chosen, settings)
+    # One region that pressed on a hard bound would hold up the sampler for all.
+    signals = {name: replace(one, rate=replace(one.rate, softly_bounded=True)) for name, one in signals.items()}
     priors = {MEAN: chosen[MEAN], SD: chosen[SD]} | signal_priors(signals, chosen, choice)
     held = {name: priors[name].median for name in (MEAN, SD)} | settings.fixed
     fixed, surveys = {name: held[name] for name in priors if name in held}, design_surveys(settings, window, disease)

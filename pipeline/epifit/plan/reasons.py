@@ -3,7 +3,7 @@
 from epifit.core.population import Population
 from epifit.models.base import Model
 from epifit.models.imports import LOCAL_SHARE_ERROR
-from epifit.observation.design import SignalDesign
+from epifit.observation.design import UNDERCOUNT, SignalDesign
 from epifit.plan.given.premises import Premises
 from epifit.plan.given.preset import median_age_for
 from epifit.plan.plan import Plan
@@ -134,6 +134,9 @@ def _of_epidemic(plan: Plan, epidemic: Population) -> list[Decision]:
 def for_counts(plan: Plan, form: str | None, why_alpha: str) -> list[Decision]:
     settings, search, population = plan.premises.settings, plan.search, plan.windows[-1].design.immunity
     found = [for_preset(plan.series, plan.premises), *_signals(plan), _alpha(plan, form, why_alpha), *_reporting(plan)]
+    if UNDERCOUNT in plan.windows[-1].design.priors:
+        evidence = "the excess deaths are more" if settings.excess else "the survey implies more"
+        found.append(Decision("deaths", "some went unreported", f"{evidence} than were reported"))
     if population or (plan.premises.disease.fatality_by_age and "deaths" in plan.windows[0].design.signals):
         found.append(for_ages(plan.series, plan.premises))
     if population:

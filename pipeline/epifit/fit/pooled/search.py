@@ -68,7 +68,10 @@ def pooled_posterior(plan: PooledPlan, designs: Sequence[Design], with_trend: bo
 
 
 def fitted_alone(design: Design) -> Start:
-    """Its delays, reporting anomalies and dispersions as its own counts give them, and its optimum with those held."""
+    """With all but its curve and rates held where its own counts put them, and its optimum.
+
+    Over many regions, the uncertainty in each one's delays and dispersions averages out. Sampled, they mix slowly.
+    """
     renewal = design.renewal
     assert renewal and isinstance(renewal.curve, FreeSpline)
     sds = tuple(min(one, _ALONE_GROWTH_SD) for one in renewal.curve.growth_sds)
@@ -79,7 +82,8 @@ def fitted_alone(design: Design) -> Start:
     dispersions = {
         one.dispersion_name: one.design.reporting.dispersion for one in posterior.observed if one.design.reporting
     }
-    found = replace(found, context=design.context, fixed=dispersions | found.fixed)
+    held = {name: float(values[name][0]) for name in posterior.priors} | dispersions
+    found = replace(found, context=design.context, fixed=held | found.fixed)
     return found, posterior.with_design(found, values)[1][0]
 
 

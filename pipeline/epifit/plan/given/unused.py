@@ -86,7 +86,9 @@ def unused_by_fit(plan: Plan, settings: FitSettings) -> list[Decision]:
         }
         only_first = [name for name in ("annealing", "season") if name in names and len(plan.windows) == 1]
         found |= dict.fromkeys(only_first, "it is for a first wave's own fit, and there is none")
-    if "excess_deaths" in names and not any("deaths" in window.design.signals for window in plan.windows):
+    if "excess_deaths" in names and not (
+        settings.excess and any("deaths" in one.design.signals for one in plan.windows)
+    ):
         found["excess_deaths"] = "no deaths are fitted"
     if "annealing" in names and plan.windows[0].smoothness:
         found["annealing"] = "an adaptive α has one mode, and needs none"
