@@ -93,18 +93,13 @@ def score(seeds, jobs):
         for rows in (~table["measure"].isin(["all", "lives"]), table["measure"] == "all", table["measure"] == "lives")
     )
     for label, rows in (("Each measure", each), ("All together", together)):
-        print(
-            f"{label}: {rows['held'].sum()} of {len(rows)} held; mean absolute error {rows['error'].abs().mean():.1%}, "
-            f"mean error {rows['error'].mean():+.1%}; the rival's absolute error {(rows['rival'] - rows['truth']).abs().mean():.1%}"
-        )
-    idle = each[each["measure"] == IDLE]
-    print(f"The idle measure was found in {((idle['lower'] > 0) | (idle['upper'] < 0)).sum()} of {len(idle)}")
-    print(
-        f"Lives saved: {lives['held'].sum()} held; median over the truth {(lives['median'] / lives['truth']).median():.2f}"
-    )
-    print(
-        f"Converged: {lives['converged'].sum()} of {len(lives)}; placebos that found an effect: {lives['placebo'].mean():.1f} of 20"
-    )
+        errors = rows["error"].abs().mean(), rows["error"].mean(), (rows["rival"] - rows["truth"]).abs().mean()
+        print(f"{label}: {rows['held'].sum()} of {len(rows)} held.", end=" ")
+        print("Mean absolute error {:.1%}, mean error {:+.1%}; the rival's absolute error {:.1%}".format(*errors))
+    idle, ratio = each[each["measure"] == IDLE], (lives["median"] / lives["truth"]).median()
+    print(f"The idle measure was found in {(~idle['held']).sum()} of {len(idle)}")
+    print(f"Lives saved: {lives['held'].sum()} held; median over the truth {ratio:.2f}")
+    print(f"Converged: {lives['converged'].sum()}; placebos that found an effect: {lives['placebo'].mean():.1f} of 20")
 
 
 def write_states(facts, folder):

@@ -40,6 +40,7 @@ _MODULES = {
     "epifit.commands.report": ("rebuild_reports",),
     "epifit.commands.compare": ("compare_models",),
     "epifit.commands.effects": ("effects",),
+    "epifit.commands.delays": ("delays",),
     "epifit.series": ("CaseSeries",),
     "epifit.commands.reproduce": ("reproduce",),
 }

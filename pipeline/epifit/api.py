@@ -20,6 +20,7 @@ from epifit.forecasting.backtest import last_week_over, scored
 from epifit.forecasting.dispatcher import forecast_one
 from epifit.forecasting.result import Forecast, announced
 from epifit.forecasting.scoring import scores_by
+from epifit.forecasting.with_fit import with_forecast
 from epifit.ingest.inputs.pool import Origin
 from epifit.ingest.selection import series_for
 from epifit.models.base import Model
@@ -114,7 +115,7 @@ def fit_region(
     plan = make_plan(series, settings_for(series, job))
     for text in (text for decision in plan.decisions for text in decision.as_unused):
         log.warning("%s: %s", series.title, text)
-    return Fit.of(fit_plan(plan, progress, previous, warm=True))
+    return Fit.of(with_forecast(fit_plan(plan, progress, previous, warm=True)))
 
 
 def open_fit(path: str | Path) -> Fit:

@@ -24,6 +24,27 @@ class Revisions:
 
 
 @dataclass(frozen=True)
+class FittedDelay:
+    """In days, from a line list. `uncertainty` is the SD of the log of its mean."""
+
+    mean: float
+    sd: float
+    uncertainty: float
+    pairs: int = 0
+
+
+@dataclass(frozen=True)
+class Onset:
+    """Cases are dated by onset. The delays from then on are there if a line list shows them."""
+
+    report: FittedDelay | None = None
+    death: FittedDelay | None = None
+    imputed: int = 0  # onsets that were worked out from the report
+    newest: bool = True  # the series ends where the file does, so its last days are not all in
+    ends_late_by: int = 0  # days by which its last period runs past its release
+
+
+@dataclass(frozen=True)
 class Publication:
     disease: str | None = None  # the preset, unless the user names another
     released: date | None = None
@@ -41,6 +62,8 @@ class Publication:
     voluntary_before: tuple[date, date] | None = None  # an earlier such span
     # Those of shares and rates. They are apart from `revisions`, whose signals are running totals.
     reading_revisions: dict[str, Revisions] = field(default_factory=dict)
+    onset: Onset | None = None
+    named_diseases: tuple[str, ...] = ()  # by a user's file
 
     def warnings(self, signals: Collection[str]) -> list[str]:
         """For a fit or a forecast that uses these signals."""

@@ -163,6 +163,7 @@ class CaseSeries:
         earlier = replace(
             self.publication, live=False, revisions={}, reading_revisions={}, nowcast_lost=(), stopped=stopped
         )
+        earlier = replace(earlier, onset=earlier.onset and replace(earlier.onset, newest=False))
         return replace(part, reporting_delays={}, publication=earlier)
 
     def fingerprint(self) -> str:

@@ -9,6 +9,8 @@ from epifit.settings.defaults import why_outdated
 
 _TEXTS = ("answer", "quality", "faults", "cautions", "data_cautions", "limits")
 NOT_USED = "not used"
+# Chances of no further case: from which an outbreak is very likely over, as a trend is from 90%; and the all-clear.
+_VERY_LIKELY_OVER, ALL_CLEAR = 0.9, 0.95
 TRENDS = {
     "rising": "over 90%",
     "likely rising": "75 to 90%",
@@ -39,6 +41,17 @@ class ScenarioEffect:
     outcome: str
     averted: Estimate
     asked: bool  # by the user
+
+
+@dataclass(frozen=True)
+class CaseFatality:
+    """The share of reported cases who die, with its central 90%; and deaths over cases so far."""
+
+    median: float
+    lower: float
+    upper: float
+    crude: float
+    delay_days: float  # the mean from a case to its death
 
 
 @dataclass(frozen=True)
@@ -232,6 +245,13 @@ class Summary:
     season: SeasonOutlook | None = None
     last_week: dict[str, LastWeek] | None = None
     revised: list[str] | None = None
+    case_fatality: CaseFatality | None = None
+    outbreak: bool | None = None  # of a disease that comes in outbreaks
+    weeks_ahead: dict[str, list[Estimate]] | None = None
+    further_cases: Estimate | None = None
+    chance_over: float | None = None
+    over_by: str | None = None
+    last_case: str | None = None
     lives_saved: Estimate | None = None
     infections_averted: Estimate | None = None
     lives_saved_by_vaccination: Estimate | None = None
@@ -271,6 +291,10 @@ class Summary:
     @property
     def failed(self) -> bool:
         return self.status == "failed"
+
+    @property
+    def over(self) -> bool:
+        return (self.chance_over or 0.0) >= _VERY_LIKELY_OVER
 
     @property
     def trend_chance(self) -> float | None:

@@ -36,6 +36,7 @@ OF_A_JOB = {
     "max_age": 7, "first": "2020-05-02", "last": "2020-06-06", "every": 3, "method": "single", "hub": "tasks.json",
     "hub_scores": "wis.csv", "truth": "truth.csv", "jobs": 1, "scheduler": "tcp://127.0.0.1:1", "timeout": 60,
     "out": "elsewhere", "simulate": {"days": 10},
+    "correction": [{"date": "2020-04-01", "signal": "cases", "new": 5}],
 }  # fmt: skip
 QUICK = ["--file", "a.csv", "--until", "2020-04-13"]
 BEST_ONLY = [*QUICK, "--model", "sird", "--no-sample"]
@@ -72,9 +73,11 @@ def changed(name):
 
 
 def test_the_walk_covers_every_setting_and_command():
-    internal = {"disease_named", "model_digest", "coverage", "excess", "known_ages", "as_json"}
+    internal = {"disease_named", "model_digest", "coverage", "excess", "own_disease", "onset", "known_ages", "as_json"}
     assert {*OF_A_FIT, *OF_A_JOB, *internal} == epifit.Settings.model_fields.keys()
-    assert {*COMMANDS, "init", "effects"} == {command.callback.__name__ for command in app.registered_commands}
+    assert {*COMMANDS, "init", "effects", "delays"} == {
+        command.callback.__name__ for command in app.registered_commands
+    }
 
 
 @pytest.mark.slow

@@ -8,10 +8,12 @@ from typer import Argument, Option
 
 import epifit
 from epifit.cli import display
-from epifit.cli.options import DATA, OUTPUT, with_settings
+from epifit.cli.options import DATA, OUTPUT, WORK, with_settings
 
 if TYPE_CHECKING:
     from epifit.settings.job import Settings
+
+_OF_A_LIST = {name: DATA[name] for name in ("file", "as_of", "where", "column", "date_order", "sheet", "encoding")}
 
 
 @with_settings(DATA, OUTPUT)
@@ -84,9 +86,34 @@ def sources(settings: "Settings") -> None:
         display.print_table(headings, ([row[key] for key in headings] for row in table))
 
 
-def init(folder: Annotated[Path, Argument(help="It is made if need be.")] = Path()) -> None:
+@with_settings(_OF_A_LIST, {"seed": WORK["seed"]}, OUTPUT)
+def delays(
+    settings: "Settings",
+    start: Annotated[str | None, Option("--from", help="The header of the earlier date.", metavar="HEADER")] = None,
+    end: Annotated[str | None, Option("--to", help="The header of the later date.", metavar="HEADER")] = None,
+) -> None:
+    """Fit the delays between a line list's dates. With no --from, fit all that it allows.
+
+    Example: epifit delays --file cases.csv --from date_onset --to date_death
+    """
+    result = epifit.delays(settings, start, end)
+    for warning in dict.fromkeys(text for one in result.fitted for text in one.warnings):
+        display.warn(f"Warning: {warning}")
+    if settings.as_json:
+        display.print_json(result.to_json()[0] if start else result.to_json())
+        return
+    for line in (*(one.sentence for one in result.fitted), f"Report: {result.page}"):
+        display.say(line)
+
+
+def init(
+    folder: Annotated[Path, Argument(help="It is made if need be.")] = Path(),
+    disease: Annotated[
+        str | None, Option(help="Also write this preset as disease.toml, to edit.", metavar="NAME")
+    ] = None,
+) -> None:
     """Write a commented config.toml in a new folder.
 
     Example: epifit init my-project
     """
-    display.say(f"Wrote {epifit.init(folder)}. Name your data in it, then run `epifit run` in that folder.")
+    display.say(f"Wrote {epifit.init(folder, disease)}. Name your data in it, then run `epifit run` in that folder.")

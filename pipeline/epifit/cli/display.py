@@ -98,7 +98,7 @@ def print_answer(summary: "Summary") -> None:
     say(f"{subject} in " * bool(subject) + f"{summary.title}, {summary.model}: {summary.status}")
     lines = ["STALE: what follows is the last good fit."] * bool(summary.stale)
     lines += [f"DO NOT RELY ON THIS. {fault}" for fault in summary.faults]
-    if summary.trend or summary.lives_saved or summary.infections_averted:
+    if summary.trend or summary.outbreak or summary.lives_saved or summary.infections_averted:
         # A figure that the sentence gives with its interval is not said twice.
         lines += [sentence, *(f"{one.label}: {one.value}. {one.detail}" for one in tiles if not one.said)]
     else:
@@ -134,7 +134,7 @@ def _region_row(summary: "Summary") -> dict[str, object]:
         "status": summary.status + (", stale" if summary.stale else ""),
         "fits the data": {True: "yes", False: "NO", None: ""}[summary.fits],
         "R now (90%)": summary.R and f"{summary.R.median:.2f} ({summary.R.lower:.2f} to {summary.R.upper:.2f})",
-        "trend": summary.trend,
+        "trend": "over" if summary.over else summary.trend,
         "lives saved (90%)": saved and f"{people(saved.median)} ({span(saved.lower, saved.upper)})",
         "by vaccination (90%)": by_doses and f"{people(by_doses.median)} ({span(by_doses.lower, by_doses.upper)})",
     }

@@ -18,6 +18,7 @@ for _command in (
     data.init,
     fitting.run,
     data.ingest,
+    data.delays,
     fitting.plan,
     fitting.fit,
     fitting.report,

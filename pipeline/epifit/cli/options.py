@@ -27,8 +27,8 @@ DATA = {
     "disease": _flag(
         str,
         "Data",
-        "The preset of priors and delays: covid-19, covid-19-omicron, influenza, rsv, measles, mpox, sars or ebola. "
-        "Default: the source's, else covid-19.",
+        "The preset of priors and delays: covid-19, covid-19-omicron, influenza, rsv, measles, mpox, sars, ebola, "
+        "marburg, mers, cholera, dengue, or a FILE.toml of your own. Default: the source's, else covid-19.",
         metavar="NAME",
     ),
     "population": _flag(float, "Data", "The population, where the data give none.", metavar="N"),
@@ -36,7 +36,8 @@ DATA = {
         list[str],
         _FILE,
         "Say what a column is. Roles: date year week region cases deaths recovered active population admissions tests "
-        "occupancy, or a signal of yours; with new_ in front for counts per report.",
+        "occupancy, or a signal of yours; with new_ in front for counts per report. In a line list: onset_date "
+        "report_date death_date outcome outcome_date.",
         metavar="ROLE=HEADER",
     ),
     "counts": _flag(

@@ -198,7 +198,7 @@ class Posterior(ABC):
         return found
 
     def averted(self, values: Values) -> dict[str, np.ndarray]:
-        """`infections_averted` and `lives_saved` by the last data day, or by the comparison's end if that is earlier."""
+        """`infections_averted` and `lives_saved` by the last data day, or the comparison's end if that is earlier."""
         if not self.context.has_counterfactual:
             return {}
         schedules = self.context.schedule(values), self.context.unmitigated(values)

@@ -91,7 +91,7 @@ def summarise_forecast(forecast: Forecast) -> ForecastSummary:
         data_cautions=list(forecast.cautions),
     )
     if forecast.fit:
-        state_preset(forecast.fit.premises, forecast.fit.density.design, summary)
+        state_preset(forecast.series, forecast.fit.premises, forecast.fit.density.design, summary)
     else:
         summary.disease, summary.disease_assumed = plan.premises.preset, plan.premises.preset_assumed
         summary.disease_note = f"The preset is {summary.disease}."

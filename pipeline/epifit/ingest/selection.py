@@ -8,6 +8,7 @@ import pandas as pd
 from epifit.calendar import WEEK_SYSTEMS
 from epifit.errors import EpifitError, InputError
 from epifit.ingest.catalogue import Catalogue, Region
+from epifit.ingest.corrections import corrected
 from epifit.ingest.lookup import places_by_name, places_of, read_lookup
 from epifit.ingest.places import country_codes, us_state
 from epifit.ingest.registry import SOURCES
@@ -52,6 +53,7 @@ def series_for(
     catalogue: Catalogue, region: Region, settings: DataOptions, population: float | None = None
 ) -> CaseSeries:
     series = catalogue.series(region, population or settings.population).between(until=settings.until)
+    series = corrected(series, settings.correction) if settings.correction else series
     if catalogue.source in SOURCES and settings.final_zeros != "data":
         series = without_stopped_reports(series, min(catalogue.last_date, pd.Timestamp(settings.until or "2200")))
     series = series.between(settings.since)

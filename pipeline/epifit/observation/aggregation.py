@@ -66,6 +66,7 @@ def weekly_counts(
     final_zeros: str = "auto",
     complete: bool = True,
     revision_sd: float = 0.0,
+    backlog_ratio: float = Signal.backlog_ratio,
 ) -> Counted:
     """Counts between the last reports of successive `weeks`, or else between all reports.
 
@@ -73,7 +74,9 @@ def weekly_counts(
     last days are known not to be `complete`, their fall is expected.
     """
     repairs: list[Repair] = []
-    totals, over = repaired_totals(reported[reported.index > opening].dropna(), label, repairs, final_zeros)
+    totals, over = repaired_totals(
+        reported[reported.index > opening].dropna(), label, repairs, final_zeros, backlog_ratio
+    )
     reports = len(totals)
     totals, ending = _without_partial_week(totals, label, repairs, revision_sd) if complete else (totals, None)
     partial_week = len(totals) < reports

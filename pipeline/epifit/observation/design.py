@@ -68,6 +68,7 @@ class SignalDesign:
     weekday_names: tuple[str, ...] = ()  # of parameters that multiply those; only in fits of release 0.3
     daily: bool = False
     reporting_delay: tuple[float, float] | None = None  # if set, the last days are only partly in
+    reporting_delay_uncertainty: float = 0.0  # the SD of the log of its mean; it then has a `revision_name`
     provisional_from: float | None = None  # the first model day whose count is, or looks, incomplete
     # The last counts were scaled by their expected revision. The parameter of this name is what the newest is still
     # short by, and the last spans' counts are short by that to the powers given here.

@@ -55,7 +55,7 @@ def _drop_slips(totals: pd.Series, label: str, repairs: list[Repair]) -> pd.Seri
     return totals[keep]
 
 
-def _backlog(rises: np.ndarray, days: np.ndarray, index: int) -> float:
+def _backlog(rises: np.ndarray, days: np.ndarray, index: int, ratio: float) -> float:
     """How much of one report belongs to earlier days."""
     if rises[index] <= _BACKLOG_LEAST or days[index] - days[0] < _BACKLOG_REACH_DAYS:
         return 0.0
@@ -68,7 +68,11 @@ def _backlog(rises: np.ndarray, days: np.ndarray, index: int) -> float:
     if not len(others) or rises[around[together]].min(initial=np.inf) <= _BACKLOG_RATIO * rises[others].max():
         others = around[around != index]
     before = others[(others < index) & (rises[others] > 0)]
-    if len(before) < 2 or rises[index] <= _BACKLOG_RATIO * rises[others].max():
+    # A report after a missing day holds two days' counts, and must not hide a backlog.
+    busiest = (
+        rises[others] / np.maximum((days[others] - days[others - 1]) / (days[index] - days[index - 1]), 1.0)
+    ).max(initial=0.0)
+    if len(before) < 2 or rises[index] <= ratio * busiest:
         return 0.0
     # A report that follows silent days rightly holds those days' counts too.
     previous = np.flatnonzero(rises[:index] > 0)[-1]
@@ -79,12 +83,15 @@ def _backlog(rises: np.ndarray, days: np.ndarray, index: int) -> float:
     return float(rises[index] - usual) if rises[index] > _BACKLOG_RATIO * usual + _BACKLOG_LEAST else 0.0
 
 
-def _spread_revisions(totals: pd.Series, label: str, repairs: list[Repair]) -> pd.Series:
+def _spread_revisions(totals: pd.Series, label: str, repairs: list[Repair], ratio: float) -> pd.Series:
     """Spread falls and backlogs over earlier reports in proportion. Those that nothing yet follows are left out."""
     values = totals.to_numpy().copy()
     rises = np.diff(values, prepend=0.0)
     days = (totals.index - totals.index[0]).days.to_numpy()
-    revisions = [0.0, *(rises[at] if rises[at] < 0 else _backlog(rises, days, at) for at in range(1, len(values)))]
+    revisions = [
+        0.0,
+        *(rises[at] if rises[at] < 0 else _backlog(rises, days, at, ratio) for at in range(1, len(values))),
+    ]
     confirmed = len(np.trim_zeros(np.equal(revisions, 0.0), "b"))
     for index in np.flatnonzero(revisions):
         revision, day = revisions[index], totals.index[index]
@@ -193,7 +200,11 @@ def skip_pauses(totals: pd.Series, label: str, over: pd.Timestamp | None, repair
 
 
 def repaired_totals(
-    totals: pd.Series, label: str, repairs: list[Repair], final_zeros: str = "auto"
+    totals: pd.Series,
+    label: str,
+    repairs: list[Repair],
+    final_zeros: str = "auto",
+    backlog_ratio: float = _BACKLOG_RATIO,
 ) -> tuple[pd.Series, pd.Timestamp | None]:
     """Running totals that never fall; and the day after which their zeros are data, whatever came before."""
     if (negative := totals < 0).any():
@@ -203,7 +214,7 @@ def repaired_totals(
         totals = totals[~negative]
     if totals.empty:
         return totals, None
-    totals = _spread_revisions(_drop_slips(totals, label, repairs), label, repairs).round()
+    totals = _spread_revisions(_drop_slips(totals, label, repairs), label, repairs, backlog_ratio).round()
     over = _final_zeros(totals, label, final_zeros, repairs)
     return _skip_silent_days(totals, label, over, repairs), over
 

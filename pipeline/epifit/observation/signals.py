@@ -65,6 +65,7 @@ class Signal:
     # If set, it counts severe illness, which doses and earlier infections prevent. The parameter of this name is the
     # rise in the log of its risk with each year of age.
     age_slope: str = ""
+    backlog_ratio: float = 4.0  # a report this many times the busiest near it holds a backlog
     days: int = 0  # that each reading covers; 0 means: tell from the dates
 
     @property

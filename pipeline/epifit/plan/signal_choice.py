@@ -1,14 +1,14 @@
 """Which of a series' columns a fit uses, and why it leaves the others."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
 from epifit.calendar import WEEK
 from epifit.errors import InputError, suggestion
 from epifit.models.diseases.base import Disease
-from epifit.models.diseases.registry import get_disease
+from epifit.models.diseases.registry import preset_for
 from epifit.observation.aggregation import running_total
 from epifit.observation.signals import Delay, Signal, has_fractions, needs_a_kind
 from epifit.observation.truncation import delay_shown_by
@@ -17,6 +17,7 @@ from epifit.series import COUNTS, IMPORTED, TESTS, CaseSeries
 from epifit.settings.fit import FitSettings
 from epifit.settings.sections import ALL_SIGNALS
 
+ASSUMED_DELAY_SD = 0.4  # of the log of a preset's mean delay from onset to report; our choice
 NOT_ASKED = "it is not among the signals asked for"
 # benchmarks/signals.py measures this.
 ON_REQUEST = "beside a source's admissions it changes R little and takes longer; --signals brings it in"
@@ -31,6 +32,7 @@ class SignalChoice:
     final_zeros: str
     revisions: dict[str, Revisions]
     imported: bool = False
+    delay_uncertainties: dict[str, float] = field(default_factory=dict)  # SDs of the logs of `reporting_delays`' means
 
     def totals(self, series: CaseSeries) -> pd.DataFrame:
         """A running total of each signal, on the days that have any."""
@@ -77,7 +79,7 @@ def _reason_to_leave(name: str, series: CaseSeries, disease: Disease, settings: 
 
 def _check_whole(series: CaseSeries, disease: Disease, settings: FitSettings) -> None:
     """A signal of the user's own is a head count unless it has a kind, and a percentage must not pass for one."""
-    usual = {one.name for one in get_disease(settings.disease).signals if one.is_count}
+    usual = {one.name for one in preset_for(settings).signals if one.is_count}
     for name in (one.name for one in settings.signal if one.kind is None and one.name not in usual):
         fitted = name in series.reported and (not settings.signals or name in settings.signals)
         if fitted and disease.signal(name).is_count and has_fractions(series.counts[name].to_numpy()):
@@ -122,15 +124,20 @@ def choose_signals(series: CaseSeries, disease: Disease, settings: FitSettings) 
         reasons[TESTS] = "tests only help to explain cases, and no cases are fitted"
     if IMPORTED in used and "cases" not in signals:
         reasons[IMPORTED] = "they are a part of the cases, and no cases are fitted"
-    delays, revised = {}, series.publication.revisions
+    delays, uncertainties, revised, onset = {}, {}, series.publication.revisions, series.publication.onset
     for name in (name for name, signal in signals.items() if signal.is_total):
         if stated := settings.reporting_delay.get(name) or settings.reporting_delay.get(ALL_SIGNALS):
-            delays[name] = Delay(stated.mean, stated.sd)
+            delays[name], uncertainties[name] = Delay(stated.mean, stated.sd), stated.mean_uncertainty / stated.mean
+        elif name == "cases" and onset and onset.newest and (own := onset.report):
+            delays[name], uncertainties[name] = Delay(own.mean, own.sd), own.uncertainty
         elif name in series.reporting_delays:
             delays[name] = Delay(*series.reporting_delays[name])
         elif name in revised and revised[name].days == 1 and (shown := delay_shown_by(revised[name])):
             delays[name] = shown
+        elif name == "cases" and onset and onset.newest and name not in revised:
+            mean, sd = preset_for(settings).onset_to("cases")
+            delays[name], uncertainties[name] = Delay(mean + onset.ends_late_by, sd), ASSUMED_DELAY_SD
     unused = {name: why for name, why in reasons.items() if why}
     revisions = {name: own for name, own in revised.items() if own.days == 7 and name not in delays}
     tests, imported = (reasons.get(name, "") is None for name in (TESTS, IMPORTED))
-    return SignalChoice(signals, tests, unused, delays, settings.final_zeros, revisions, imported)
+    return SignalChoice(signals, tests, unused, delays, settings.final_zeros, revisions, imported, uncertainties)

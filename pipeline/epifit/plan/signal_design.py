@@ -118,6 +118,20 @@ def with_revisions(
     )
 
 
+def with_uncertain_completeness(design: SignalDesign, signal: Signal, days: int, uncertainty: float) -> SignalDesign:
+    """Where the reporting delay is uncertain, so is the share of each of the last reports that is in."""
+    assert design.reporting_delay
+    ages = days - 1 - (np.array(design.starts) + 1 + design.ends) / 2
+    shorter, longer = (
+        completeness(Delay(*design.reporting_delay), (ages + 0.5) * np.exp(by) - 0.5)
+        for by in (uncertainty, -uncertainty)
+    )
+    sds = np.log(np.maximum(shorter, 1e-3) / np.maximum(longer, 1e-3)) / 2
+    powers = tuple(sds[sds > 1e-3].tolist())
+    named = signal.revision_name if powers else None
+    return replace(design, reporting_delay_uncertainty=uncertainty, revision_name=named, revision_powers=powers)
+
+
 def with_tests(
     design: SignalDesign, signal: Signal, series: CaseSeries, window: Window, timing: Timing, repairs: list[str]
 ) -> SignalDesign:

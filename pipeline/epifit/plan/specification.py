@@ -12,7 +12,7 @@ from epifit.core.walk import FIRST_GROWTH
 from epifit.errors import InputError, suggestion
 from epifit.models.alpha import flexible
 from epifit.models.base import Context, Model
-from epifit.models.diseases.base import Disease
+from epifit.models.diseases.base import OFFSPRING_DISPERSION, RECENT_R, Disease
 from epifit.models.forcing import AMPLITUDE, IMMUNITY
 from epifit.models.generation import MEAN, SD, generation_weights, steady_growth
 from epifit.models.seeding import INDEX_POPULATION, SEED
@@ -25,7 +25,13 @@ from epifit.plan.given.first_wave import with_first_wave_doubts
 from epifit.plan.local_share import design_local_share
 from epifit.plan.reading_design import reading_priors
 from epifit.plan.signal_choice import SignalChoice
-from epifit.plan.signal_design import design_signal, design_surveys, with_revisions, with_tests
+from epifit.plan.signal_design import (
+    design_signal,
+    design_surveys,
+    with_revisions,
+    with_tests,
+    with_uncertain_completeness,
+)
 from epifit.plan.window import FEWEST_WEEKS, Window, select_free_window, select_window
 from epifit.priors import Prior
 from epifit.series import IMPORTED, TESTS, CaseSeries
@@ -162,6 +168,7 @@ def _chosen_priors(
     # Windows differ in their form of alpha, and a setting that suits one must not stop another.
     elsewhere = [*flexible.PARAMETERS, "change_days", *(name for name in _SERIES_PRIORS if name not in settings.fixed)]
     accepted = {name: preset[name] for name in elsewhere if context.follows_waves}
+    accepted |= {name: preset[name] for name in (OFFSPRING_DISPERSION, RECENT_R) if name in preset}
     accepted |= (
         {}
         if context.alpha_is_behaviour
@@ -197,7 +204,11 @@ def signal_priors(signals: dict[str, SignalDesign], known: dict[str, Prior], cho
         names += [*(name for name in applies if applies[name]), *filter(None, named)]
     found = {name: known[name] for name in (*names, *(one.dispersion_name for one in signals.values() if one.ends))}
     for name, design in signals.items():
-        if design.revision_name:
+        if design.revision_name and design.reporting_delay:
+            found[design.revision_name] = Prior(
+                1.0, 1.0, f"how much later than usual {name} are reported; its log is in SDs"
+            )
+        elif design.revision_name:
             meaning = f"the last week's final {name}, over what earlier revisions point to"
             found[design.revision_name] = Prior(1.0, choice.revisions[name].sds[0], meaning)
     return found
@@ -287,6 +298,8 @@ def design_signals(
             )
             if signal.name in choice.revisions and signal.is_count:
                 design = with_revisions(design, signal, series, window, choice.revisions[signal.name])
+            if uncertainty := choice.delay_uncertainties.get(signal.name):
+                design = with_uncertain_completeness(design, signal, window.length, uncertainty)
             follows_tests = choice.tests and signal.drift_given_tests
             signals[signal.name] = (
                 with_tests(design, signal, series, window, disease.timing, repairs) if follows_tests else design

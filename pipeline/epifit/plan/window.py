@@ -141,7 +141,9 @@ def counted_weeks(
     from_zero = in_time and not (_is_left_truncated(reported) or (reported[:start] > 0).any())
     doubt = choice.revisions[name].sds[0] if name in choice.revisions else 0.0
     periods = None if daily else weeks
-    return weekly_counts(reported, name, periods, start, from_zero, choice.final_zeros, not delay, doubt)
+    return weekly_counts(
+        reported, name, periods, start, from_zero, choice.final_zeros, not delay, doubt, signal.backlog_ratio
+    )
 
 
 def _all_counted(

@@ -81,7 +81,9 @@ def _fit_section(record: FitRecord) -> Section:
         caption += " A sample below its limit of detection is shown at 0."
     if any(design.reading and design.reading.dilutions for design in readings):
         caption += " The fit goes up and down with each sample's flow."
-    if any(signal.design.revision_name for signal in record.latest.density.observed):
+    if any(
+        signal.design.revision_name and not signal.design.reporting_delay for signal in record.latest.density.observed
+    ):
         caption += " Provisional weeks are shown with the revision that is expected."
     blocks: list[Block] = [Picture("fit", fit_chart(record), caption), Table("fit", weekly_fit(record), shown=False)]
     if record.sampled:

@@ -10,6 +10,7 @@ from epifit.ingest.inputs import history
 from epifit.report import counts_sections
 from epifit.report.comparison_picture import doses_picture, response_picture
 from epifit.report.figures.curves import fit_panels, signal_chart
+from epifit.report.outbreak_sections import fatality_section, next_weeks_section, outbreak_picture
 from epifit.report.page import Lead, Page, Picture, Section
 from epifit.report.season_section import season_picture, season_section
 from epifit.wording import day
@@ -28,6 +29,8 @@ def _lead_picture(record: FitRecord, summary: Summary, projections: list[Project
     name, question = summary.weekly.signal, question_of(summary)
     if question == "doses":
         return doses_picture(record)
+    if question == "outbreak":
+        return outbreak_picture(record, summary)
     asked = any(one.asked for one in summary.scenarios or ()) and not (projections or record.is_long)
     if (question in ("effect", "nearby") or asked) and record.opening.status == "ok":
         return response_picture(record, summary)
@@ -47,6 +50,8 @@ def region_page(record: FitRecord, summary: Summary | None = None) -> Page:
         sections = _sections(record)
         if (projections := stored_projections(record)) and summary.season:
             sections.insert(int(record.has_doses), season_section(projections[0], summary.season))
+        place = 0 if summary.outbreak else 2
+        sections[place:place] = [next_weeks_section(record, summary), fatality_section(record, summary)]
         picture = _lead_picture(record, summary, projections)
     problem = next(one for one in record.windows if one.model == record.model).problem
     model, alpha, description = problem.model, problem.context.alpha, problem.model.description

@@ -5,13 +5,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 from pydantic import (
+    Field,
     field_validator,
     model_validator,
 )
 
 from epifit.files import is_url, url_name
-from epifit.settings.file import plain_key
-from epifit.settings.sections import Positive, Section, SignalSettings, pairs
+from epifit.settings.file import is_disease_file, plain_key
+from epifit.settings.own_disease import OwnDisease, read_disease
+from epifit.settings.sections import Correction, Positive, Section, SignalSettings, pairs
 
 if TYPE_CHECKING:
     pass
@@ -22,6 +24,7 @@ class Subject(Section):
 
     disease: str = "covid-19"
     disease_named: bool = False  # set from whether `disease` was given
+    own_disease: OwnDisease | None = Field(default=None, repr=False)  # read from the file that `disease` named
     final_zeros: Literal["auto", "data"] = "auto"
     signal: list[SignalSettings] = []
 
@@ -50,6 +53,10 @@ class Subject(Section):
     @classmethod
     def _note_if_named(cls, given: Any) -> Any:
         keys = set(map(plain_key, given)) if isinstance(given, dict) else set()
+        for key in (key for key in given if plain_key(key) == "disease") if keys else ():
+            if is_disease_file(given[key]):
+                own = read_disease(Path(str(given[key]).strip()).expanduser())
+                given = given | {key: own.name, "own_disease": own}
         return given | {"disease_named": True} if "disease" in keys and "disease_named" not in keys else given
 
 
@@ -76,6 +83,7 @@ class DataOptions(Subject):
     since: date | None = None
     until: date | None = None
     as_of: date | None = None
+    correction: list[Correction] = []
     data: Path = Path("data")
     urls: dict[str, str] = {}
 

@@ -25,6 +25,10 @@ def plain_key(key: str) -> str:
     return key.strip().lower().replace("-", "_")
 
 
+def is_disease_file(value: object) -> bool:
+    return isinstance(value, str | Path) and str(value).strip().lower().endswith(".toml")
+
+
 def _check_guess(path: Path, values: dict[str, Any], page: str) -> None:
     """TOML is UTF-8. Comments can be in anything, but a name that rests on a guess is shown, or refused."""
     texts = re.findall(r'"((?:[^"\\]|\\.)*)"', json.dumps(values, ensure_ascii=False, default=str))
@@ -39,7 +43,7 @@ def _check_guess(path: Path, values: dict[str, Any], page: str) -> None:
         )
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
+def read_toml(path: Path) -> dict[str, Any]:
     try:
         text, page = decode_text(path.read_bytes())
         values = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " "))
@@ -59,13 +63,15 @@ def _read_toml(path: Path) -> dict[str, Any]:
     for key, name in NAMED_INPUTS.items():
         if isinstance(plain.get(key), str) and plain_key(plain[key]) != name:
             plain[key] = path.parent / Path(plain[key]).expanduser()
+    if is_disease_file(plain.get("disease")):
+        plain["disease"] = str(path.parent / Path(plain["disease"]).expanduser())
     if isinstance(plain.get("model"), str) and (located := model_file(plain["model"])):
         plain["model"] = f"{path.parent / located[0]}:{located[1]}"
     return plain
 
 
 def values_with(path: Path, overrides: dict[str, Any]) -> dict[str, Any]:
-    values = _read_toml(path)
+    values = read_toml(path)
     for key in overrides:
         for displaced in _DISPLACES.get(key, ()):
             values.pop(displaced, None)

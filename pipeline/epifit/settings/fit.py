@@ -11,6 +11,7 @@ from pydantic import (
     model_validator,
 )
 
+from epifit.publication import Onset
 from epifit.settings.ages import checked_ages
 from epifit.settings.data import Subject
 from epifit.settings.file import NAMED_INPUTS, plain_key
@@ -71,6 +72,7 @@ class FitSettings(Subject):
     coverage: list[Coverage] = Field(default=[], repr=False)  # `vaccinations` written out: all ages, then any bands
     excess_deaths: str | None = None  # "who", or a file
     excess: ExcessDeaths | None = Field(default=None, repr=False)  # `excess_deaths` written out
+    onset: Onset | None = Field(default=None, repr=False)  # the series' own, if its cases are dated by onset
     variant: list[Variant] | None = None  # None means the preset's
     intervention: list[Intervention] = []
     interventions: str | None = None  # "oxcgrt", or a file
@@ -167,7 +169,7 @@ class FitSettings(Subject):
             return self.model_copy(update=defaults)
         known = numbered(self.interventions_in(series), series.name)
         surveys = [one for one in dict.fromkeys(self.survey) if not one.region or series.is_called(one.region)]
-        own: dict[str, Any] = {"intervention": known, "survey": surveys}
+        own: dict[str, Any] = {"intervention": known, "survey": surveys, "onset": series.publication.onset}
         own |= {"median_age": self.median_age or (None if self.ages else series.median_age)}
         if series.publication.disease and not self.disease_named:
             own |= {"disease": series.publication.disease, "disease_named": True}

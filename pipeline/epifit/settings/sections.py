@@ -254,6 +254,15 @@ def numbered(known: list[Intervention], region: str) -> list[Intervention]:
     return found
 
 
+class Correction(Section):
+    """Of that day's change in the total of `signal`, only `new` were new. With no `region`, it applies to all."""
+
+    date: date
+    signal: Annotated[str, AfterValidator(plain_key)]
+    new: Doubt
+    region: str | None = None
+
+
 class Variant(Section):
     """`takeover` is the day on which it caused half of infections. A name that the preset knows brings its priors."""
 

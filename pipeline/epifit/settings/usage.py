@@ -12,10 +12,18 @@ log = logging.getLogger(__name__)
 
 Given = TypeVar("Given", bound=Section)
 
-_INTERNAL = {"disease_named", "model_digest", "coverage", "excess", "known_ages"}  # set by epifit itself
+_INTERNAL = {
+    "disease_named",
+    "model_digest",
+    "coverage",
+    "excess",
+    "known_ages",
+    "own_disease",
+    "onset",
+}  # set by epifit itself
 _DATA, _FIT = set(DataOptions.model_fields), set(FitSettings.model_fields)
 _OF_A_TABLE = _DATA - {*Subject.model_fields, "source", "region", "all", "population", "weeks", "data", "urls"}
-_OF_A_TABLE -= {"since", "until", "as_of"}
+_OF_A_TABLE -= {"since", "until", "as_of", "correction"}
 _WORK = {"jobs", "scheduler", "out"}
 _FITTING = _DATA | _FIT | _WORK | {"timeout"}
 _STORED = {
@@ -51,9 +59,10 @@ READ_BY_COMMAND: dict[str, set[str]] = {
     "plan": _DATA | _FIT | {"method"},
     "forecast": _DATA | _FIT | _WORK | {"method", "hub"},
     "backtest": _DATA | _FIT | _WORK | {"method", "first", "last", "every", "hub_scores", "truth"},
+    "delays": {"file", "as_of", "where", "column", "date_order", "sheet", "encoding", "seed", "out"},
     "ingest": _DATA,
     "load": _DATA,
-    "regions": _DATA - {"since", "until", "population", "final_zeros"},
+    "regions": _DATA - {"since", "until", "population", "final_zeros", "correction"},
     "report": _STORED | PRESENTATION,
     "status": _STORED,
     "prune": _STORED,

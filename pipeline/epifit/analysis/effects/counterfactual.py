@@ -17,9 +17,19 @@ class RegionRuns(NamedTuple):
     dates: pd.DatetimeIndex
     fitted: dict[str, np.ndarray]  # by outcome
     without: dict[str, np.ndarray]
+    log_fatality: np.ndarray  # by draw; 0 where it is not fitted
 
     def averted(self, kind: str) -> np.ndarray:
         return self.without[kind][:, -1] - self.fitted[kind][:, -1]
+
+    def averted_with(self, kind: str, shared_error: np.ndarray, shared_sd: float) -> np.ndarray:
+        """For a total. A wrong fatality ratio would be wrong in every region, so a part of its error is shared."""
+        averted, sd = self.averted(kind), self.log_fatality.std()
+        if not (sd and (size := np.abs(averted).mean())):
+            return averted
+        own, correlation = (self.log_fatality - self.log_fatality.mean()) / sd, min(shared_sd / sd, 1.0)
+        change = correlation * shared_error + (np.sqrt(1 - correlation**2) - 1) * own
+        return averted * np.exp((np.abs(averted) * own).mean() / size * change)
 
 
 def region_runs(fit: PooledFit) -> Iterator[RegionRuns]:
@@ -39,4 +49,6 @@ def region_runs(fit: PooledFit) -> Iterator[RegionRuns]:
             if "deaths" in posterior.signals:
                 found["deaths"] = posterior.signals["deaths"].cumulative(found["infections"], values)
             runs.append({kind: curve[:, :days] for kind, curve in found.items()})
-        yield RegionRuns(posterior.design.dates(np.arange(days)), *runs)
+        deaths = posterior.signals.get("deaths")
+        logs = deaths.log_rates_in(values).mean(axis=0) if deaths and deaths.rate.names else np.zeros(len(points))
+        yield RegionRuns(posterior.design.dates(np.arange(days)), runs[0], runs[1], logs)

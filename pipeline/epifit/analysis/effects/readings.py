@@ -8,6 +8,7 @@ import pandas as pd
 
 from epifit.analysis.curves import Interval
 from epifit.analysis.effects.counterfactual import region_runs
+from epifit.analysis.shared_doubt import SHARED_FATALITY
 from epifit.fit.pooled.search import PooledFit
 from epifit.summary import Estimate
 
@@ -82,8 +83,9 @@ def _placebo(fit: PooledFit) -> Placebo:
 def read(fit: PooledFit, groups: list[list[int]]) -> tuple[Reading, list[RegionComparison]]:
     plan, diagnosis, comparisons = fit.plan, fit.diagnosis, []
     totals: dict[str, np.ndarray] = {}
+    shared = np.resize(SHARED_FATALITY, len(fit.points)), plan.premises.disease.shared_fatality_sd
     for runs in region_runs(fit):
-        totals |= {kind: totals.get(kind, 0.0) + runs.averted(kind) for kind in runs.fitted}
+        totals |= {kind: totals.get(kind, 0.0) + runs.averted_with(kind, *shared) for kind in runs.fitted}
         kind = "deaths" if "deaths" in runs.fitted else "infections"
         curves = (np.quantile(one[kind], [0.5, 0.05, 0.95], axis=0) for one in (runs.fitted, runs.without))
         comparisons.append(

@@ -90,7 +90,8 @@ def state_answers(record: FitRecord, summary: Summary) -> Interval | None:
         if record.opening.density.design.method > 1:  # before, the headline allowed early saturation
             summary.answer.append(_meaning(record, found))
     if found.upper > 10 * max(found.lower, 1.0) and (effect_found(found) or not record.sampled):
-        summary.cautions.append(
+        # An outbreak's page has this figure only further down.
+        (summary.answer if summary.counterfactual_days else summary.cautions).append(
             "The data say little about what would have happened otherwise: the range spans more than "
             "a factor of ten. Quote the range, not its middle."
         )

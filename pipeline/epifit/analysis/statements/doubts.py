@@ -7,8 +7,10 @@ from itertools import combinations
 import pandas as pd
 
 from epifit.fit.window_fit import WindowFit
+from epifit.models.diseases.registry import DISEASES
 from epifit.plan.given.premises import Premises
-from epifit.wording import day, number, percent
+from epifit.series import CaseSeries
+from epifit.wording import day, listing, number, percent
 
 
 def misfit(checks: pd.DataFrame, advice: str) -> list[str]:
@@ -51,12 +53,34 @@ def waning_antibodies(windows: Sequence[WindowFit], checks: pd.DataFrame) -> str
 
 def nowcasts(window: WindowFit) -> list[str]:
     """A sentence for each signal whose last days were taken as incomplete."""
-    found = []
+    found, onset = [], window.series.publication.onset
     for signal in window.density.observed:
         if delay := signal.design.reporting_delay:
-            origin = "as given" if window.premises.states_delay_of(signal.name) else "as learnt from earlier releases"
+            origin = "as learnt from earlier releases"
+            if window.premises.states_delay_of(signal.name):
+                origin = "as given"
+            elif onset and onset.report:
+                origin = "by the list's own dates of onset and report"
+            elif signal.design.reporting_delay_uncertainty:
+                origin = (
+                    "which is only the preset's: they are dated by onset, and nothing shows how late they come. Give "
+                    "--reporting-delay, or 0 if they are complete"
+                )
             found.append(
                 f"The last {signal.name} are provisional, and were nowcast with a reporting delay of "
                 f"{number(delay[0], 2)} days (SD {number(delay[1], 2)}), {origin}."
             )
+    if onset and onset.imputed:
+        found.append(f"{onset.imputed:,} of the list's cases have no onset, and were dated from their reports.")
     return found
+
+
+def other_disease(series: CaseSeries, premises: Premises) -> str | None:
+    """A sentence, if the user's file names diseases and the preset is none of them."""
+    named = series.publication.named_diseases
+    if not named or premises.has_own_disease or any(name in premises.preset for name in named):
+        return None
+    fix = (
+        f"Give --disease {named[0]}" if named[0] in DISEASES else "`epifit init --disease` starts a preset of your own"
+    )
+    return f"The file names {listing(named)}, but the preset is {premises.preset}, whose delays may not suit it. {fix}."

@@ -15,6 +15,8 @@ _DISEASES = {
     "rsv": "RSV",
     "sars": "SARS",
     "ebola": "Ebola",
+    "marburg": "Marburg",
+    "mers": "MERS",
 }
 _SIGNALS = {
     "admissions": "hospital admissions",
@@ -22,6 +24,7 @@ _SIGNALS = {
     "visits": "emergency visits",
     "wastewater": "in wastewater",
 }
+_END_IN_SIGHT = 0.1  # a chance that it is over from which that is the first question
 _NOT_CONVERGED = "The fit did not converge, so it gives no figure to quote."
 
 
@@ -190,12 +193,36 @@ def _trend_clause(summary: Summary) -> str:
     return "there is no clear trend" if summary.trend == trend_of(0.5) else f"the trend is {summary.trend}"
 
 
+def _looks_back(summary: Summary) -> bool:
+    """Whether an earlier response is the question: its dates were given, or it is long past."""
+    earlier = next((one for one in _scenarios(summary) if not one.asked), None)
+    if not (earlier and summary.effect_found and (by := str(earlier.averted.by)) <= str(summary.data_until)):
+        return False
+    return bool(summary.interventions) or by < str(summary.data_until)
+
+
+def _ends_first(summary: Summary) -> bool:
+    return (summary.chance_over or 0.0) > _END_IN_SIGHT
+
+
+def _all_clear(summary: Summary) -> str:
+    later = summary.over_by and summary.over_by > str(summary.data_until)
+    return f" With no new case, it passes 95% on {_day(summary.over_by)}." if later else ""
+
+
+def _end_sentence(summary: Summary) -> str:
+    verdict = "The outbreak is very likely over" if summary.over else "It is too soon to call the outbreak over"
+    likelihood = chance(summary.chance_over or 0.0)
+    return f"{verdict}: the chance that no case will follow that of {_day(summary.last_case)} is {likelihood}.{_all_clear(summary)}"
+
+
 def question_of(summary: Summary) -> str:
     """Which of its answers comes first."""
     effect = _effect(summary) and (summary.effect_found or summary.interventions or not summary.trend)
     found = {
         "doses": _quotable(summary.lives_saved_by_vaccination),
-        "nearby": effect and summary.effect_found and any(not one.asked for one in _scenarios(summary)),
+        "nearby": effect and _looks_back(summary),
+        "outbreak": summary.outbreak and (summary.last_case or _quotable(summary.R)),
         "effect": effect and not summary.lives_saved_by_vaccination,
         "season": summary.chance_rising is not None,
         "growth": _quotable(summary.R) and summary.trend,
@@ -215,7 +242,9 @@ def _sentence(summary: Summary) -> str:
     likelihood = chance(summary.trend_chance or 0.0)
     if question == "season":
         return capital("; ".join(filter(None, [level_clause(summary), f"{trend} (chance of a rise: {likelihood})."])))
-    if question == "growth" and (found := summary.R):
+    if question == "outbreak" and _ends_first(summary):
+        return _end_sentence(summary)
+    if question in ("growth", "outbreak") and (found := summary.R):
         return (
             f"{capital(trend)}: on {_day(found.by)} the model's R is {found.median:.2f} (90% interval: "
             f"{found.lower:.2f} to {found.upper:.2f}), and the chance that it is above 1 is {likelihood}."
@@ -292,7 +321,7 @@ def _effect_tiles(summary: Summary) -> Iterator[Tile]:
         median, ends, what = _fewer_or_more(effect)
         said = question == "nearby" and effect is next(one for one in shown if not one.asked)
         yield Tile(capital(effect.name), f"{median} {what}", f"{basis}: {ends}, by {_day(effect.averted.by)}.", said)
-    if found := _effect(summary):
+    if (found := _effect(summary)) and question != "outbreak":
         (kind, size), weeks = found, (summary.counterfactual_days or 0) // 7
         label = " ".join(reversed(OUTCOMES[kind])).capitalize() + " by the first response" * bool(doses)
         rest = f", by {_day(size.by)}" + f". It counts only the response's first {weeks} weeks" * bool(weeks)
@@ -302,9 +331,49 @@ def _effect_tiles(summary: Summary) -> Iterator[Tile]:
         yield tile("Deaths that went unreported", missed, f". All deaths: {people(total.median)}", False)
 
 
+def _growth_tile(summary: Summary, found: Estimate, said: bool) -> Tile:
+    trend = f"{capital(str(summary.trend))} (chance of growth: {chance(summary.chance_growing or 0.0)})"
+    detail = f"90% interval: {found.lower:.2f} to {found.upper:.2f}. {trend}."
+    return Tile(f"R on {_short_day(found.by)}", f"{found.median:.2f}", detail, said)
+
+
+def _outbreak_tiles(summary: Summary) -> Iterator[Tile]:
+    """In the order in which a response team asks."""
+    curve, ahead = summary.weekly, {} if summary.over else summary.weeks_ahead or {}
+    if (found := _quotable(summary.R)) and summary.trend:
+        yield _growth_tile(summary, found, not _ends_first(summary))
+    if curve and (week := (summary.last_week or {}).get(curve.signal)):
+        detail = f"90% interval: {span(week.nowcast.lower, week.nowcast.upper)}. Reported so far: {week.reported:,.0f}."
+        yield Tile(
+            f"Nowcast, week to {_short_day(week.nowcast.by)}", people(week.nowcast.median) + _unit(curve), detail
+        )
+    elif curve and curve.level is not None and not summary.over:
+        yield Tile(f"Week to {_short_day(curve.last)}", people(curve.level) + _unit(curve), "As reported.")
+    if fatal := summary.case_fatality:
+        detail = f"90% interval: {percent(fatal.lower)} to {percent(fatal.upper)}. Deaths over cases: {percent(fatal.crude)}."
+        yield Tile("Case fatality", percent(fatal.median), detail)
+    if more := summary.further_cases:
+        yield Tile(
+            f"More cases by {_short_day(more.by)}",
+            people(more.median),
+            f"90% interval: {span(more.lower, more.upper)}.",
+        )
+    if beds := ahead.get("occupancy"):
+        detail = (
+            f"90% interval: {span(beds[1].lower, beds[1].upper)}. On {_short_day(beds[-1].by)}: {_ranged(beds[-1])}."
+        )
+        yield Tile(f"Beds in use on {_short_day(beds[1].by)}", people(beds[1].median), detail)
+    if summary.last_case:
+        detail = f"Last case: {_day(summary.last_case)}.{_all_clear(summary)}"
+        yield Tile("Chance that it is over", chance(summary.chance_over or 0.0), detail, _ends_first(summary))
+
+
 def _tiles(summary: Summary) -> Iterator[Tile]:
     curve, found, two_places = summary.weekly, _quotable(summary.R), "{:.2f}".format
     effects, seasonal = list(_effect_tiles(summary)), summary.chance_rising is not None
+    if question_of(summary) == "outbreak":
+        yield from (*_outbreak_tiles(summary), *effects)
+        return
     yield from effects
     if curve and curve.level is not None and (seasonal or len(effects) < 2):
         yield _level_tile(summary, curve, curve.level)
@@ -312,10 +381,7 @@ def _tiles(summary: Summary) -> Iterator[Tile]:
         own = f" R, from its own reports: {_ranged(found, two_places)}." if found else ""
         yield Tile("Trend", capital(str(summary.trend)), f"Chance of a rise: {chance(summary.chance_rising)}.{own}")
     elif found and summary.chance_growing is not None:
-        ends = f"{two_places(found.lower)} to {two_places(found.upper)}"
-        trend = f"{capital(str(summary.trend))} (chance of growth: {chance(summary.chance_growing)})"
-        detail = f"90% interval: {ends}. {trend}."
-        yield Tile(f"R on {_short_day(found.by)}", two_places(found.median), detail, question_of(summary) == "growth")
+        yield _growth_tile(summary, found, question_of(summary) == "growth")
     if curve and curve.ahead:
         yield _ahead_tile(curve)
     if summary.season and curve:

@@ -32,7 +32,11 @@ def state_last_week(window: WindowFit, summary: Summary) -> list[str]:
     series, sentences = window.series, []
     for signal in window.density.observed:
         totals, design = series.counts[signal.name].dropna(), signal.design
-        if not design.revision_name or window.density.design.dates(design.ends)[-1] != totals.index[-1]:
+        if (
+            design.reporting_delay
+            or not design.revision_name
+            or window.density.design.dates(design.ends)[-1] != totals.index[-1]
+        ):
             continue
         if (revisions := series.publication.revisions[signal.name]).spreads:
             sentences.append(state_nowcast(series, signal.name, summary))

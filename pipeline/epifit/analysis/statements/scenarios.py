@@ -58,7 +58,7 @@ def _of_doses(record: FitRecord) -> list[ScenarioEffect]:
 
 def state_scenarios(record: FitRecord, summary: Summary) -> None:
     found = _of_alpha(record, summary) + _of_doses(record)
-    if record.sampled and record.premises.disease.counterfactual_days and (lower := lower_from_today(record.latest)):
+    if record.sampled and summary.outbreak and not summary.last_case and (lower := lower_from_today(record.latest)):
         found.append(lower)
     if summary.counterfactual_days and summary.effect_found and rests_on_first_reports(record.opening):
         summary.cautions.append(

@@ -6,6 +6,7 @@ import pandas as pd
 from epifit.analysis.checks import death_totals, inseparable, posterior_contraction, predictive_checks
 from epifit.analysis.curves import Interval, Replay
 from epifit.analysis.identifiability import on_bounds
+from epifit.analysis.outbreak.statements import state_fatality, state_late_reports, state_outbreak
 from epifit.analysis.scenarios import has_scenarios, share_infected
 from epifit.analysis.seasons.projection import stored_projections
 from epifit.analysis.seasons.statements import state_season, state_trend, unused_measures
@@ -20,7 +21,7 @@ from epifit.analysis.statements.presets import state_preset
 from epifit.analysis.statements.reporting import state_reporting
 from epifit.analysis.statements.scenarios import state_scenarios
 from epifit.analysis.statements.signals_used import state_signals
-from epifit.analysis.statements.weeks import fitted_curve, season_curve
+from epifit.analysis.statements.weeks import fitted_curve, season_curve, with_weeks_ahead
 from epifit.fit.inference.later_waves import later_peak, share_below
 from epifit.fit.inference.sensitivity import EARLY_SATURATION_ROW
 from epifit.fit.least_squares.objective import SATISFACTORY_COST
@@ -61,7 +62,10 @@ def _judge_posterior(record: FitRecord, summary: Summary, answer: Interval | Non
     summary.fits_data = bool(checks["passes"].all())
     waning = waning_antibodies(record.windows, checks)
     advice = "Try another model or a shorter window, and look at the data-quality notes."
-    summary.faults += misfit(checks, waning or f"Converged is not the same as fitting. {advice}")
+    if summary.over:
+        summary.cautions += misfit(checks, "That bears on the curves below, and not on the chance that it is over.")
+    else:
+        summary.faults += misfit(checks, waning or f"Converged is not the same as fitting. {advice}")
     summary.cautions += [waning] if waning and summary.fits_data else []
     diverged = f", {diagnosis.divergences:,} divergent paths" if diagnosis.divergences else ""
     summary.quality = (
@@ -69,7 +73,7 @@ def _judge_posterior(record: FitRecord, summary: Summary, answer: Interval | Non
         f"{diagnosis.rhat_max:.3f}, at least {people(diagnosis.ess_min)} effective draws{diverged}), and the fit "
         f"passes {checks['passes'].sum()} of {len(checks)} predictive checks."
     )
-    summary.cautions += _unsteady_top(record.opening) if summary.effect_found else []
+    summary.cautions += _unsteady_top(record.opening) if summary.effect_found and not summary.outbreak else []
     verdicts = pd.concat([posterior_contraction(window)["verdict"] for window in record.windows])
     # Reporting errors may leave next to no scatter, which is harmless. Too much has a check of its own.
     left_over = [one.dispersion_name for one in record.latest.density.observed if one.design.reporting]
@@ -164,7 +168,7 @@ def _summarise_counts(record: FitRecord, summary: Summary) -> None:
         if observed >= 100 and abs(fitted / observed - 1) > 0.1:
             summary.cautions.append(f"Fitted deaths are {fitted / observed - 1:+.0%} off those reported.")
     state_signals(record, summary)
-    state_preset(record.premises, record.latest.density.design, summary)
+    state_preset(record.series, record.premises, record.latest.density.design, summary)
     summary.period = "day" if any(signal.design.daily for signal in record.latest.density.observed) else "week"
     if not record.sampled:
         summary.quality = "This is the best fit alone."
@@ -179,7 +183,13 @@ def _summarise_counts(record: FitRecord, summary: Summary) -> None:
         )
     # With no intervention to judge, the question is where the outbreak stands.
     place = len(summary.answer) if summary.effect_found or (answer and record.premises.interventions) else 0
-    summary.answer[place:place] = state_growth(record.latest, summary) + state_last_week(record.latest, summary)
+    outbreak = record.premises.disease.comes_in_outbreaks and record.latest.sized
+    ahead = state_outbreak(record, summary) if outbreak else []
+    now = [] if summary.over else state_growth(record.latest, summary) + state_last_week(record.latest, summary)
+    now += [] if summary.over else state_late_reports(record.latest, summary)
+    fatality, place = state_fatality(record, summary), 0 if outbreak else place
+    summary.answer[place:place] = [*now, *fatality, *ahead] if outbreak else now
+    summary.answer += [] if outbreak else fatality
     summary.answer[:0] = state_doses(record, summary)
     _judge_posterior(record, summary, answer)
     steady = not (record.latest.density.context.alpha_is_behaviour and record.latest.sized)
@@ -267,7 +277,10 @@ def summarise(record: FitRecord) -> Summary:
         signal = record.premises.disease.signal(projections[0].signal)
         summary.weekly = season_curve(projections[0], signal, record.series)
     else:
-        summary.weekly = fitted_curve(record, bool(summary.lives_saved or summary.lives_saved_by_vaccination))
+        summary.weekly = fitted_curve(
+            record, not summary.outbreak and bool(summary.lives_saved or summary.lives_saved_by_vaccination)
+        )
+        summary.weekly = with_weeks_ahead(summary.weekly, (summary.weeks_ahead or {}).get(summary.weekly.signal, []))
     summary.cautions += unused_measures(projections, record.premises)
     summary.plan = list(record.decisions) or None
     summary.cautions += [text for one in (*record.decisions, *_unused_by_report(record)) for text in one.as_unused]

@@ -75,6 +75,12 @@ def fitted_curve(record: FitRecord, in_lives: bool) -> WeeklyCurve:
     return weekly_curve(signal, record.series.population, weeks)
 
 
+def with_weeks_ahead(curve: WeeklyCurve, weeks: list[Estimate]) -> WeeklyCurve:
+    """Those of a forecast that end nearest to the curve's own next weeks."""
+    later = [one for one in weeks if pd.Timestamp(str(one.by)) > pd.Timestamp(curve.last) + WEEK / 2]
+    return replace(curve, ahead=later, coverage=90) if later else curve
+
+
 def _added(curves: Sequence[WeeklyCurve], columns: Sequence[list[float | None]], weeks: pd.Index) -> list[float | None]:
     table = pd.DataFrame(
         [pd.Series(own, weeks_of(curve, len(own)), float) for curve, own in zip(curves, columns, strict=True)]

@@ -20,6 +20,7 @@ from epifit.execution.processes import Background, when_asked
 from epifit.files import FIT_FILE
 from epifit.fit.record import FitRecord
 from epifit.fit.region import fit_plan
+from epifit.forecasting.with_fit import with_forecast
 from epifit.plan.plan import Plan
 from epifit.progress import Progress, silent
 from epifit.series import CaseSeries
@@ -108,7 +109,7 @@ def _fitted(task: Task, progress: Progress, outcome: Outcome, background: Backgr
     key = f"{task.key} {start} {version('epifit')}"
     checkpoint = FileCheckpoint(task.folder / CHECKPOINT_FOLDER, key) if task.parcel is None else None
     record = fit_plan(task.plan, _with_deadline(progress, task.timeout), previous, task.refit, checkpoint, background)
-    return with_projections(record, task.projections), True
+    return with_projections(with_forecast(record), task.projections), True
 
 
 def perform(

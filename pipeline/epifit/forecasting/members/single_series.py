@@ -7,6 +7,8 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from epifit.analysis.checks import window_checks
+from epifit.analysis.outbreak.branching import Ending
+from epifit.analysis.outbreak.ending import ending_of
 from epifit.analysis.statements.doubts import misfit, nowcasts
 from epifit.core.renewal_posterior import RenewalPosterior
 from epifit.core.walk import Walk
@@ -83,6 +85,16 @@ def _paths(
     }
 
 
+def _few_cases(ending: Ending, series: CaseSeries, reference: pd.Timestamp, seed: int) -> np.ndarray:
+    """By the branching process, with any days of the first week that are reported already."""
+    totals = series.counts["cases"].dropna()
+    past = (totals.index[-1] - reference).days
+    daily = ending.further_cases(7 * HORIZONS + max(-past, 0), _PATHS, np.random.default_rng(seed))
+    daily = np.pad(daily, [(0, 0), (max(past, 0), 0)])[:, max(-past, 0) :][:, : 7 * HORIZONS]
+    daily[:, 0] += max(totals.iloc[-1] - totals[:reference].max(), 0.0) if totals.index[0] <= reference else 0.0
+    return daily.reshape(_PATHS, HORIZONS, 7).sum(axis=2)
+
+
 def within_population(series: CaseSeries, signal: Signal, paths: np.ndarray) -> np.ndarray:
     """Noise and drifting rates must not report more people than are left."""
     if not signal.is_count:
@@ -100,6 +112,8 @@ def single_forecast(plan: ForecastPlan, full: bool, reference: pd.Timestamp | No
     with threadpool_limits(1):
         fit = fit_window(replace(trailing, search=replace(trailing.search, approximate=not full)), trailing.windows[0])
         paths = _paths(fit, reference, disease, np.random.default_rng(region_seed(plan.premises.seed, series.region)))
+    if ending := ending_of(series, plan.premises, design):
+        paths["cases"] = _few_cases(ending, series, reference, plan.premises.seed)
     paths = {
         name: within_population(series, disease.signal(name), weeks)
         for name, weeks in paths.items()

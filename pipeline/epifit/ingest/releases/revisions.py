@@ -25,6 +25,7 @@ _ONE_OFF = 0.1  # in logs: a revision counts as no further than this, and two pe
 _BETWEEN_REGIONS = 0.04  # the SD of their usual revisions
 # What is assumed before any release is seen, and as how many full weeks it counts.
 _UNKNOWN_ERROR, _UNKNOWN_WEIGHT, _POOLED_WEIGHT = 0.07, 0.5, 2.0
+_BETWEEN_RELEASES, _SKEW_WEIGHT = 0.4, 10  # the scale of what is still to come, as a share; and releases with no skew
 _LEAST_ERROR, _LEAST_SD, _MOST_SKEW = 0.003, 0.02, 0.6
 
 
@@ -144,6 +145,12 @@ def learn_revisions(tables: Sequence[pd.DataFrame], subject: str, days: int = 7)
     factors, errors, size = factors[:-1], errors[:-1], _size(expected[:-1], expected[1:])
     # However steady the record, late reports vary as a Poisson count does, and one or two can never be ruled out.
     chance = size * np.abs(factors - 1) / Revisions.ERROR_VARIANCE + 1 / np.arange(1, len(factors) + 1)[:, None] ** 2
+    # A few releases say little of how much the next will add, or of which way it will err.
+    seen = max(int(pairs.before.any(axis=0).sum()), 1)
+    errors, skew = (
+        np.hypot(errors, _BETWEEN_RELEASES * (1 - 1 / factors) / np.sqrt(seen)),
+        skew * seen / (seen + _SKEW_WEIGHT),
+    )
     spreads = np.sqrt(np.maximum((errors**2 + _LEAST_ERROR**2) * size * (size + _CHANCE_COUNT), chance))
     sds = np.sqrt(Revisions.ERROR_VARIANCE * (spreads / size) ** 2 + _LEAST_SD**2)
     found = {}

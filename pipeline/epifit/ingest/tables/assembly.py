@@ -19,6 +19,7 @@ from epifit.ingest.tables.rows.duplicates import is_one_row_a_case, without_dupl
 from epifit.ingest.tables.rows.sums import summed_regions
 from epifit.ingest.tables.rows.zero_days import omits_zeros, with_zero_days
 from epifit.ingest.tables.sheets.numbers import rough_number
+from epifit.publication import Publication
 from epifit.series import IMPORTED
 from epifit.settings.data import DataOptions
 
@@ -217,5 +218,6 @@ def assemble(found: Observations, settings: DataOptions, roles: Roles, source: s
     catalogue = Catalogue(
         table, regions, found.skipped, source, notes=notes, unread=unread, small_areas=found.small_areas
     )
+    catalogue.publication = Publication(onset=found.onset)
     counting = partial(_counts_per_report, found=found, new=new, zero_days=zero_days, settings=settings, roles=roles)
     return with_revisions(catalogue, found, counting)

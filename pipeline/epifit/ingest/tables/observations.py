@@ -24,6 +24,7 @@ from epifit.ingest.tables.sheets.cells import Table
 from epifit.ingest.tables.sheets.containers import Sheet
 from epifit.ingest.tables.sheets.dates import parse_dates
 from epifit.ingest.tables.sheets.numbers import Numbers, parse_numbers
+from epifit.publication import Onset
 from epifit.settings.data import DataOptions
 
 
@@ -42,6 +43,7 @@ class Observations:
     small_areas: bool = False
     one_row_a_case: bool = False
     skipped: dict[str, str] = field(default_factory=dict)  # regions with no usable row, and why
+    onset: Onset | None = None
 
 
 def only_name(sheet: Sheet, settings: DataOptions) -> str:

@@ -25,6 +25,8 @@ from epifit.ingest.tables.rows.rates import NeedsKind
 from epifit.ingest.tables.sheets.cells import Table, read_table
 from epifit.ingest.tables.sheets.containers import Sheet, opened
 from epifit.ingest.tables.sheets.header_row import NoTable, find_header
+from epifit.ingest.tables.topics import named_diseases, says_onset
+from epifit.publication import Onset, Publication
 from epifit.series import folded
 from epifit.settings.data import DataOptions
 
@@ -99,6 +101,15 @@ def _counts_and_readings(
     return replace(found, notes=notes)
 
 
+def _with_topics(found: Catalogue, table: Table, source: str, settings: DataOptions) -> Publication:
+    publication = replace(found.publication, named_diseases=named_diseases(table, source))
+    if publication.onset or "cases" not in found.table or not says_onset(table, source, found.unread):
+        return publication
+    released = settings.as_of or publication.released
+    late = (found.last_date - pd.Timestamp(released)).days if released else 0
+    return replace(publication, onset=Onset(ends_late_by=max(late, 0)))
+
+
 def _catalogue(sheet: Sheet, settings: DataOptions, roles: Roles, source: str, notes: list[str]) -> Catalogue:
     if settings.encoding and not sheet.is_text:
         raise no_effect("--encoding", "this is not a text file")
@@ -110,12 +121,15 @@ def _catalogue(sheet: Sheet, settings: DataOptions, roles: Roles, source: str, n
     table = filtered(read_table(sheet, partial(find_header, roles=roles), notes), settings.where, notes)
     if releases := as_releases(table, sheet, settings, roles, notes):
         table, settings = releases, settings.model_copy(update={"counts": settings.counts or "new"})
-    table = released_by(table, settings.as_of, notes) if settings.as_of else table
+    # A line list with no releases is cut by its own dates of report.
+    if settings.as_of and (any(map(headers.names_releases, table.header)) or not is_line_list(table, roles, settings)):
+        table = released_by(table, settings.as_of, notes)
     table = without_discarded(table, settings.where, notes)
     found = _counts_and_readings(table, sheet, settings, roles, source, notes)
     _log(found, settings)
     return replace(
         found,
+        publication=_with_topics(found, table, source, settings),
         notes=list(map(str, notes)),
         regions=[replace(one, notes=tuple(map(str, one.notes))) if one.notes else one for one in found.regions],
     )

@@ -6,13 +6,14 @@ from epifit.errors import InputError, suggestion
 from epifit.ingest.tables import headers
 from epifit.ingest.tables.headers import Count
 from epifit.models.diseases.readings import KINDS
-from epifit.models.diseases.registry import DISEASES, get_disease
+from epifit.models.diseases.registry import DISEASES, preset_for
 from epifit.observation.signals import COMPANIONS
 from epifit.series import COUNTS, IMPORTED, TESTS, folded
 from epifit.settings.data import DataOptions
 from epifit.settings.file import plain_key
 
 _TEST_HEADERS = ("testresults", "tested", "testsperformed", "testsdone", "tamponi")
+OF_A_LIST = ("onset_date", "report_date", "death_date", "outcome", "outcome_date")  # roles in a line list
 LOCAL = "local_cases"  # only read to be added to the imported ones
 _BY_ORIGIN = {
     IMPORTED: ("importedcases", "casesimported", "imports"),
@@ -32,9 +33,7 @@ class Roles:
 
     @classmethod
     def of(cls, settings: DataOptions) -> "Roles":
-        signals = {
-            one.name: one for disease in (*DISEASES.values(), get_disease(settings.disease)) for one in disease.signals
-        }
+        signals = {one.name: one for disease in (*DISEASES.values(), preset_for(settings)) for one in disease.signals}
         kinds = KINDS | {one.name: one.kind_or(KINDS.get(one.name)) for one in settings.signal}
         for one in settings.signal:
             one.check_suits(kinds[one.name])
@@ -70,7 +69,7 @@ class Roles:
 
     @property
     def all(self) -> list[str]:
-        return ["date", "year", "week", "region", "population", *self.counts, *self.of_readings]
+        return ["date", "year", "week", "region", "population", *OF_A_LIST, *self.counts, *self.of_readings]
 
     @property
     def names_counts(self) -> bool:

@@ -11,6 +11,15 @@ from epifit.priors import Prior
 
 # Our choice: long enough for a response to show in deaths, and only a few generations of unchecked growth.
 LIMITED_COUNTERFACTUAL_DAYS = 56
+OFFSPRING_DISPERSION, RECENT_R = "offspring_dispersion", "R_recent"
+
+
+def chain_priors(dispersion: tuple[float, float]) -> dict[str, Prior]:
+    """For a disease that spreads in chains of cases, which can end by chance."""
+    return {
+        OFFSPRING_DISPERSION: Prior(*dispersion, "k of each case's offspring: the less, the more superspreading"),
+        RECENT_R: Prior(0.8, 0.5, "R among the last cases, where they are few"),
+    }
 
 
 @dataclass(frozen=True)
@@ -60,6 +69,7 @@ class Disease:
     timing: Timing
     forecasting: Forecasting
     generation_time: Delay
+    incubation: Delay  # from infection to onset
     seroconversion: Delay  # from infection to antibodies that a survey finds
     reference_prevalence: float  # the share infected at which R_ref is defined
     shared_fatality_sd: float  # the part of the fatality prior's SD that all regions have in common
@@ -82,6 +92,19 @@ class Disease:
 
     def signal(self, name: str) -> Signal:
         return next(signal for signal in self.signals if signal.name == name)
+
+    def onset_to(self, signal: str) -> Delay:
+        """What is left of a signal's delay after the incubation period. It varies as much as it is long."""
+        return Delay(mean := max(self.signal(signal).delay.mean - self.incubation.mean, 1.0), mean)
+
+    @property
+    def spreads_in_chains(self) -> bool:
+        return OFFSPRING_DISPERSION in self.priors
+
+    @property
+    def comes_in_outbreaks(self) -> bool:
+        """Whether its reader is a response team, whose questions then come first."""
+        return (self.spreads_in_chains or bool(self.counterfactual_days)) and not self.seasonal
 
     def with_signal(self, name: str, **changes: Any) -> Self:
         return replace(

@@ -6,6 +6,7 @@ from epifit.models.diseases.readings import readings
 from epifit.observation.signals import Delay, Signal
 from epifit.priors import Prior
 
+_WARDS = ("hospital", "isolation", "care", "treatment")
 _SIGNALS = (
     Signal(
         "cases",
@@ -57,10 +58,11 @@ _SIGNALS = (
             "hospitaloccupancy",
             "inpatients",
             "hosppatients",
-            "inhospital",
             "hospitalinpatients",
             "currenthosp",
             "hospitalizedcurrently",
+            *(f"{who}in{where}" for who in ("", "patients", "people", "currently") for where in _WARDS),
+            *("isolation", "isolated", "isolationcensus", "hospitalcensus", "occupiedbeds", "bedsoccupied"),
         ),
     ),
     *readings(onset=Delay(5.5, 2.5), visit=Delay(9.0, 4.0)),
@@ -127,6 +129,7 @@ COVID_19 = Disease(
     ),
     generation_time=Delay(5.75, 4.1),  # that of the two stages below
     generation_doubt=(0.15, 0.0),
+    incubation=Delay(5.5, 2.5),
     seroconversion=Delay(15.0, 6.0),
     reference_prevalence=3e-4,
     shared_fatality_sd=0.3,

@@ -8,7 +8,7 @@ from pathlib import Path
 from epifit.calendar import WEEK
 from epifit.errors import InputError
 from epifit.ingest.inputs.pool import FEWEST_WEEKS, Pool
-from epifit.models.diseases.registry import get_disease
+from epifit.models.diseases.registry import preset_for
 from epifit.plan.forecasts.trailing import MODEL, trailing_plan
 from epifit.plan.given.premises import Premises
 from epifit.plan.given.unused import as_decisions, given_for, unused_by_designs, unused_surveys
@@ -64,7 +64,7 @@ class ForecastPlan:
     def unused(self, full: bool = False) -> list[Decision]:
         """The settings that this method does not read. With `full`, the single method anneals as a fit does."""
         settings, read = self.premises.settings, READ_BY_METHOD[self.method] | ({"annealing"} if full else set())
-        if not {one.name for one in settings.signal} & {one.name for one in get_disease(settings.disease).signals}:
+        if not {one.name for one in settings.signal} & {one.name for one in preset_for(settings).signals}:
             read = read | {"signal"}  # it only declares columns
         found = {
             name: "only --method single reads it" if name in READ_BY_METHOD[SINGLE] else "no forecast reads it"
@@ -154,6 +154,7 @@ def for_forecast_of(premises: Premises, model: str) -> FitSettings:
         "seed",
         "disease",
         "disease_named",
+        "own_disease",
         "generation_time",
         "delays",
         "signal",

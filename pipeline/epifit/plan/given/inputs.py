@@ -90,8 +90,9 @@ def warn_of_unknown_regions(catalogue: Catalogue, settings: Settings) -> None:
     if settings.interventions not in (None, OXCGRT):
         known += read_interventions(Path(str(settings.interventions)), settings.date_order)
     named = [*settings.region_priors, *(one.region for one in known), *(one.region for one in settings.survey)]
+    named += [one.region for one in settings.correction]
     for word in dict.fromkeys(filter(None, named)):
         try:
             catalogue.find(word)
         except UnknownRegionError as error:
-            log.warning("The dates, priors or surveys given for %r are not used: %s", word, error)
+            log.warning("The dates, priors, surveys or corrections given for %r are not used: %s", word, error)

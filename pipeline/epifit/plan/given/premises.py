@@ -1,6 +1,6 @@
 """What a fit takes as given besides its counts. The stages after the plan read this, and never the settings."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 from typing import Any
@@ -9,6 +9,7 @@ from epifit.ingest.inputs import oxcgrt
 from epifit.models.diseases.base import Disease
 from epifit.models.diseases.registry import preset_name
 from epifit.plan.given.preset import disease_for, median_age_for
+from epifit.priors import Prior
 from epifit.settings.file import OXCGRT
 from epifit.settings.fit import PRESENTATION, FitSettings
 from epifit.settings.sections import ALL_SIGNALS, ExcessDeaths, Intervention, Scenario, Survey
@@ -69,6 +70,10 @@ class Premises:
         return Premises.of(self.settings.model_copy(update={"known_ages": fitted.settings.known_ages}))
 
     @property
+    def has_own_disease(self) -> bool:
+        return self.settings.own_disease is not None
+
+    @property
     def excess(self) -> ExcessDeaths | None:
         return self.settings.excess
 
@@ -90,6 +95,13 @@ class Premises:
         own = self.settings
         declared = any(one.name == signal and one.delay for one in own.signal)
         return declared or bool(signal == "deaths" and own.delays.death_mean)
+
+    def prior_for(self, name: str) -> Prior:
+        """The preset's, with the user's change. A fixed value is a prior of next to no width."""
+        usual, change = self.disease.all_priors[name], self.settings.priors.get(name)
+        if name in self.fixed:
+            return replace(usual, median=self.fixed[name], sd=1e-9)
+        return replace(usual, **change.model_dump(exclude_none=True)) if change else usual
 
     def assumptions(self) -> list[str]:
         """Sentences for a report."""

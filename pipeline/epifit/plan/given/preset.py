@@ -10,7 +10,7 @@ from epifit.errors import InputError
 from epifit.ingest.inputs.ages import median_age
 from epifit.models.diseases.base import Disease
 from epifit.models.diseases.readings import KINDS, reading
-from epifit.models.diseases.registry import get_disease
+from epifit.models.diseases.registry import preset_for
 from epifit.observation.signals import Delay, Kind, Signal
 from epifit.priors import Prior
 from epifit.settings.fit import FitSettings
@@ -86,11 +86,17 @@ def median_age_for(settings: FitSettings) -> float | None:
 
 def disease_for(settings: FitSettings) -> Disease:
     """The preset, with its fatality prior centred on the region's age, and the user's durations and signals."""
-    disease, given = get_disease(settings.disease), settings.delays
+    disease, given = preset_for(settings), settings.delays
     if disease.fatality_by_age is not None and (age := median_age_for(settings)) is not None:
         (usual_age, slope), prior = disease.fatality_by_age, disease.signal("deaths").rate
         median = prior.median * math.exp(slope * (age - usual_age))
         disease = disease.with_priors(fatality=(median, prior.sd))
+    if onset := settings.onset:
+        disease = disease.with_signal("cases", delay=disease.incubation)
+        if onset.death:
+            disease = disease.with_signal(
+                "deaths", delay=disease.incubation.followed_by((onset.death.mean, onset.death.sd))
+            )
     for name, mean, sd in (("cases", given.case_mean, given.case_sd), ("deaths", given.death_mean, given.death_sd)):
         usual = disease.signal(name).delay
         disease = disease.with_signal(name, delay=Delay(mean or usual.mean, sd or usual.sd))

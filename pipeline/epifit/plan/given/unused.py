@@ -7,6 +7,7 @@ import pandas as pd
 from epifit.core.design import Design
 from epifit.core.walk import FIRST_GROWTH
 from epifit.ingest.registry import SOURCES
+from epifit.models.diseases.base import OFFSPRING_DISPERSION, RECENT_R
 from epifit.models.virus_pool import WHOLE_EPIDEMIC
 from epifit.plan.given.premises import Premises
 from epifit.plan.plan import Plan
@@ -42,6 +43,7 @@ def _parameters(designs: Sequence[Design]) -> set[str]:
 def unused_by_designs(series: CaseSeries, premises: Premises, designs: Sequence[Design]) -> dict[str, str]:
     """What is set for parameters and signals that these designs do not have."""
     settings, parameters = premises.settings, _parameters(designs)
+    parameters |= premises.disease.priors.keys() & {OFFSPRING_DISPERSION, RECENT_R}
     signals = {name for design in designs for name in design.signals}
     found = {
         f"{section}.{name}": "this fit has no such parameter"

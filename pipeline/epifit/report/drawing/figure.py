@@ -54,8 +54,8 @@ def draw_marks(ax: Axes, panel: Panel) -> None:
             upright = {"rotation": 90, "va": "top", "fontsize": 7}
             ax.annotate(literal(mark.label), **place, textcoords="offset points", annotation_clip=True, **upright)
     for text in panel.texts:
-        place: dict[str, Any] = {"ha": "left", "fontsize": 9.5} if text.left else {"ha": "center", "fontsize": 8}
-        ax.text(text.x, text.y, literal(text.text), color=text.colour, va="center", **place)
+        aligned: dict[str, Any] = {"ha": "left", "fontsize": 9.5} if text.left else {"ha": "center", "fontsize": 8}
+        ax.text(text.x, text.y, literal(text.text), color=text.colour, va="center", **aligned)
     if panel.level is not None:
         ax.axhline(panel.level, color=GREY, linewidth=1)
 

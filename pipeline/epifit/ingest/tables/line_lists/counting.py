@@ -10,12 +10,13 @@ from epifit.ingest.catalogue import Region
 from epifit.ingest.places import aliases_of
 from epifit.ingest.tables import headers
 from epifit.ingest.tables.columns.layout import mapped_columns
+from epifit.ingest.tables.line_lists.columns import ListColumns
 from epifit.ingest.tables.line_lists.events import Events, dated_events
 from epifit.ingest.tables.line_lists.recognition import possible_counts, says_count, shows_single_people
 from epifit.ingest.tables.messages import Doubt, flag, listed, no_effect, quoted
 from epifit.ingest.tables.observations import Observations, only_name
 from epifit.ingest.tables.regions import could_be_places, holds_all, namesakes, region_names, without_unused
-from epifit.ingest.tables.roles import Roles
+from epifit.ingest.tables.roles import OF_A_LIST, Roles
 from epifit.ingest.tables.sheets.cells import Table
 from epifit.ingest.tables.sheets.containers import Sheet
 from epifit.series import folded
@@ -26,7 +27,7 @@ _ELSEWHERE = re.compile("birth|travel|origin|nationality|infection|exposure|(fir
 
 
 def _check_flags(settings: DataOptions, mapped: dict[str, int]) -> None:
-    idle = [f"--column {role}" for role in mapped if role not in ("date", "year", "week", "region")]
+    idle = [f"--column {role}" for role in mapped if role not in ("date", "year", "week", "region", *OF_A_LIST)]
     idle += [f"--duplicates {settings.duplicates}"] if settings.duplicates in ("first", "last") else []
     idle += [f"--week-date {settings.week_date}"] if settings.week_date else []
     if idle:
@@ -104,7 +105,8 @@ def _doubt_counts(table: Table, roles: Roles, read: list[int], notes: list[str])
 def counted_rows(table: Table, sheet: Sheet, settings: DataOptions, roles: Roles, notes: list[str]) -> Observations:
     table, mapped = table.only(table.filled_rows()), mapped_columns(table, roles)
     _check_flags(settings, mapped)
-    dated = dated_events(table, sheet.name, mapped, settings, roles, notes)
+    columns = ListColumns.of(table, mapped).as_of(settings, notes)
+    table, dated = columns.table, dated_events(columns, sheet.name, settings, roles, notes)
     place = _region_column(table, mapped, settings.region)
     if place is None:
         names = pd.Categorical.from_codes(np.zeros(len(table), int), [only_name(sheet, settings)])
@@ -124,6 +126,8 @@ def counted_rows(table: Table, sheet: Sheet, settings: DataOptions, roles: Roles
             "region included."
         )
         counts = pd.concat([counts[~counts["region"].isin(["", WHOLE_LIST])], counts.assign(region=WHOLE_LIST)])
+    if not np.isnat(dated.exported):  # the days up to the export have no onsets yet, and are not missing
+        counts = pd.concat([counts, counts[["region"]].drop_duplicates().assign(date=pd.Timestamp(dated.exported))])
     counts = counts.groupby(["region", "date"]).sum()
     long = (
         counts.reindex(columns=range(len(dated.days)), fill_value=0)
@@ -140,4 +144,14 @@ def counted_rows(table: Table, sheet: Sheet, settings: DataOptions, roles: Roles
     undated.pop(WHOLE_LIST, None)
     spare = [column for column in range(len(table.header)) if column not in {place, *dated.read}]
     stated = dict.fromkeys(dated.days, True)
-    return Observations(long, {**stated}, regions, table, spare, small_areas=True, one_row_a_case=True, skipped=undated)
+    return Observations(
+        long,
+        {**stated},
+        regions,
+        table,
+        spare,
+        small_areas=True,
+        one_row_a_case=True,
+        skipped=undated,
+        onset=dated.onset,
+    )

@@ -6,7 +6,7 @@ from epifit.ingest.places import is_named_place
 from epifit.ingest.tables import headers, labels
 from epifit.ingest.tables.columns.dates import holds_dates
 from epifit.ingest.tables.columns.layout import holds_text
-from epifit.ingest.tables.roles import Roles
+from epifit.ingest.tables.roles import OF_A_LIST, Roles
 from epifit.ingest.tables.sheets.cells import Table
 from epifit.ingest.tables.sheets.header_row import date_columns
 from epifit.ingest.tables.sheets.numbers import rough_number
@@ -83,6 +83,8 @@ def shows_single_people(table: Table, counts: list[int]) -> bool:
 
 def is_line_list(table: Table, roles: Roles, settings: DataOptions) -> bool:
     """Whether it describes people, and has no column that is likely to be a count."""
+    if roles.mapping.keys() & OF_A_LIST:
+        return True
     if settings.counts or roles.names_counts or date_columns(table.header):
         return settings.counts == "rows"
     if not any(_IDENTIFIER.search(name) or _OF_A_PERSON.search(name) for name in map(folded, table.header)):

@@ -82,7 +82,9 @@ def row_subjects(
         return RowSubjects(alike, [roles.given(settings.values)])
     if layout.kind is None:
         subject = _common_subject(layout, table, name, notes)
-        return RowSubjects(alike, [Count(subject or "cases", None)], guessed=subject is None)
+        # A forecast hub calls each week's count "inc", as in "wk inc confirmed cases".
+        new = any(all("inc" in text.split() for text in table.texts(one)[1]) for one in layout.labels) or None
+        return RowSubjects(alike, [Count(subject or "cases", new)], guessed=subject is None)
     (codes, texts), header = table.texts(layout.kind), layout.header[layout.kind]
     flags = {"0": Count("cases", None), "1": Count("deaths", None)}
     counts = [flags.get(text) if layout.death_flag else roles.count_in(text) for text in texts]
