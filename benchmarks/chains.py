@@ -1,5 +1,9 @@
-"""Simulated outbreaks, person by person, with superspreading and missed cases. It shares no code with epifit."""
+"""Simulated outbreaks, person by person, with superspreading and missed cases. It shares no code with epifit.
 
+    python benchmarks/chains.py FILE.csv    writes the line list of the tutorial
+"""
+
+import sys
 from typing import NamedTuple
 
 import numpy as np
@@ -94,3 +98,7 @@ def ending(seed):
     new = np.bincount(days[days <= today].astype(int), minlength=int(today) + 1)
     counts = pd.DataFrame({"date": _dates(np.arange(len(new))), "new_cases": new})
     return Ending(counts[int(days[0]) :], quiet, bool(events.max() <= today))
+
+
+if __name__ == "__main__":
+    growing_list(1).rows.to_csv(sys.argv[1], index=False)

@@ -100,7 +100,6 @@ def test_tables_that_are_read(name, options, region, last, expected):
         ("same-name-two-levels", {"region": "Lima"}, r"'province' \(20 rows\) and a 'department' \(30 rows\)"),
         ("sort-key-as-date", {"column": ["date=Reporting Area Sort"]}, "--column 'week=MMWR Week'"),
         ("variable-sum", {"column": ["new_admissions=Hospitalisations"], "duplicates": "sum"}, "once for each"),
-        ("sparse-onset", {"region": "Spain"}, "20 rows have no date in 'Date_onset'.*date=Date_confirmation"),
     ],
 )
 def test_tables_that_draw_a_question(name, options, message):
@@ -113,7 +112,7 @@ def test_tables_that_draw_a_question(name, options, message):
     [
         ("discarded", ["Spain: 10 row(s) are discarded"]),
         ("warning-without-region", ["East: New cases are missing", "West: New cases are missing"]),
-        ("sparse-onset", ["England: The count is too low: 7 of its 10 rows", "Spain: It is left out"]),
+        ("sparse-onset", ["27 row(s) have no onset, and were dated by 'Date_confirmation'"]),
     ],
 )
 def test_a_remark_names_its_region(name, remarks, caplog):

@@ -44,11 +44,11 @@ def test_each_choice_has_its_reason(sample, settings, topic, choice, reason):
 
 def test_a_plan_is_frozen_can_be_sent_to_a_worker_and_makes_each_choice_once(sample, monkeypatch):
     calls = []
-    for module, name in ((preset, "get_disease"), (resolve, "choose_signals")):
+    for module, name in ((preset, "preset_for"), (resolve, "choose_signals")):
         real = getattr(module, name)
         monkeypatch.setattr(module, name, lambda *given, real=real, name=name: calls.append(name) or real(*given))
     plan = make_plan(sample, FitSettings(**CLOSURES))
-    assert calls == ["get_disease", "choose_signals"]
+    assert calls == ["preset_for", "choose_signals"]
     assert pickle.loads(pickle.dumps(plan)).windows[0].design == plan.windows[0].design
     with pytest.raises(FrozenInstanceError):
         plan.model = "sird"

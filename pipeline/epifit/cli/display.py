@@ -92,7 +92,8 @@ def _notes(summary: "Summary") -> list[str]:
 
 def print_answer(summary: "Summary") -> None:
     """One region's answer and its warnings. It needs no paths, and so can come before the report is drawn."""
-    from epifit.analysis.statements.glance import capital, glance_of, subject_of
+    from epifit.analysis.statements.glance import glance_of, subject_of
+    from epifit.analysis.statements.tiles import capital
 
     (_, sentence, tiles), subject = glance_of(summary), capital(subject_of(summary))
     say(f"{subject} in " * bool(subject) + f"{summary.title}, {summary.model}: {summary.status}")

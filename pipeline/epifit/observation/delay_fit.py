@@ -76,8 +76,9 @@ class DelayData(NamedTuple):
 
     def log_likelihood(self, ended: np.ndarray, share: np.ndarray) -> np.ndarray:
         """`share` is of those who will ever have the second event."""
-        ended, tiny = ended + 1e-12, 1e-12
-        found = self.delays @ np.log(np.maximum(np.diff(ended, axis=0, prepend=0.0), tiny))
+        found = self.delays @ np.log(np.maximum(np.diff(ended, axis=0, prepend=0.0), tiny := 1e-12))
+        # Far above that floor. Were they alike, a delay too long for any to have ended would fit perfectly.
+        ended = np.maximum(ended, 1e-6)
         if self.followed.any():
             return found - self.followed @ np.log(ended)
         found += self.undated @ np.log(ended) + (self.delays.sum() + self.undated.sum()) * np.log(share)

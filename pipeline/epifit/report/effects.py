@@ -5,7 +5,7 @@ import pandas as pd
 
 from epifit.analysis.effects.answer import Answer, share_text
 from epifit.analysis.effects.readings import Reading, RegionComparison
-from epifit.analysis.statements.glance import Tile
+from epifit.analysis.statements.tiles import Tile
 from epifit.core.pooled import EFFECT_SD
 from epifit.fit.pooled.search import PooledFit
 from epifit.report.drawing.chart import BLUE, INK, VERMILION, Chart, Curve, Mark, Panel, Scale, Text
@@ -102,8 +102,8 @@ def _method(fit: PooledFit) -> list[str]:
     return [
         "An effect is what a measure added in the regions that had it, while it was in force. An order that also "
         "moved people in other regions gets no credit for that.",
-        "With no measures, people are taken to be no more careful than they were. A larger outbreak would probably have "
-        "frightened them, so lives saved lean high.",
+        "With no measures, people are taken to be no more careful than they were. A larger outbreak would probably "
+        "have frightened them, so lives saved lean high.",
         "Effects multiply. Where one measure includes another, its effect is what it added to that one.",
         "Regions did not choose their dates at random. What changed in a region just as it acted is counted as the "
         "measure's effect, and a measure that was taken as things got worse there seems to do less than it did.",

@@ -6,9 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from epifit.analysis.statements.glance import capital, level_of
+from epifit.analysis.statements.glance import level_of
 from epifit.analysis.statements.nation import Whole
 from epifit.analysis.statements.overview import Overview
+from epifit.analysis.statements.tiles import capital
 from epifit.ingest.places import US_SOURCES, us_state
 from epifit.report.drawing.axes import short
 from epifit.report.figures.curves import scenario_chart

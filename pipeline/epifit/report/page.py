@@ -13,7 +13,7 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from markupsafe import Markup
 
-from epifit.analysis.statements.glance import Tile
+from epifit.analysis.statements.tiles import Tile
 from epifit.execution.processes import Background, when_asked
 from epifit.report.drawing.chart import Chart, Panel
 from epifit.report.drawing.svg import as_html, as_sketch

@@ -18,6 +18,7 @@ _MEANS, _DRAWS = 41, 4000
 # Our choices: the SD of the log of a preset's mean delay, its least SD over its mean, and how much deaths scatter.
 _PRESET_SD, _LEAST_CV, _SCATTER_SIZE = 0.5, 0.65, 8.0
 _TIMING_WEIGHT = 0.25  # deaths that are found ever more fully look late too, so their timing counts for only this much
+_LEAST_WEIGHT = 0.3  # where nearly all die, the ratio's own bound matters more
 _LEAST_MEAN_DAYS, _BIN_DAYS, _LEARNT_FROM_DAYS = 2.0, 3, 84
 RECENT_DAYS = 28
 FEWEST_CASES = 10
@@ -60,9 +61,15 @@ def _timing(known: np.ndarray, deaths: np.ndarray) -> np.ndarray:
     return (xlogy(died[:, None], means) - (died[:, None] + _SCATTER_SIZE) * np.log(means + _SCATTER_SIZE)).sum(axis=0)
 
 
-def _ratio(deaths: np.ndarray, known: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    """Quantiles of the posterior under Jeffreys' prior. More deaths than known outcomes put it near 1."""
-    return betaincinv(deaths + 0.5, np.maximum(known - deaths, 0.0) + 0.5, levels)
+def _ratio(deaths: np.ndarray, known: np.ndarray, squares: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """Quantiles of the posterior under Jeffreys' prior. More deaths than known outcomes put it near 1.
+
+    `known` adds up each case's chance that its death would have come by now, and `squares` their squares. Cases that
+    are only partly followed add chance of their own, so the counts weigh less than a binomial's would.
+    """
+    ratio = np.minimum(deaths / np.maximum(known, 1e-9), 1.0)
+    weight = ((1 - ratio) / np.maximum(1 - ratio * squares / np.maximum(known, 1e-9), 1e-9)).clip(_LEAST_WEIGHT, 1.0)
+    return betaincinv(weight * deaths + 0.5, weight * np.maximum(known - deaths, 0.0) + 0.5, levels)
 
 
 def case_fatality(series: CaseSeries, premises: Premises) -> Fatality | None:
@@ -76,18 +83,20 @@ def case_fatality(series: CaseSeries, premises: Premises) -> Fatality | None:
     scores = np.linspace(-3, 3, _MEANS)
     means, new = mean * np.exp(uncertainty * scores), np.diff(cases, prepend=0.0)
     ended = over_by(np.arange(len(new))[:, None], means, cv * means)
-    known = np.column_stack([np.convolve(new, one)[: len(new)] for one in ended.T])
+    known, squares = (
+        np.column_stack([np.convolve(new, one**power)[: len(new)] for one in ended.T]) for power in (1, 2)
+    )
     logs = -0.5 * scores**2
     if learnt:  # and a delay that leaves fewer known outcomes than deaths is too long
         possible = betainc(deaths[-1] + 0.5, cases[-1] - deaths[-1] + 0.5, known[-1] / cases[-1])
         logs = logs + _TIMING_WEIGHT * _timing(known, deaths) + np.log(np.maximum(possible, 1e-12))
     rng = np.random.default_rng(premises.seed)
     rows = rng.choice(_MEANS, _DRAWS, p=np.exp(logs - logsumexp(logs)))
-    draws = _ratio(deaths[-1], known[-1, rows], rng.random(_DRAWS))
+    draws = _ratio(deaths[-1], known[-1, rows], squares[-1, rows], rng.random(_DRAWS))
 
     days = np.arange(len(new))[::-7][::-1]
     days = days[known[days][:, rows].mean(axis=1) >= FEWEST_CASES]
-    over_time = _ratio(deaths[days, None], known[days][:, rows[:400]], rng.random(400))
+    over_time = _ratio(deaths[days, None], known[days][:, rows[:400]], squares[days][:, rows[:400]], rng.random(400))
     table = pd.DataFrame(
         np.quantile(over_time, [0.5, 0.05, 0.95], axis=1).T, totals.index[days], ["corrected", "lower", "upper"]
     )

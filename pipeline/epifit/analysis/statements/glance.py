@@ -1,12 +1,13 @@
 """An answer at a glance: one sentence and a few figures, from a summary alone. It imports nothing heavy."""
 
 from collections.abc import Callable, Iterator, Sequence
-from datetime import date, timedelta
 from functools import partial
 from typing import NamedTuple, Protocol
 
+from epifit.analysis.outbreak.glance import end_sentence, ends_first, outbreak_tiles
+from epifit.analysis.statements.tiles import Tile, capital, growth_tile, iso_day, quotable, ranged, short_day, unit_of
 from epifit.summary import Estimate, ScenarioEffect, SeasonOutlook, Summary, WeeklyCurve, trend_of
-from epifit.wording import amount, chance, day, listing, number, people, percent, span
+from epifit.wording import amount, chance, listing, number, people, percent, span
 
 OUTCOMES = {"deaths": ("saved", "lives"), "infections": ("averted", "infections")}
 _DISEASES = {
@@ -24,15 +25,7 @@ _SIGNALS = {
     "visits": "emergency visits",
     "wastewater": "in wastewater",
 }
-_END_IN_SIGHT = 0.1  # a chance that it is over from which that is the first question
 _NOT_CONVERGED = "The fit did not converge, so it gives no figure to quote."
-
-
-class Tile(NamedTuple):
-    label: str
-    value: str
-    detail: str
-    said: bool = False  # the sentence gives all of it
 
 
 class Glance(NamedTuple):
@@ -65,20 +58,8 @@ def effect_clause(found: Ranged, kind: str, by_posterior: bool = True) -> str:
     return f"no effect of interventions or changes in behaviour was found ({basis} for {noun} {verb}: {ends})"
 
 
-def _day(text: str | None, weeks_on: int = 0) -> str:
-    return day(date.fromisoformat(str(text)) + timedelta(weeks=weeks_on))
-
-
-def _short_day(text: str | None, weeks_on: int = 0) -> str:
-    return _day(text, weeks_on).rsplit(" ", 1)[0]
-
-
 def _ends(values: Sequence[float], form: Callable[[float], str] = people) -> str:
     return " to ".join(dict.fromkeys(map(form, (min(values), max(values)))))
-
-
-def _ranged(found: Estimate, form: Callable[[float], str] = people) -> str:
-    return f"{form(found.median)} ({form(found.lower)} to {form(found.upper)})"
 
 
 def subject_of(summary: Summary) -> str:
@@ -88,30 +69,26 @@ def subject_of(summary: Summary) -> str:
     return " ".join(filter(None, [disease, _SIGNALS.get(signal, signal) if disease else signal]))
 
 
-def _quotable(found: Estimate | None) -> Estimate | None:
-    return None if found is None or found.reliable is False else found
-
-
 def _effect(summary: Summary) -> tuple[str, Estimate] | None:
     """What the response averted, and of which kind."""
-    found = _quotable(summary.lives_saved or summary.infections_averted)
+    found = quotable(summary.lives_saved or summary.infections_averted)
     return ("deaths" if summary.lives_saved else "infections", found) if found else None
 
 
 def _compared_with(summary: Summary, found: Estimate) -> str:
     if not found.since or (summary.method or 2) < 2:  # a total has no one day, and release 0.2 allowed saturation
         return "compared with no intervention"
-    return f"compared with transmission staying as it was on {_day(found.since)}"
+    return f"compared with transmission staying as it was on {iso_day(found.since)}"
 
 
 def _effect_sentence(summary: Summary, kind: str, found: Estimate) -> str:
     clause = effect_clause(found, kind, summary.objective != "paper")
-    return f"By {_day(found.by)}, {clause}, {_compared_with(summary, found)}."
+    return f"By {iso_day(found.by)}, {clause}, {_compared_with(summary, found)}."
 
 
 def _dose_sentence(found: Estimate) -> str:
     return (
-        f"By {_day(found.by)}, vaccination saved about {people(found.median)} lives (90% interval: "
+        f"By {iso_day(found.by)}, vaccination saved about {people(found.median)} lives (90% interval: "
         f"{span(found.lower, found.upper)}), compared with no doses and the same behaviour."
     )
 
@@ -125,11 +102,11 @@ def _fewer_or_more(effect: ScenarioEffect) -> tuple[str, str, str]:
 
 def scenario_clause(effect: ScenarioEffect) -> str:
     (size, ends, what), name = _fewer_or_more(effect), f"“{effect.name}”" if effect.asked else effect.name
-    return f"{name} gives about {size} {what} by {_day(effect.averted.by)} (90% interval: {ends})"
+    return f"{name} gives about {size} {what} by {iso_day(effect.averted.by)} (90% interval: {ends})"
 
 
 def _scenarios(summary: Summary) -> list[ScenarioEffect]:
-    return [one for one in summary.scenarios or () if _quotable(one.averted)]
+    return [one for one in summary.scenarios or () if quotable(one.averted)]
 
 
 def _earlier(curve: WeeklyCurve) -> tuple[list[float], list[float]]:
@@ -163,14 +140,9 @@ def _per_head(curve: WeeklyCurve) -> Callable[[float], str]:
     return lambda value: amount(value, curve.kind)
 
 
-def _unit(curve: WeeklyCurve) -> str:
-    """Of a value as the signal has it."""
-    return {"count": " people" if curve.present else f" {curve.signal}", "rate": " per 100,000"}.get(curve.kind, "")
-
-
 def level_of(curve: WeeklyCurve) -> str:
     """In the last week. It is empty if that week has no value."""
-    unit = " per 100,000" if curve.kind == "count" and curve.population else _unit(curve)
+    unit = " per 100,000" if curve.kind == "count" and curve.population else unit_of(curve)
     return "" if curve.level is None else _per_head(curve)(curve.level) + unit
 
 
@@ -180,13 +152,9 @@ def level_clause(summary: Summary) -> str:
     standing = _standing(curve, curve.level)
     was = "has no report, and is estimated at" if curve.unreported else "was about"
     return (
-        f"in the week to {_day(curve.last)}, the level of {subject_of(summary)} {was} {level_of(curve)}"
+        f"in the week to {iso_day(curve.last)}, the level of {subject_of(summary)} {was} {level_of(curve)}"
         f"{', ' * bool(standing)}{standing}"
     )
-
-
-def capital(text: str) -> str:
-    return text[:1].upper() + text[1:]
 
 
 def _trend_clause(summary: Summary) -> str:
@@ -201,31 +169,16 @@ def _looks_back(summary: Summary) -> bool:
     return bool(summary.interventions) or by < str(summary.data_until)
 
 
-def _ends_first(summary: Summary) -> bool:
-    return (summary.chance_over or 0.0) > _END_IN_SIGHT
-
-
-def _all_clear(summary: Summary) -> str:
-    later = summary.over_by and summary.over_by > str(summary.data_until)
-    return f" With no new case, it passes 95% on {_day(summary.over_by)}." if later else ""
-
-
-def _end_sentence(summary: Summary) -> str:
-    verdict = "The outbreak is very likely over" if summary.over else "It is too soon to call the outbreak over"
-    likelihood = chance(summary.chance_over or 0.0)
-    return f"{verdict}: the chance that no case will follow that of {_day(summary.last_case)} is {likelihood}.{_all_clear(summary)}"
-
-
 def question_of(summary: Summary) -> str:
     """Which of its answers comes first."""
     effect = _effect(summary) and (summary.effect_found or summary.interventions or not summary.trend)
     found = {
-        "doses": _quotable(summary.lives_saved_by_vaccination),
+        "doses": quotable(summary.lives_saved_by_vaccination),
         "nearby": effect and _looks_back(summary),
-        "outbreak": summary.outbreak and (summary.last_case or _quotable(summary.R)),
+        "outbreak": summary.outbreak and (summary.last_case or quotable(summary.R)),
         "effect": effect and not summary.lives_saved_by_vaccination,
         "season": summary.chance_rising is not None,
-        "growth": _quotable(summary.R) and summary.trend,
+        "growth": quotable(summary.R) and summary.trend,
     }
     return next((name for name, asked in found.items() if asked), "")
 
@@ -242,11 +195,11 @@ def _sentence(summary: Summary) -> str:
     likelihood = chance(summary.trend_chance or 0.0)
     if question == "season":
         return capital("; ".join(filter(None, [level_clause(summary), f"{trend} (chance of a rise: {likelihood})."])))
-    if question == "outbreak" and _ends_first(summary):
-        return _end_sentence(summary)
+    if question == "outbreak" and ends_first(summary):
+        return end_sentence(summary)
     if question in ("growth", "outbreak") and (found := summary.R):
         return (
-            f"{capital(trend)}: on {_day(found.by)} the model's R is {found.median:.2f} (90% interval: "
+            f"{capital(trend)}: on {iso_day(found.by)} the model's R is {found.median:.2f} (90% interval: "
             f"{found.lower:.2f} to {found.upper:.2f}), and the chance that it is above 1 is {likelihood}."
         )
     return _NOT_CONVERGED if summary.converged is False else next(iter(summary.answer), "")
@@ -262,19 +215,19 @@ def _level_tile(summary: Summary, curve: WeeklyCurve, level: float) -> Tile:
     elif week := (summary.last_week or {}).get(curve.signal):
         parts.append(f"{week.reported:,.0f} {curve.signal} so far, about {people(week.nowcast.median)} once revised.")
     elif curve.kind == "count" and curve.population:
-        parts.append(f"This week had about {people(level)}{_unit(curve)}.")
+        parts.append(f"This week had about {people(level)}{unit_of(curve)}.")
     label = "Estimated level" if curve.unreported else "Level"
-    return Tile(f"{label}, week to {_short_day(curve.last)}", level_of(curve), " ".join(parts))
+    return Tile(f"{label}, week to {short_day(curve.last)}", level_of(curve), " ".join(parts))
 
 
 def _ahead_tile(curve: WeeklyCurve) -> Tile:
     form, first, last = partial(amount, kind=curve.kind), curve.ahead[0], curve.ahead[-1]
     basis = f"{curve.coverage}% interval" if curve.coverage else "Intervals added up"
     return Tile(
-        f"Forecast, week to {_short_day(curve.last, 1)}",
-        form(first.median) + _unit(curve),
+        f"Forecast, week to {short_day(curve.last, 1)}",
+        form(first.median) + unit_of(curve),
         f"{basis}: {form(first.lower)} to {form(first.upper)}. "
-        f"Week to {_short_day(curve.last, len(curve.ahead))}: {_ranged(last, form)}.",
+        f"Week to {short_day(curve.last, len(curve.ahead))}: {ranged(last, form)}.",
     )
 
 
@@ -294,11 +247,11 @@ def _measure_tile(season: SeasonOutlook) -> Tile:
 
 def _season_tiles(season: SeasonOutlook, curve: WeeklyCurve) -> list[Tile]:
     week, size = season.peak_week, season.peak_size
-    sizes = _ends([size.lower, size.upper], partial(amount, kind=curve.kind)) + _unit(curve)
-    ranges = f"90% intervals: {_short_day(week.lower)} to {_short_day(week.upper)}, and {sizes}"
+    sizes = _ends([size.lower, size.upper], partial(amount, kind=curve.kind)) + unit_of(curve)
+    ranges = f"90% intervals: {short_day(week.lower)} to {short_day(week.upper)}, and {sizes}"
     detail = f"Chance that it has passed: {chance(season.chance_peak_passed)}. "
     detail += f"{ranges}." if week.lower != week.upper else f"Its size: {sizes}."
-    peak = Tile("Peak", f"Week to {_short_day(week.median)}", detail)
+    peak = Tile("Peak", f"Week to {short_day(week.median)}", detail)
     return [peak, _measure_tile(season)] if season.scenarios else [peak]
 
 
@@ -308,86 +261,49 @@ def _effect_tiles(summary: Summary) -> Iterator[Tile]:
     def tile(label: str, found: Estimate, rest: str, said: bool) -> Tile:
         return Tile(label, people(found.median), f"{basis}: {span(found.lower, found.upper)}{rest}.", said)
 
-    if doses := _quotable(summary.lives_saved_by_vaccination):
+    if doses := quotable(summary.lives_saved_by_vaccination):
         direct = summary.lives_saved_by_vaccination_direct
         yield tile(
             "Lives saved by vaccination",
             doses,
-            f". By direct protection alone: {_ranged(direct)}" if direct else "",
+            f". By direct protection alone: {ranged(direct)}" if direct else "",
             False,
         )
     question, shown = question_of(summary), _scenarios(summary)
     for effect in shown:
         median, ends, what = _fewer_or_more(effect)
         said = question == "nearby" and effect is next(one for one in shown if not one.asked)
-        yield Tile(capital(effect.name), f"{median} {what}", f"{basis}: {ends}, by {_day(effect.averted.by)}.", said)
+        yield Tile(capital(effect.name), f"{median} {what}", f"{basis}: {ends}, by {iso_day(effect.averted.by)}.", said)
     if (found := _effect(summary)) and question != "outbreak":
         (kind, size), weeks = found, (summary.counterfactual_days or 0) // 7
         label = " ".join(reversed(OUTCOMES[kind])).capitalize() + " by the first response" * bool(doses)
-        rest = f", by {_day(size.by)}" + f". It counts only the response's first {weeks} weeks" * bool(weeks)
+        rest = f", by {iso_day(size.by)}" + f". It counts only the response's first {weeks} weeks" * bool(weeks)
         one = tile(label, size, rest, question == "effect" and not weeks)
         yield one if effect_found(size) or summary.objective == "paper" else one._replace(value="No effect found")
     if (missed := summary.deaths_unreported) and (total := summary.deaths_total) and missed.median:
         yield tile("Deaths that went unreported", missed, f". All deaths: {people(total.median)}", False)
 
 
-def _growth_tile(summary: Summary, found: Estimate, said: bool) -> Tile:
-    trend = f"{capital(str(summary.trend))} (chance of growth: {chance(summary.chance_growing or 0.0)})"
-    detail = f"90% interval: {found.lower:.2f} to {found.upper:.2f}. {trend}."
-    return Tile(f"R on {_short_day(found.by)}", f"{found.median:.2f}", detail, said)
-
-
-def _outbreak_tiles(summary: Summary) -> Iterator[Tile]:
-    """In the order in which a response team asks."""
-    curve, ahead = summary.weekly, {} if summary.over else summary.weeks_ahead or {}
-    if (found := _quotable(summary.R)) and summary.trend:
-        yield _growth_tile(summary, found, not _ends_first(summary))
-    if curve and (week := (summary.last_week or {}).get(curve.signal)):
-        detail = f"90% interval: {span(week.nowcast.lower, week.nowcast.upper)}. Reported so far: {week.reported:,.0f}."
-        yield Tile(
-            f"Nowcast, week to {_short_day(week.nowcast.by)}", people(week.nowcast.median) + _unit(curve), detail
-        )
-    elif curve and curve.level is not None and not summary.over:
-        yield Tile(f"Week to {_short_day(curve.last)}", people(curve.level) + _unit(curve), "As reported.")
-    if fatal := summary.case_fatality:
-        detail = f"90% interval: {percent(fatal.lower)} to {percent(fatal.upper)}. Deaths over cases: {percent(fatal.crude)}."
-        yield Tile("Case fatality", percent(fatal.median), detail)
-    if more := summary.further_cases:
-        yield Tile(
-            f"More cases by {_short_day(more.by)}",
-            people(more.median),
-            f"90% interval: {span(more.lower, more.upper)}.",
-        )
-    if beds := ahead.get("occupancy"):
-        detail = (
-            f"90% interval: {span(beds[1].lower, beds[1].upper)}. On {_short_day(beds[-1].by)}: {_ranged(beds[-1])}."
-        )
-        yield Tile(f"Beds in use on {_short_day(beds[1].by)}", people(beds[1].median), detail)
-    if summary.last_case:
-        detail = f"Last case: {_day(summary.last_case)}.{_all_clear(summary)}"
-        yield Tile("Chance that it is over", chance(summary.chance_over or 0.0), detail, _ends_first(summary))
-
-
 def _tiles(summary: Summary) -> Iterator[Tile]:
-    curve, found, two_places = summary.weekly, _quotable(summary.R), "{:.2f}".format
+    curve, found, two_places = summary.weekly, quotable(summary.R), "{:.2f}".format
     effects, seasonal = list(_effect_tiles(summary)), summary.chance_rising is not None
     if question_of(summary) == "outbreak":
-        yield from (*_outbreak_tiles(summary), *effects)
+        yield from (*outbreak_tiles(summary), *effects)
         return
     yield from effects
     if curve and curve.level is not None and (seasonal or len(effects) < 2):
         yield _level_tile(summary, curve, curve.level)
     if summary.chance_rising is not None:
-        own = f" R, from its own reports: {_ranged(found, two_places)}." if found else ""
+        own = f" R, from its own reports: {ranged(found, two_places)}." if found else ""
         yield Tile("Trend", capital(str(summary.trend)), f"Chance of a rise: {chance(summary.chance_rising)}.{own}")
     elif found and summary.chance_growing is not None:
-        yield _growth_tile(summary, found, question_of(summary) == "growth")
+        yield growth_tile(summary, found, question_of(summary) == "growth")
     if curve and curve.ahead:
         yield _ahead_tile(curve)
     if summary.season and curve:
         yield from _season_tiles(summary.season, curve)
-    elif share := _quotable(summary.share_infected):
-        detail = f"90% interval: {percent(share.lower)} to {percent(share.upper)}, by {_day(share.by)}."
+    elif share := quotable(summary.share_infected):
+        detail = f"90% interval: {percent(share.lower)} to {percent(share.upper)}, by {iso_day(share.by)}."
         yield Tile("Share infected", percent(share.median), detail)
 
 

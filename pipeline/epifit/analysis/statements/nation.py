@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from epifit.analysis.statements.glance import Glance, Tile, capital, glance_of, level_clause, level_of, subject_of
+from epifit.analysis.statements.glance import Glance, glance_of, level_clause, level_of, subject_of
+from epifit.analysis.statements.tiles import Tile, capital
 from epifit.analysis.statements.weeks import summed_curve
 from epifit.ingest.places import US_SOURCES, us_state
 from epifit.ingest.tables.headers import is_total

@@ -13,7 +13,8 @@ from epifit.analysis.scenarios import (
     run_scenarios,
     scenario_end,
 )
-from epifit.analysis.statements.glance import capital, scenario_clause
+from epifit.analysis.statements.glance import scenario_clause
+from epifit.analysis.statements.tiles import capital
 from epifit.analysis.vaccination import dose_changes
 from epifit.fit.record import FitRecord
 from epifit.fit.window_fit import WindowFit
