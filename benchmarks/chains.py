@@ -1,6 +1,6 @@
 """Simulated outbreaks, person by person, with superspreading and missed cases. It shares no code with epifit.
 
-    python benchmarks/chains.py FILE.csv    writes the line list of the tutorial
+python benchmarks/chains.py FILE.csv    writes the line list of the tutorial
 """
 
 import sys

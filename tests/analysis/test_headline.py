@@ -72,7 +72,7 @@ def test_a_disease_of_small_networks_is_compared_for_eight_weeks_and_leads_with_
     assert earlier["averted"]["median"] == pytest.approx(fewer, rel=0.25)
     assert (lower["name"], lower["averted"]["lower"] > 0) == ("R a fifth lower from today", True)
     page = Path(fit.report("page")).read_text()
-    assert '<p class="sentence">Acting two weeks earlier gives about' in page
+    assert "<dt>Acting two weeks earlier" in page
 
 
 @pytest.mark.parametrize(("peak", "weeks"), [(10, 22), (24, 30)])

@@ -59,7 +59,7 @@ def test_the_second_answer_holds_the_truth_where_the_outbreak_saturates_early():
     assert facts["lives_saved_early_saturation"]["median"] == second.median
     assert facts["data_favour"] in ("neither", "early-saturation")
     assert "nobody changing anything" in headline(fit)
-    assert "The second answer assumes early saturation" in headline(fit)
+    assert "study assumes early saturation" in headline(fit)
     assert fit.lives_saved(made.date(129), "early-saturation") == pytest.approx(second, rel=0.03)
     with pytest.raises(epifit.InputError, match="'no-change' or 'early-saturation'"):
         fit.lives_saved(against="nothing")
@@ -155,4 +155,4 @@ def test_the_verdict_between_the_answers_needs_converged_runs_and_worse_predicti
     assert with_second_answer(sample_fit).summary()["data_favour"] == "neither"
     assert with_second_answer(sample_fit, death_dispersion=30).summary()["data_favour"] == "no-change"
     rough = with_second_answer(sample_fit, reliable=0.0, death_dispersion=30)
-    assert (rough.summary()["data_favour"], "There is no verdict" in headline(rough)) == ("neither", True)
+    assert (rough.summary()["data_favour"], "give no verdict on it" in headline(rough)) == ("neither", True)

@@ -87,7 +87,9 @@ def test_pointing_at_a_dot_gives_its_date_and_its_count(browser, pages, wave, si
     weeks = wave.weekly().query("series == 'deaths'")
     weeks = weeks.assign(**{name: weeks[name] * 7 / weeks["days"] for name in ("reported", "expected")})
     browser.open(pages["wave"], size)
-    dots = browser.boxes(".lead .plot circle")
+    chart = "section .plot"
+    browser.value(f"document.querySelector('{chart}').scrollIntoView()")
+    dots = browser.boxes(f"{chart} circle")
     assert len(dots) == len(weeks)
     for dot, week in list(zip(dots, weeks.itertuples(), strict=True))[::2]:
         browser.call("Input.dispatchMouseEvent", type="mouseMoved", x=dot["x"] + 3, y=dot["y"])

@@ -147,10 +147,10 @@ def learn_revisions(tables: Sequence[pd.DataFrame], subject: str, days: int = 7)
     chance = size * np.abs(factors - 1) / Revisions.ERROR_VARIANCE + 1 / np.arange(1, len(factors) + 1)[:, None] ** 2
     # A few releases say little of how much the next will add, or of which way it will err.
     seen = max(int(pairs.before.any(axis=0).sum()), 1)
-    errors, skew = (
-        np.hypot(errors, _BETWEEN_RELEASES * (1 - 1 / factors) / np.sqrt(seen)),
-        skew * seen / (seen + _SKEW_WEIGHT),
+    errors = errors + (_BETWEEN_RELEASES * (1 - 1 / factors) - errors).clip(0) * _POOLED_WEIGHT / (
+        seen + _POOLED_WEIGHT
     )
+    skew *= seen / (seen + _SKEW_WEIGHT)
     spreads = np.sqrt(np.maximum((errors**2 + _LEAST_ERROR**2) * size * (size + _CHANCE_COUNT), chance))
     sds = np.sqrt(Revisions.ERROR_VARIANCE * (spreads / size) ** 2 + _LEAST_SD**2)
     found = {}
