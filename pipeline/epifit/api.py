@@ -111,9 +111,9 @@ def fit_region(
     checked = validated(FitSettings, given | {"model": _named(model)})
     # Other inputs are downloaded as the counts were.
     places = series.origin.options.model_dump(include={"data", "urls"}) if isinstance(series.origin, Origin) else {}
-    job = Settings(**{name: getattr(checked, name) for name in checked.model_fields_set}, **places)
+    job = validated(Settings, {name: getattr(checked, name) for name in checked.model_fields_set} | places)
     plan = make_plan(series, settings_for(series, job))
-    for text in (text for decision in plan.decisions for text in decision.as_unused):
+    for text in (*plan.premises.input_warnings, *(text for decision in plan.decisions for text in decision.as_unused)):
         log.warning("%s: %s", series.title, text)
     return Fit.of(with_forecast(fit_plan(plan, progress, previous, warm=True)))
 

@@ -13,6 +13,14 @@ class InputError(EpifitError, ValueError):
     """A setting, file or series that cannot be used as given."""
 
 
+class NeedsFlagsError(InputError):
+    """A table that can be read once `flags` are added to the command."""
+
+    def __init__(self, message: str, flags: tuple[str, ...] = ()) -> None:
+        super().__init__(message)
+        self.flags = flags
+
+
 class UnknownRegionError(InputError):
     """A word that names no region of the data, or several."""
 

@@ -34,6 +34,10 @@ def _as_bytes(table: pd.DataFrame) -> bytes:
     return days.tobytes() + np.nan_to_num(table.to_numpy(float), nan=-0.5).astype("<f8").tobytes()
 
 
+class WarningNote(str):
+    """A note about something that can change the answer. Every result that rests on these data repeats it."""
+
+
 class Gap(NamedTuple):
     """Days, as ISO dates and both included, whose new `subject` are unknown and so in no total."""
 
@@ -55,6 +59,7 @@ class CaseSeries:
             rest are running totals. NaN means not reported.
         population: The number of people, if it is known.
         notes: What was inferred, repaired or dropped in reading the data.
+        warnings: Those of the notes that can change an answer. Every fit and forecast gives them among its own.
         truth: The true parameters of a simulated outbreak, and None for real data.
         by_age: Running totals of severe counts, such as `deaths`, where a table gave them by age. Each column is a
             band, as `(first_age, last_age)`, with 100 for an open end. Bands never overlap, but may leave out some
@@ -84,12 +89,16 @@ class CaseSeries:
     start_chosen: bool = False  # by `between`, so that a fit does not keep to the current season
     origin: object = field(default=None, repr=False)  # set by `load`, so that a forecast can read the other regions
     by_age: dict[str, pd.DataFrame] = field(default_factory=dict, repr=False)
+    warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         given = self.counts if self.counts.columns.inferred_type == "string" else self.counts.rename(columns=str)
         others = [name for name in given if name not in COUNTS and given[name].notna().any()]
         if texts := [name for name in others if not pd.api.types.is_numeric_dtype(given[name].infer_objects())]:
-            log.warning("%s: these columns hold no numbers, and are left out: %s.", self.region, ", ".join(texts))
+            log.warning(
+                "%s: %s", self.region, note := f"These columns hold no numbers, and are left out: {', '.join(texts)}."
+            )
+            object.__setattr__(self, "warnings", (*self.warnings, note))
             object.__setattr__(self, "unread", (*self.unread, *texts))
         columns = [*COUNTS, *(name for name in others if name not in texts)]
         blank = np.full(len(given), np.nan)
@@ -126,6 +135,11 @@ class CaseSeries:
     def reported(self) -> list[str]:
         """The columns that hold anything."""
         return [name for name in self.counts if self.counts[name].notna().any()]
+
+    @property
+    def has_no_deaths(self) -> bool:
+        """Deaths are reported, and are 0 throughout."""
+        return bool(self.counts["deaths"].max() == 0)
 
     @property
     def further_columns(self) -> list[str]:
@@ -207,4 +221,5 @@ class CaseSeries:
             **{name: None if pd.isna(value) else round(value) for name, value in latest.items()},
             **{name: float(f"{value:.6g}") for name, value in small.items() if value < 1000},  # readings have fractions
             "notes": list(self.notes),
+            "warnings": list(self.warnings),
         }

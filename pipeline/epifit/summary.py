@@ -11,13 +11,21 @@ _TEXTS = ("answer", "quality", "faults", "cautions", "data_cautions", "limits")
 NOT_USED = "not used"
 # Chances of no further case: from which an outbreak is very likely over, as a trend is from 90%; and the all-clear.
 _VERY_LIKELY_OVER, ALL_CLEAR = 0.9, 0.95
-TRENDS = {
-    "rising": "over 90%",
-    "likely rising": "75 to 90%",
-    "no clear trend": "25 to 75%",
-    "likely falling": "10 to 25%",
-    "falling": "under 10%",
+# By the chance of a rise, with the bounds between them.
+_LIKELY, _TREND_BOUNDS = (
+    ("rising", "likely rising", "no clear trend", "likely falling", "falling"),
+    (0.9, 0.75, 0.25, 0.1),
+)
+# Where R and the forecast differ: by the direction of each, as 1 for up, 0 for unclear and -1 for down.
+_TURNS = {
+    (0, 1): "expected to rise",
+    (1, 0): "rising now, but may turn",
+    (1, -1): "rising now, but expected to turn",
+    (-1, 1): "falling now, but expected to turn",
+    (-1, 0): "falling now, but may turn",
+    (0, -1): "expected to fall",
 }
+TRENDS = (*_LIKELY[:2], *list(_TURNS.values())[:3], _LIKELY[2], *list(_TURNS.values())[3:], *_LIKELY[3:])
 
 
 @dataclass(frozen=True)
@@ -145,7 +153,7 @@ class WeeklyCurve:
     last: str
     values: list[float | None]
     present: bool = False  # it counts people on a day, and not events
-    unreported: bool = False  # the last week was filled in from other regions
+    unreported: int = 0  # the last weeks that have no usable report, and were filled in
     population: float | None = None
     ahead: list[Estimate] = field(default_factory=list)
     coverage: int | None = None
@@ -153,11 +161,20 @@ class WeeklyCurve:
 
     @property
     def level(self) -> float | None:
-        return self.values[-1]
+        """Of the last week whose report was believed."""
+        return self.values[self.level_place]
+
+    @property
+    def level_place(self) -> int:
+        return max(len(self.values) - 1 - self.unreported, 0)
 
 
 def trend_of(chance: float) -> str:
-    return list(TRENDS)[sum(chance <= limit for limit in (0.9, 0.75, 0.25, 0.1))]
+    return _LIKELY[sum(chance <= limit for limit in _TREND_BOUNDS)]
+
+
+def direction_of(chance: float) -> int:
+    return int(chance > _TREND_BOUNDS[1]) - int(chance <= _TREND_BOUNDS[2])
 
 
 @dataclass(frozen=True)
@@ -199,7 +216,7 @@ class Summary:
     faults: list[str] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)
 
-    data_cautions: list[str] = field(default_factory=list)  # those of `cautions` that are about the last reports
+    data_cautions: list[str] = field(default_factory=list)  # those of `cautions` that are about the inputs
     limits: list[str] = field(default_factory=list)  # those that hold for any fit of its kind
     weekly: WeeklyCurve | None = None
 
@@ -215,6 +232,7 @@ class Summary:
     plan: list[Decision] | None = None
     signals: list[str] | None = None
     unused_columns: dict[str, str] | None = None
+    notes: list[str] | None = None  # all that was inferred, repaired or left out
     data_until: str | None = None
     data_since: str | None = None
     released: str | None = None
@@ -298,12 +316,16 @@ class Summary:
 
     @property
     def trend_chance(self) -> float | None:
-        """The forecast's chance of a rise where there is one, so that the two never disagree."""
+        """The forecast's chance of a rise where there is one, and else the chance that R is above 1."""
         return self.chance_growing if self.chance_rising is None else self.chance_rising
 
     @property
     def trend(self) -> str | None:
-        return None if self.trend_chance is None else trend_of(self.trend_chance)
+        """The one verdict that every view gives."""
+        if self.trend_chance is None:
+            return None
+        now = self.trend_chance if self.chance_growing is None else self.chance_growing
+        return _TURNS.get((direction_of(now), direction_of(self.trend_chance))) or trend_of(self.trend_chance)
 
     @property
     def fits(self) -> bool | None:
@@ -314,7 +336,12 @@ class Summary:
     def facts(self) -> dict[str, Any]:
         """The JSON object."""
         found = {name: value for name, value in as_json(self).items() if name not in (*_TEXTS, "ranking", "weekly")}
-        return found | (self.ranking or {}) | {"warnings": self.faults + self.cautions}
+        return (
+            found
+            | ({"trend": self.trend} if self.trend else {})
+            | (self.ranking or {})
+            | {"warnings": self.faults + self.cautions}
+        )
 
     def to_state(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in _TEXTS} | {"facts": self.facts, "weekly": as_json(self.weekly)}

@@ -87,8 +87,8 @@ def test_pointing_at_a_dot_gives_its_date_and_its_count(browser, pages, wave, si
     weeks = wave.weekly().query("series == 'deaths'")
     weeks = weeks.assign(**{name: weeks[name] * 7 / weeks["days"] for name in ("reported", "expected")})
     browser.open(pages["wave"], size)
-    chart = "section .plot"
-    browser.value(f"document.querySelector('{chart}').scrollIntoView()")
+    chart = "#section-1 .chart > :nth-child(2) .plot"
+    browser.of(chart, "scrollIntoView()")
     dots = browser.boxes(f"{chart} circle")
     assert len(dots) == len(weeks)
     for dot, week in list(zip(dots, weeks.itertuples(), strict=True))[::2]:

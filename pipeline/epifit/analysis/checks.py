@@ -22,7 +22,7 @@ _REPLICATES_PER_DRAW = 5  # so that chance moves so small a tail by only about a
 _WIDE_SCATTER = 4.0  # times the median of the dispersion's prior
 _RECENT_WEEKS = 3
 _TIED, _WIDE_R = 0.9, 2.0  # a rank correlation; and the ratio of the ends of R_ref's interval
-_CHECKED: WeakKeyDictionary[FitRecord, pd.DataFrame] = WeakKeyDictionary()  # the summary and the page both ask
+_CHECKED: WeakKeyDictionary[FitRecord, list[pd.DataFrame]] = WeakKeyDictionary()  # the summary and the page both ask
 
 
 def _tail(observed: np.ndarray | float, replicated: np.ndarray) -> float:
@@ -34,19 +34,22 @@ def _persistence(residuals: np.ndarray) -> np.ndarray:
     return (residuals[1:] * residuals[:-1]).sum(axis=0) / np.maximum((residuals**2).sum(axis=0), 1e-12)
 
 
+def checks_by_window(record: FitRecord) -> list[pd.DataFrame]:
+    if record not in _CHECKED:
+        _CHECKED[record] = [window_checks(part, _SURPRISING / len(record.windows)) for part in record.windows]
+    return _CHECKED[record]
+
+
 def predictive_checks(record: FitRecord) -> pd.DataFrame:
     """Compare the reported weeks with weeks that the fitted model generates, window by window."""
-    if record not in _CHECKED:
-        _CHECKED[record] = _checks(record)
-    return _CHECKED[record].copy()
-
-
-def _checks(record: FitRecord) -> pd.DataFrame:
     if not record.is_long:
-        return window_checks(record.latest)
-    tables = [window_checks(part, _SURPRISING / len(record.windows)) for part in record.windows]
+        return checks_by_window(record)[0].copy()
     ends = [part.density.design.end for part in record.windows]
-    return pd.concat(tables, keys=ends, names=["window ending", None]).reset_index(level=0).reset_index(drop=True)
+    return (
+        pd.concat(checks_by_window(record), keys=ends, names=["window ending", None])
+        .reset_index(level=0)
+        .reset_index(drop=True)
+    )
 
 
 def _survey_checks(window: WindowFit, surprising: float) -> list[tuple[object, ...]]:

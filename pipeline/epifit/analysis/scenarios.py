@@ -209,6 +209,11 @@ def share_infected(record: FitRecord) -> tuple[Interval, pd.Timestamp] | None:
     return None
 
 
+def shown_runs(record: FitRecord, replay: Replay, until: date | str, custom: Sequence[Scenario]) -> xr.Dataset:
+    """As `run_scenarios`. Where no death was reported, they are told in infections."""
+    return run_scenarios(replay, until, custom).drop_vars(["deaths"] * record.series.has_no_deaths, errors="ignore")
+
+
 def main_outcome(runs: xr.Dataset) -> str:
     return "deaths" if "deaths" in runs else "infections"
 
@@ -228,6 +233,8 @@ def averted(
         raise InputError(f"There is no answer against {against!r}. Give {' or '.join(map(repr, AGAINST))}.")
     if against in AGAINST_NO_DOSES:
         return averted_by_doses(record.latest, kind, by, against)
+    if kind == "deaths" and record.series.has_no_deaths:
+        return None
     chosen = record.opening if against == "no-change" else record.opening.early_saturation()
     if chosen is None or not (chosen.has_spread and chosen.sized) or past_first_window(record, by):
         return None

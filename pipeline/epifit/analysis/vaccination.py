@@ -55,6 +55,8 @@ def averted_by_doses(window: WindowFit, kind: str, by: date | str | None, agains
     scenario, ending = AGAINST_NO_DOSES[against]
     if not (window.sampled and (name := f"{AVERTED[kind]}_by_vaccination{ending}") in window.posterior):
         return None
+    if kind == "deaths" and window.series.has_no_deaths:
+        return None
     if by is None or pd.Timestamp(by) == window.end:
         return Interval.of(window.posterior[name].to_numpy())
     replay = Replay(window)

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from epifit.commands.jobs.results import JobResult
     from epifit.summary import Summary
 
-_MOST_NOTES = 2
+_MOST_NOTES, _MOST_NAMED = 2, 5
 
 
 def _printable(text: object) -> str:
@@ -34,7 +34,12 @@ def warn(text: str) -> None:
 class StderrHandler(logging.Handler):
     """Looks stderr up each time, since a progress bar redirects it."""
 
+    def __init__(self) -> None:
+        super().__init__()
+        self.warned: list[str] = []
+
     def emit(self, record: logging.LogRecord) -> None:
+        self.warned += [self.format(record)] * (record.levelno >= logging.WARNING)
         warn(("Warning: " if record.levelno >= logging.WARNING else "") + self.format(record))
 
 
@@ -150,6 +155,19 @@ def warn_of_faults(result: "JobResult") -> None:
             warn(f"Warning: {where}: {fault}")
 
 
+def warn_of_data(result: "JobResult") -> None:
+    """Each warning once, with its regions, unless it was given while the data were read."""
+    handlers = logging.getLogger("epifit").handlers
+    said = tuple(line for one in handlers if isinstance(one, StderrHandler) for line in one.warned)
+    regions: dict[str, list[str]] = {}
+    for summary in result.regions:
+        for caution in summary.data_cautions:
+            regions.setdefault(caution, []).append(summary.region)
+    for caution, names in regions.items():
+        if not any(line.endswith(caution) for line in said):
+            warn(f"Warning: {', '.join(names) if len(names) <= _MOST_NAMED else f'{len(names)} regions'}: {caution}")
+
+
 def print_conclusions(result: "JobResult") -> None:
     for line in result.conclusions:
         say(line)
@@ -160,9 +178,8 @@ def print_conclusions(result: "JobResult") -> None:
 def print_job(result: "JobResult", as_json: bool, each: bool = False, answered: bool = False) -> None:
     """With `answered`, its one region's answer has been printed already."""
     warn_of_faults(result)
-    for summary in result.regions if as_json or (len(result.regions) > 1 and not each) else ():
-        for caution in summary.data_cautions:
-            warn(f"Warning: {summary.region}: {caution}")
+    if as_json or (len(result.regions) > 1 and not each):
+        warn_of_data(result)
     if as_json:
         print_json(result.to_json())
         return

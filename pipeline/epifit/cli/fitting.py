@@ -61,6 +61,7 @@ def plan(settings: "Settings") -> None:
     with display.progress_bar() as progress:
         result = epifit.plan_regions(settings, progress)
     display.warn_of_faults(result)
+    display.warn_of_data(result)
     if settings.as_json:
         display.print_json(result.to_json())
     for summary in () if settings.as_json else (one for one in result.regions if one.plan):

@@ -3,6 +3,7 @@
 import io
 import logging
 import os
+import shlex
 import sys
 from typing import Annotated
 
@@ -10,7 +11,7 @@ import typer
 
 import epifit
 from epifit.cli import data, display, fitting, forecasts, simulating, upkeep
-from epifit.errors import EpifitError, FitError
+from epifit.errors import EpifitError, FitError, NeedsFlagsError
 from epifit.execution.collector import collect_less_often
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -69,4 +70,6 @@ def main() -> None:
     except EpifitError as error:
         logger.debug("Raised at:", exc_info=True)
         display.warn(f"Error: {error}")
+        if isinstance(error, NeedsFlagsError):
+            display.warn(f"The whole command is then:\n  {shlex.join(['epifit', *sys.argv[1:], *error.flags])}")
         sys.exit(1 if isinstance(error, FitError) else 2)

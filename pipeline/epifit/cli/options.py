@@ -1,19 +1,30 @@
 """The flags that commands share. Each is also a key of config.toml."""
 
 import inspect
+import logging
 from collections.abc import Callable
 from functools import wraps
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple, get_origin
 
 from typer import Option
+
+log = logging.getLogger(__name__)
 
 Command = Callable[..., None]
 _FILE = "Reading a file (only when it is ambiguous)"
 
 
-def _flag(kind: Any, panel: str, text: str, *names: str, metavar: str | None = None) -> Any:
-    return Annotated[kind | None, Option(*names, help=text, metavar=metavar, rich_help_panel=panel, show_default=False)]
+class _Flag(NamedTuple):
+    annotation: Any
+    single: bool
+
+
+def _flag(kind: Any, panel: str, text: str, *names: str, metavar: str | None = None) -> _Flag:
+    """One that takes a single value is parsed as a list too, so that a repeat can be seen."""
+    single = kind is not bool and not get_origin(kind)
+    option = Option(*names, help=text, metavar=metavar, rich_help_panel=panel, show_default=False)
+    return _Flag(Annotated[(list[kind] if single else kind) | None, option], single)
 
 
 DATA = {
@@ -122,9 +133,9 @@ OUTPUT = {
 }
 
 
-def with_settings(*groups: dict[str, Any]) -> Callable[[Command], Command]:
+def with_settings(*groups: dict[str, _Flag]) -> Callable[[Command], Command]:
     """Give a command these flags, and call it with the resulting `Settings` as its first argument."""
-    flags = {name: annotation for group in groups for name, annotation in group.items()}
+    flags = {name: flag for group in groups for name, flag in group.items()}
 
     def decorate(command: Command) -> Command:
         @wraps(command)
@@ -132,14 +143,25 @@ def with_settings(*groups: dict[str, Any]) -> Callable[[Command], Command]:
             from epifit.settings.job import load_settings
 
             chosen = {name: given.pop(name) for name in flags}
+            repeats = []
+            for name, values in chosen.items():
+                if flags[name].single and values:
+                    chosen[name] = values[-1]
+                    if len({*values}) > 1:
+                        repeats.append(
+                            f"--{name.replace('_', '-')} was given more than once, and only the last, {values[-1]}, "
+                            "was used."
+                        )
+                        log.warning(repeats[-1])
+            chosen["input_warnings"] = repeats
             default = Path("config.toml")
             config = chosen.pop("config") or (default if default.is_file() else None)
             command(load_settings(config, **{name: value for name, value in chosen.items() if value != []}), **given)
 
         _, *own = inspect.signature(command).parameters.values()
         shared = [
-            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
-            for name, kind in flags.items()
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=flag.annotation)
+            for name, flag in flags.items()
         ]
         parsed.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]
         parsed.__annotations__ = {parameter.name: parameter.annotation for parameter in (*own, *shared)}

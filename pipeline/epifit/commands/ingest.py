@@ -2,13 +2,15 @@
 
 import logging
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 from epifit.commands.jobs.staleness import old_data_warning
 from epifit.errors import InputError
 from epifit.files import safe_name, write_atomically
 from epifit.ingest.catalogue import Catalogue
 from epifit.ingest.selection import open_catalogue, series_for, with_looked_up_populations
-from epifit.plan.given.inputs import check_for_several_regions, warn_of_unknown_regions
+from epifit.ingest.tables.roles import Roles
+from epifit.plan.given.inputs import check_for_several_regions, unknown_regions
 from epifit.progress import Progress, silent
 from epifit.series import CaseSeries
 from epifit.settings.job import Settings
@@ -26,14 +28,18 @@ def chosen_series(
     catalogue = catalogue or open_catalogue(settings, progress)
     # With no region named, `ingest` shows a whole file: that is how one learns what is in it.
     regions = catalogue.select(settings.region, settings.all or (not to_fit and bool(settings.file)))
+    warnings = list(unknown_regions(catalogue, settings)) if to_fit else []
     if settings.population and len(regions) > 1:
-        raise InputError("--population is one number, and several regions are chosen. Add a population column instead.")
+        if {*catalogue.table} & {*Roles.of(settings).counts}:
+            raise InputError(
+                "--population is one number, and several regions are chosen. Add a population column instead."
+            )
+        settings = settings.model_copy(update={"population": None})
+        warnings.append("--population was not used: several regions are chosen, and with no counts they need none.")
     if settings.median_age and len(regions) > 1:
         raise InputError("median_age is one number, and several regions are chosen. Use [region_priors] instead.")
     if to_fit and len(regions) > 1:
         check_for_several_regions(settings)
-    if to_fit:
-        warn_of_unknown_regions(catalogue, settings)
     found: dict[str, CaseSeries | InputError] = {}
     for region in with_looked_up_populations(catalogue, regions, settings) if to_fit else regions:
         try:
@@ -41,8 +47,13 @@ def chosen_series(
         except InputError as error:
             found[region.key] = error
     if to_fit and (old := old_data_warning((one for one in found.values() if isinstance(one, CaseSeries)), settings)):
-        log.warning(old)
-    return found
+        warnings.append(old)
+    for text in warnings:
+        log.warning(text)
+    return {
+        key: replace(one, warnings=(*one.warnings, *warnings)) if warnings and isinstance(one, CaseSeries) else one
+        for key, one in found.items()
+    }
 
 
 def ingest_regions(

@@ -8,6 +8,7 @@ from epifit.errors import InputError
 from epifit.ingest.selection import open_catalogue
 from epifit.models.registry import get_model
 from epifit.plan.forecasts.methods import plan_projection
+from epifit.plan.given.input_warnings import input_warnings
 from epifit.progress import Progress, silent
 from epifit.series import CaseSeries
 from epifit.settings.job import Settings
@@ -44,8 +45,10 @@ def plan_regions(settings: Settings, progress: Progress = silent) -> JobResult:
         if isinstance(series, CaseSeries) and (season := plan_projection(series, plan.premises)):
             summary.plan.insert(-1, Decision("projection", "to the season's end", season.reason))
         summary.cautions = [text for decision in plan.decisions for text in decision.as_unused]
+        summary.data_cautions, summary.notes = input_warnings(plan.series, plan.premises), list(plan.series.notes)
         for design in (window.design for window in plan.windows[-1:]):
-            summary.faults, summary.cautions = list(design.faults), [*design.cautions, *summary.cautions]
+            summary.faults, summary.data_cautions = list(design.faults), [*design.cautions, *summary.data_cautions]
+        summary.cautions[:0] = summary.data_cautions
         summaries.append(summary)
     if all(summary.failed for summary in summaries):
         raise InputError(str(summaries[0].error))

@@ -23,19 +23,23 @@ from epifit.storage.region_store import RegionStore, locked, stored_job
 from epifit.summary import Summary, as_unchanged, failure
 
 
-def _stored_jobs(settings: Settings) -> list[Settings]:
-    """The jobs that made the stored fits, with whatever is set now on top."""
-    regions: dict[str, list[str]] = {}
+def _stored_jobs(settings: Settings) -> tuple[list[Settings], list[Summary]]:
+    """The jobs that made the stored fits, with whatever is set now on top; and the fits whose job is lost."""
+    jobs: dict[str, list[RegionStore]] = {}
     given = settings.model_dump(mode="json", include=settings.model_fields_set - {"region", "all"})
-    for folder in paths.region_folders(settings):
-        if "job" in (state := RegionStore(folder).state):
-            regions.setdefault(json.dumps({"source": None} | state["job"] | given, sort_keys=True), []).append(
-                state["region"]
-            )
-    jobs = [json.loads(job) | {"region": names, "out": settings.out} for job, names in regions.items()]
-    return [
-        validated(Settings, job if job.get("file") else job | {"source": job["source"] or "sample"}) for job in jobs
-    ]
+    stores, found = [RegionStore(folder) for folder in paths.region_folders(settings)], []
+    lost = [failure(store.region, store.folder.name, store.lost_job) for store in stores if "job" not in store.state]
+    for store in (store for store in stores if "job" in store.state):
+        jobs.setdefault(json.dumps({"source": None} | store.state["job"] | given, sort_keys=True), []).append(store)
+    for text, own in jobs.items():
+        job = json.loads(text) | {"region": [store.region for store in own], "out": settings.out}
+        try:
+            found.append(validated(Settings, job if job.get("file") else job | {"source": job["source"] or "sample"}))
+        except InputError as error:
+            lost += [
+                failure(one.region, one.folder.name, f"The job in {one.folder} cannot be run. {error}") for one in own
+            ]
+    return found, lost
 
 
 def _reads_alike(job: dict[str, Any], other: dict[str, Any]) -> bool:
@@ -61,7 +65,7 @@ def _mark_stale(settings: Settings, error: EpifitError) -> JobResult:
         raise error
     with locked(paths.source_folder(settings)):
         stores = [RegionStore(store.folder) for store in stores]  # another run may have written meanwhile
-        failed = [one.failed(str(error), one.state.get("region", one.folder.parent.name), settings) for one in stores]
+        failed = [one.failed(str(error), one.region, settings) for one in stores]
         return write_index(settings, failed, None, "") if len(failed) > 1 else JobResult(failed)
 
 
@@ -135,20 +139,22 @@ def refit(settings: Settings, progress: Progress = silent) -> JobResult:
     """
     tell_unused(settings, "refit")
     named = (settings.source or settings.file) and (settings.region or settings.all)
-    jobs = ([] if named else _stored_jobs(settings)) or [settings]
-    if not (jobs[0].source or jobs[0].file):
+    jobs, summaries = ([], []) if named else _stored_jobs(settings)
+    if not jobs and (settings.source or settings.file):  # the command names the data itself
+        jobs, summaries = [settings], []
+    if not (jobs or summaries):
         raise InputError(
             f"Nothing is stored under {settings.out}, and no data are named. Give --source or --file, or --out."
         )
-    if len(jobs) == 1:
+    if len(jobs) == 1 and not summaries:
         return _refit_job(jobs[0], progress)
-    summaries, errors = [], []
+    errors = []
     for job in jobs:
         try:
             summaries += _refit_job(job, progress).regions
         except InputError as error:  # one job's fault must not stop the others
             errors.append(error)
             summaries += [failure(region, job.model, str(error)) for region in job.region]
-    if len(errors) == len(jobs):
+    if jobs and len(errors) == len(jobs):
         raise errors[0]
     return JobResult(summaries)

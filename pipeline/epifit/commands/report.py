@@ -16,7 +16,7 @@ from epifit.settings.job import Settings
 from epifit.settings.usage import tell_unused
 from epifit.storage import netcdf
 from epifit.storage.paths import STATE_FILE, region_folders
-from epifit.storage.region_store import locked
+from epifit.storage.region_store import RegionStore, locked
 from epifit.summary import Summary, failure
 
 
@@ -24,7 +24,7 @@ def _rebuilt(path: Path, folder: Path, settings: Settings) -> Summary:
     from epifit.report.page import render
     from epifit.report.region import region_page
 
-    record = netcdf.read(path)
+    record = RegionStore(path.parent).read() if path.name == FIT_FILE else netcdf.read(path)
     record = replace(record, premises=record.premises.shown_with(settings))
     summary = summarise(record)
     page = write_files(folder, render(region_page(record, summary), "report" if path.name == FIT_FILE else path.stem))

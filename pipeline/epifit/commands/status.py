@@ -13,14 +13,13 @@ from epifit.summary import Summary, failure
 
 def _from_the_fit(store: RegionStore) -> Summary:
     """For a fit that its state does not describe: one just replaced, copied in or damaged."""
-    region = store.state.get("region", store.folder.parent.name)
+    region = store.region
     if not store.fit.exists():
         return failure(region, store.folder.name, f"{store.fit} is missing. Run `epifit refit`.")
     from epifit.analysis.statements.summarising import summarise
-    from epifit.storage import netcdf
 
     try:
-        return summarise(netcdf.read(store.fit))
+        return summarise(store.read())
     except EpifitError as error:
         return failure(region, store.folder.name, str(error))
 

@@ -27,7 +27,9 @@ EFFECT_SD, _WEEKLY_TREND_SD, _MEAN_LEVEL_SD, _LEVEL_SD = 0.4, 0.25, 1.0, 0.5
 # An effect of 0.3 that comes two days early or late, in all regions or in one; and that is spread over about ten days.
 _SHIFT_SD, _RAMP_SD = 0.6, 2.0
 _FIRST_LOG_SD, _FIRST_GROWTH_SD = 10.0, 3.0
-_LEAST_SUSCEPTIBLE = 0.02  # only so that it has a log: `AttackRateBound` holds it well above this
+# The share susceptible levels off smoothly here, in line with `AttackRateBound`. Its log would be ever steeper, and one
+# region in which nearly all were infected would then hold up the sampler for all.
+_LEAST_SUSCEPTIBLE, _LEVELLING_WIDTH = 0.1, 0.05
 
 
 @dataclass(frozen=True)
@@ -74,16 +76,18 @@ class Region:
         return weighted_past(np.ascontiguousarray(curve), self._weights.repeat(curve.shape[1], axis=1))
 
     def transmission(self, new: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Over (week, set), from `new` infections over (day, set); with the renewal sums and the people susceptible."""
+        """Over (week, set), from `new` infections over (day, set); with the renewal sums and the share susceptible."""
         size, new = self.posterior.population.size, np.maximum(new, 1e-200)
         past = np.maximum(self._past(new), 1e-200)
-        susceptible = np.maximum(size - new.cumsum(axis=0) + new, _LEAST_SUSCEPTIBLE * size)
-        return self.weekly_means @ np.log(new / past * (size / susceptible)), past, susceptible
+        above = (1.0 - (new.cumsum(axis=0) - new) / size - _LEAST_SUSCEPTIBLE) / _LEVELLING_WIDTH
+        susceptible = _LEAST_SUSCEPTIBLE + _LEVELLING_WIDTH * np.log1p(np.exp(above))
+        return self.weekly_means @ np.log(new / past / susceptible), past, susceptible
 
     def pull_back(self, new: np.ndarray, past: np.ndarray, susceptible: np.ndarray, slopes: np.ndarray) -> np.ndarray:
         """From `slopes` in `transmission` to those in `new`."""
         by_day = self.weekly_means.T @ slopes
-        by_immune = by_day / susceptible * (susceptible > _LEAST_SUSCEPTIBLE * self.posterior.population.size)
+        levelling = -np.expm1((_LEAST_SUSCEPTIBLE - susceptible) / _LEVELLING_WIDTH)
+        by_immune = by_day / susceptible * levelling / self.posterior.population.size
         later = by_immune[::-1].cumsum(axis=0)[::-1] - by_immune
         return by_day / np.maximum(new, 1e-200) - self._past((by_day / past)[::-1])[::-1] + later
 

@@ -13,6 +13,7 @@ from epifit.forecasting.members.single_series import single_forecast
 from epifit.forecasting.result import Forecast
 from epifit.ingest.inputs.pool import Pool, pool_around
 from epifit.plan.forecasts.methods import ENSEMBLE, FEWEST_TO_PROJECT, ForecastPlan, plan_forecasts, plan_projection
+from epifit.plan.given.input_warnings import input_warnings
 from epifit.plan.given.premises import Premises
 from epifit.series import CaseSeries
 
@@ -47,7 +48,13 @@ def finish(item: Dispatched, reference: pd.Timestamp | None = None, full: bool =
     if isinstance(item, InputError):
         raise item
     made = item if isinstance(item, Forecast) else single_forecast(item, full, reference)
-    cautions = dict.fromkeys([*made.cautions, *made.series.publication.warnings(made.paths)])
+    cautions = dict.fromkeys(
+        [
+            *made.cautions,
+            *made.series.publication.warnings(made.paths),
+            *input_warnings(made.series, made.plan.premises),
+        ]
+    )
     unused = tuple(text for one in made.plan.unused(full) for text in one.as_unused)
     return replace(made, cautions=tuple(cautions), unused=unused)
 

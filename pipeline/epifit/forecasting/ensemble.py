@@ -7,14 +7,16 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from epifit.analysis.reported import reported_weeks
 from epifit.calendar import WEEK, SeasonCalendar, Weeks
 from epifit.forecasting.combination import PATHS, in_order_of, joined_paths
 from epifit.forecasting.members.panel import Panel, illness_panel, own_panel
 from epifit.forecasting.members.single_series import within_population
 from epifit.forecasting.nowcast import last_week_draws
+from epifit.forecasting.part_week import given_part_week
 from epifit.forecasting.pooled import Pooled, forecast_pooled
 from epifit.forecasting.region_season import projection_of
-from epifit.forecasting.result import Forecast, Member, reported_weeks
+from epifit.forecasting.result import Forecast, Member
 from epifit.forecasting.scoring import HORIZONS
 from epifit.forecasting.weekly_table import MOST_WEEKS_BEHIND, WeeklyTable, weekly_table
 from epifit.ingest.inputs.pool import Pool
@@ -106,7 +108,8 @@ def _with_seasons(
     """The last week is its nowcast, in the order of the paths, so that a high one goes with high weeks after it."""
     last_week, seasons, weeks = {}, {}, Weeks.ending(forecast.reference_date)
     for name, own in paths.items():
-        settled = last_week_draws(forecast, name)
+        believed = not found[name].table.unreported[forecast.series.region]
+        settled = last_week_draws(forecast, name) if believed else None
         last_week[name] = own[:, 0] if settled is None else in_order_of(settled, own[:, 0])
         reported = reported_weeks(forecast.series, forecast.signals[name], weeks)
         ahead = np.column_stack([last_week[name], own[:, 1:]])
@@ -128,6 +131,11 @@ def _assembled(
     reference = first.table.counts.index[-1]
     order = np.random.default_rng(plan.premises.seed).permutation(PATHS)  # the same in each region
     paths = {name: _region_paths(series, signal, found[name])[order] for name, signal in signals.items()}
+    for name, signal in signals.items():
+        incomplete = name in {*choice.reporting_delays, *series.publication.revisions}
+        paths[name][:, 1:] = given_part_week(
+            paths[name][:, 1:], plan.series.counts[name], signal, reference, incomplete
+        )
     cautions = [*first.cautions, *(text for table in tables.values() for text in table.cautions[key])]
     if left := [name for name in choice.signals if name not in tables]:
         cautions.append(f"There is no forecast of {' or '.join(left)}: there are too few reports, or no recent ones.")

@@ -46,4 +46,5 @@ def projection_of(pooled: Pooled, key: str, reported: pd.Series, ahead: np.ndarr
         others_growth=float(growth) if table.counts.shape[1] > 1 else np.nan,
         learnt_from=pooled.learnt_from,
         cautions="\n".join([*pooled.cautions, *table.cautions[key]]),
+        unreported=table.unreported[key],
     )

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from epifit.analysis.reported import reported_weeks
 from epifit.analysis.seasons.projection import Projection
 from epifit.calendar import WEEK, Weeks
 from epifit.fit.window_fit import WindowFit
 from epifit.forecasting.scoring import HORIZONS, QUANTILES
-from epifit.observation.aggregation import weekly_means
 from epifit.observation.signals import Signal
 from epifit.plan.forecasts.methods import ForecastPlan
 from epifit.series import CaseSeries
@@ -39,14 +39,6 @@ class Member(NamedTuple):
     name: str
     weight: float
     quantiles: np.ndarray  # over (horizon, quantile)
-
-
-def reported_weeks(series: CaseSeries, signal: Signal, weeks: Weeks) -> pd.Series:
-    """As reported, by each week's last day. A week with no report at either end is NaN."""
-    if not signal.is_count:
-        return weekly_means(series.counts[signal.name], weeks).asfreq(WEEK)
-    ends = weeks.at_ends(series.counts[signal.name], weeks.last_whole_week(series.counts.index))
-    return ends if signal.stay else ends.diff().iloc[1:]
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from epifit.analysis.consistency import contradictions
 from epifit.analysis.seasons.statements import state_season, state_trend
 from epifit.analysis.statements.last_week import state_nowcast
 from epifit.analysis.statements.presets import state_preset
@@ -95,6 +96,7 @@ def summarise_forecast(forecast: Forecast) -> ForecastSummary:
     else:
         summary.disease, summary.disease_assumed = plan.premises.preset, plan.premises.preset_assumed
         summary.disease_note = f"The preset is {summary.disease}."
+    summary.notes = [*forecast.series.notes, *forecast.notes]
     summary.released = str(forecast.series.publication.released or "") or None
     for name, paths in forecast.paths.items():
         signal = forecast.signals[name]
@@ -114,11 +116,12 @@ def summarise_forecast(forecast: Forecast) -> ForecastSummary:
     told = replace(plan, for_fit=True).wanted(plan.signals_of(forecast.series))
     if seasons := [forecast.seasons[name] for name in told if name in forecast.seasons]:
         summary.answer += state_trend(seasons[0], summary)
-        summary.answer += state_season(seasons, replace(plan.premises, measures=()), summary)
+        summary.answer += state_season(seasons, forecast.series, replace(plan.premises, measures=()), summary)
         summary.weekly = season_curve(seasons[0], forecast.signals[seasons[0].signal], forecast.series, coverage=95)
     else:
         name = "deaths" if "deaths" in forecast.paths else next(iter(forecast.paths))
         weeks = forecast.reported(name)
         weeks = weeks.reindex(pd.date_range(end=forecast.reference_date, periods=min(len(weeks), 52), freq=WEEK))
         summary.weekly = weekly_curve(forecast.signals[name], population, weeks, forecast.paths[name], coverage=95)
+    summary.faults += contradictions(summary, forecast.series, plan.premises.disease)
     return summary

@@ -38,6 +38,7 @@ class WeeklyTable:
     faults: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
     cautions: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
     repairs: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
+    unreported: dict[str, int] = field(default_factory=lambda: defaultdict(int))  # last weeks with no usable report
 
 
 def unit_of(readings: pd.Series) -> float:
@@ -129,6 +130,7 @@ def _fill_last_weeks(table: WeeklyTable, name: str) -> None:
     """A region that is a week or two behind is taken to have moved as the others did."""
     counts = table.counts
     behind = counts.columns[counts.iloc[-1].isna() & counts.iloc[-1 - MOST_WEEKS_BEHIND :].notna().any()]
+    table.unreported |= {key: (counts.index[-1] - counts[key].last_valid_index()) // WEEK for key in behind}
     for key in (key for key in behind if not table.cautions[key]):
         table.cautions[key].append(
             f"There is no usable report of {name} after {counts[key].last_valid_index():%Y-%m-%d}."

@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from epifit.series import Gap
+from epifit.series import Gap, WarningNote
 
 _ONE_DAY = np.timedelta64(1, "D")
+_MANY_MISSED = 0.05  # of the days; our choice
 
 
 def unreported_spans(
@@ -36,8 +37,10 @@ def unreported_spans(
     gaps = [Gap(subject, str(dates[i - 1] + _ONE_DAY)[:10], str(dates[i] - usual * _ONE_DAY)[:10]) for i in breaks]
     return (
         gaps,
-        f"New {subject} are missing for {missed} day(s), from {gaps[0].first}. They are unknown, not zero: "
-        "totals leave them out, and so does the fit.",
+        (WarningNote if missed > _MANY_MISSED * steps.sum() else str)(
+            f"New {subject} are missing for {missed} day(s), from {gaps[0].first}. They are unknown, not zero: "
+            "totals leave them out, and so does the fit."
+        ),
     )
 
 

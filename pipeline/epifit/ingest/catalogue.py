@@ -11,7 +11,7 @@ from epifit.errors import InputError, UnknownRegionError, suggestion
 from epifit.ingest.places import aliases_of
 from epifit.ingest.releases.download import StaleNote
 from epifit.publication import Publication, Revisions
-from epifit.series import CaseSeries, Gap, folded
+from epifit.series import CaseSeries, Gap, WarningNote, folded
 
 
 @dataclass(frozen=True)
@@ -117,7 +117,7 @@ class Catalogue:
 
     def series(self, region: Region, population: float | None = None) -> CaseSeries:
         counts = self._counts.iloc[self._rows.get(region.key, [])]
-        notes = (*map(str, self.notes), *region.notes)
+        notes = (*self.notes, *region.notes)
         stale = next((note for note in self.notes if isinstance(note, StaleNote)), None)
         population = population or region.population
         return CaseSeries(
@@ -127,7 +127,7 @@ class Catalogue:
             region.name,
             self.source,
             self.credit,
-            notes,
+            tuple(map(str, notes)),
             self.truth,
             region.gaps,
             tuple(region.aliases),
@@ -141,6 +141,7 @@ class Catalogue:
                 stale=stale and str(stale),
             ),
             by_age=region.by_age,
+            warnings=tuple(dict.fromkeys(str(note) for note in notes if isinstance(note, WarningNote))),
         )
 
     def __iter__(self) -> Iterator[CaseSeries]:

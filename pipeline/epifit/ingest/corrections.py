@@ -12,10 +12,13 @@ from epifit.settings.sections import Correction
 
 def corrected(series: CaseSeries, corrections: Sequence[Correction]) -> CaseSeries:
     """What was not new on each day is spread over the earlier days in proportion. Later totals stay as reported."""
-    counts, notes = series.counts.copy(), []
+    counts, notes, warnings = series.counts.copy(), [], [*series.warnings]
     for one in sorted(corrections, key=lambda one: one.date):
         when, named = pd.Timestamp(one.date), f"The correction of {one.date}"
-        if (one.region and not series.is_called(one.region)) or not counts.index[0] < when <= series.last_date:
+        if one.region and not series.is_called(one.region):
+            continue
+        if not counts.index[0] < when <= series.last_date:
+            warnings.append(f"{named} was not used: it lies outside the data.")
             continue
         if one.signal not in series.reported:
             raise InputError(f"{named}: {series.name} has no {one.signal}.{suggestion(one.signal, series.reported)}")
@@ -34,4 +37,4 @@ def corrected(series: CaseSeries, corrections: Sequence[Correction]) -> CaseSeri
             f"{one.date}: total {one.signal} changed by {totals[when] - earlier.iloc[-1]:+,.0f}, of which "
             f"{one.new:,.0f} were new, as given. The rest was spread over earlier days in proportion."
         )
-    return replace(series, counts=counts, notes=(*series.notes, *notes)) if notes else series
+    return replace(series, counts=counts, notes=(*series.notes, *notes), warnings=tuple(warnings))

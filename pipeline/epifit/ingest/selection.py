@@ -18,7 +18,7 @@ from epifit.ingest.releases.editions import open_editions
 from epifit.ingest.stopped import without_stopped_reports
 from epifit.ingest.tables.reader import read_file
 from epifit.progress import Progress, silent
-from epifit.series import CaseSeries
+from epifit.series import CaseSeries, WarningNote
 from epifit.settings.data import DataOptions
 from epifit.settings.usage import tell_unused
 
@@ -81,7 +81,7 @@ def with_looked_up_populations(catalogue: Catalogue, regions: list[Region], sett
                 f"The population of {place} is taken from the JHU lookup table: {size:,.0f}. --population overrides it."
             )
             log.warning(note)
-            region = replace(region, population=size, notes=(*region.notes, note))
+            region = replace(region, population=size, notes=(*region.notes, WarningNote(note)))
         filled.append(region)
     return filled
 

@@ -11,6 +11,7 @@ import pandas as pd
 
 from epifit.ingest.catalogue import Catalogue
 from epifit.ingest.releases.download import RemoteFile
+from epifit.series import WarningNote
 
 log = logging.getLogger(__name__)
 
@@ -71,5 +72,7 @@ def dispensable(signal: str, path: Path, catalogue: Catalogue) -> Iterator[None]
     try:
         yield
     except LAYOUT_ERRORS as error:
-        catalogue.notes.append(f"There are no {signal}, since {path.name} is not laid out as expected ({error}).")
+        catalogue.notes.append(
+            WarningNote(f"There are no {signal}, since {path.name} is not laid out as expected ({error}).")
+        )
         log.warning(catalogue.notes[-1])

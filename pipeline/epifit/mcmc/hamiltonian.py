@@ -22,7 +22,7 @@ from scipy.linalg import solve_triangular
 from epifit.mcmc.diagnostics import Diagnosis, stranded
 from epifit.mcmc.mixing import autocorrelation_times
 from epifit.mcmc.moves import LogDensity, walk
-from epifit.mcmc.sampler import KEPT_PER_WALKER, Budget, Target, judged, stage_generator, thinned
+from epifit.mcmc.sampler import KEPT_PER_WALKER, MOST_CHAIN_BYTES, Budget, Target, judged, stage_generator, thinned
 
 # Points over (set, dimension) -> the log density's gradient there.
 Gradient = Callable[[np.ndarray], np.ndarray]
@@ -198,6 +198,7 @@ def _adapt(target: Target, gradient: Gradient, state: Chains, budget: Budget, rn
 
 def _extend(target: Target, gradient: Gradient, state: Chains, budget: Budget, rng: np.random.Generator) -> Chains:
     left = max(budget.max_steps // _STEP_COST, 20) - state.steps_spent
+    left = left if state.chain.nbytes < MOST_CHAIN_BYTES else 1
     move, steps = HamiltonianMove(target.log_density, gradient, state.factor, state.step_size), min(_STAGE, left)
     taken = walk(target.log_density, state.walkers, move, min(steps, state.steps_wanted - len(state.chain)), rng)
     chain = np.concatenate([state.chain, [np.column_stack(step) for step in taken]])

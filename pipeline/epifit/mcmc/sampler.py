@@ -27,6 +27,7 @@ from epifit.mcmc.moves import LogDensity, ProposalMove, walk
 from epifit.mcmc.proposal import Proposal
 
 KEPT_PER_WALKER = 125
+MOST_CHAIN_BYTES = 700_000_000  # sampling ends there, converged or not, since extending it needs as much again
 _MIXTURE_WINDOWS = 4
 _REORDER_AFTER = 3  # training windows
 _COLD_OVER_WARM_WINDOWS = 3
@@ -260,7 +261,7 @@ def _extend(target: Target, state: SamplerState, budget: Budget, rng: np.random.
     steps = min(state.steps_wanted - len(state.chain), _LONGEST_STAGE, budget.max_steps - state.steps_spent)
     chain = np.concatenate([state.chain, _walk(target, state, walkers, steps, rng)[0]])
     state = replace(state, chain=chain, steps_spent=state.steps_spent + steps)
-    steps_left = budget.max_steps - state.steps_spent
+    steps_left = budget.max_steps - state.steps_spent if chain.nbytes < MOST_CHAIN_BYTES else 0
 
     time = autocorrelation_times(chain[:, :, :-1]).max()
     if steps_left > 0 and len(chain) < budget.standard.autocorrelation_times * time:

@@ -13,6 +13,7 @@ from epifit.series import CaseSeries
 _NEAR_THE_END = 14 * DAY
 # A repair smaller than both of these is lost in the scatter of a week's count.
 _SHARE_OF_WEEK, _FEW = 0.15, 10.0
+_SHARE_OF_ALL = 0.05  # an earlier repair that moves more than this can change the answer
 _LARGEST_SHARE_REPORTED = 0.5
 _LEEWAY = 1.15
 
@@ -52,14 +53,15 @@ def sizeable_late_repairs(counted: Counted, end: pd.Timestamp) -> list[str]:
     return [one.text for one in counted.repairs if one.day > end - _NEAR_THE_END and one.size > least]
 
 
-def late_repairs(series: CaseSeries, window: Window, choice: SignalChoice) -> list[str]:
+def notable_repairs(series: CaseSeries, window: Window, choice: SignalChoice) -> list[str]:
     found = []
     for name, counted in window.counted.items():
         spans, told = counted.spans, sizeable_late_repairs(counted, window.end)
         missing = (window.end - spans.ends[-1]).days
         if missing >= 7 and not told and name not in {*choice.reporting_delays, *series.publication.stopped}:
             told = [f"There is no usable report of {name} in the {missing} days after {spans.ends[-1]:%Y-%m-%d}."]
-        found += told
+        large = max(_SHARE_OF_ALL * spans.counts.sum(), _FEW)
+        found += told + [one.text for one in counted.repairs if large < one.size < np.inf and one.text not in told]
     return found
 
 

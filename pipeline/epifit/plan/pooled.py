@@ -17,6 +17,7 @@ from epifit.mcmc.sampler import Budget
 from epifit.models.base import Context
 from epifit.models.generation import MEAN, SD
 from epifit.plan.epidemic.design import MODEL
+from epifit.plan.given.input_warnings import input_warnings
 from epifit.plan.given.premises import Premises
 from epifit.plan.reading_design import reading_priors
 from epifit.plan.resolve import search_for
@@ -34,6 +35,7 @@ MOST_REGION_WEEKS = 5000  # about 4 GB of chains
 MOST_MEASURES = 30
 # SDs of a week's change in weekly growth: before any report can show it, and where the regression takes over.
 _UNSEEN_GROWTH_SD, _FREE_GROWTH_SD = 0.15, 1.5
+_MOST_WARNINGS = 12
 _DELAY_UNCERTAINTY = 0.2  # of the log of a later signal's mean delay, which is learnt from its lag behind the first
 
 
@@ -172,5 +174,13 @@ def plan_pooled(regions: Sequence[tuple[CaseSeries, FitSettings]], notes: Sequen
     dates = pd.date_range(min(one.start for one in designs), max(one.end for one in designs))
     in_force = np.array([_in_force(known[one.name], measures, dates) for one in kept])
     budget = search_for(first.settings).budget
+    said = dict.fromkeys(
+        text
+        for series, own in regions
+        for text in input_warnings(series, Premises.of(own.model_copy(update={"intervention": []})))
+    )
+    notes += list(said)[:_MOST_WARNINGS] + ["There are more such warnings, which `epifit plan` lists."] * (
+        len(said) > _MOST_WARNINGS
+    )
     _check_measures(plan := PooledPlan(kept, designs, measures, dates, in_force, first, budget, tuple(notes)))
     return plan

@@ -3,6 +3,7 @@
 import math
 from contextlib import suppress
 from dataclasses import replace
+from datetime import date
 
 from epifit.errors import InputError
 from epifit.mcmc.sampler import Budget
@@ -25,6 +26,7 @@ from epifit.plan.undercount import with_undercount
 from epifit.priors import Prior
 from epifit.series import CaseSeries
 from epifit.settings.fit import FitSettings
+from epifit.settings.limits import MOST_DAYS, MOST_WALKER_DAYS, USUAL_WALKERS, walkers_in
 from epifit.settings.sections import Annealing
 from epifit.wording import listing
 
@@ -40,7 +42,7 @@ def search_for(settings: FitSettings) -> Search:
             f"Use {_FEWEST_WALKERS} or more, or leave it unset."
         )
     return Search(
-        Budget(sampling.ensembles, sampling.walkers or Budget.walkers, sampling.max_steps),
+        Budget(sampling.ensembles, sampling.walkers or USUAL_WALKERS, sampling.max_steps),
         paper_schedule=settings.annealing.schedule == "paper",
         starts=settings.annealing.starts,
         sample=not settings.no_sample,
@@ -128,9 +130,25 @@ def _counting_all_deaths(window: WindowPlan, series: CaseSeries, premises: Premi
     )
 
 
+def _check_length(series: CaseSeries, settings: FitSettings) -> None:
+    first = min(series.counts.index[0].date(), settings.start or date.max)
+    if (days := (series.last_date.date() - first).days + 1) > MOST_DAYS:
+        raise InputError(
+            f"From {first} to {series.last_date:%Y-%m-%d} is {days:,} days, and the limit for one fit is "
+            f"{MOST_DAYS:,}. "
+            f"{'Correct start' if first == settings.start else 'Keep fewer with --since DATE'}."
+        )
+    if walkers_in(settings) * days > MOST_WALKER_DAYS:
+        raise InputError(
+            f"For {days:,} days, the limit is {MOST_WALKER_DAYS // days} walkers in all, and there are "
+            f"{walkers_in(settings)}. Lower sampling.walkers, or keep fewer days with --since DATE."
+        )
+
+
 def make_plan(series: CaseSeries, given: FitSettings) -> Plan:
     premises = Premises.of(settings := given.for_region(series))
     (series, span), (name, why_model) = current_season(series, premises), choose_model(series, settings)
+    _check_length(series, settings)
     plan, model = Plan(series, premises, name, search_for(settings)), get_model(name)
     if settings.objective == "paper":
         plan = replace(plan, paper=paper_data(series, settings.underreporting))

@@ -20,7 +20,7 @@ from epifit.observation.design import RateDesign, SignalDesign
 from epifit.observation.surveys import INFECTED_BEFORE
 from epifit.observation.testing import ELASTICITY
 from epifit.plan.alpha_choice import design_adaptive, design_alpha
-from epifit.plan.data_warnings import ended_reports, late_repairs, odd_endings, population_warnings, source_warnings
+from epifit.plan.data_warnings import ended_reports, notable_repairs, odd_endings, population_warnings, source_warnings
 from epifit.plan.given.first_wave import with_first_wave_doubts
 from epifit.plan.local_share import design_local_share
 from epifit.plan.reading_design import reading_priors
@@ -226,7 +226,7 @@ def assembled(
     priors = priors | (context.local_share.priors() if context.local_share else {})
     faults = *ended_reports(series, window), *odd_endings(series, window, choice, context.follows_waves)
     cautions = (
-        *late_repairs(series, window, choice),
+        *notable_repairs(series, window, choice),
         *parts.pop("cautions", ()),
         *source_warnings(series, window, choice),
     )

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from epifit.analysis.curves import Replay
-from epifit.analysis.scenarios import AS_FITTED, NEVER_LIFTED, run_scenarios
+from epifit.analysis.scenarios import AS_FITTED, NEVER_LIFTED, shown_runs
 from epifit.analysis.statements.scenarios import shown_scenarios
 from epifit.analysis.vaccination import dose_changes
 from epifit.core.reruns import NO_VACCINATION_DIRECT
@@ -21,7 +21,7 @@ def response_picture(record: FitRecord, summary: Summary) -> Picture:
     until = max(
         [first.end, *(pd.Timestamp(str(one.averted.by)) for one in summary.scenarios or () if one.name in names)]
     )
-    runs = run_scenarios(Replay(first, 400), until, scenarios).drop_sel(scenario=NEVER_LIFTED, errors="ignore")
+    runs = shown_runs(record, Replay(first, 400), until, scenarios).drop_sel(scenario=NEVER_LIFTED, errors="ignore")
     reported, known = record.series.counts["deaths"].dropna(), record.premises.interventions
     chart = scenario_chart(runs, record.series.title, first.end, reported, known)
     caption = "What happened, beside what it is compared with. The gap between the lines is the answer."

@@ -65,9 +65,12 @@ def vaccination_section(record: FitRecord) -> Section | None:
     window, replay = record.latest, Replay(record.latest, 500)
     reruns, changes = whole.reruns(replay.values), dose_changes(window, replay.values, record.premises.scenarios)
     fitted, against = reruns.counts(reruns.fitted.outcomes), {name: key for key, (name, _) in AGAINST_NO_DOSES.items()}
-    rows = []
+    rows, fitted = (
+        [],
+        {kind: one for kind, one in fitted.items() if not (kind == "deaths" and record.series.has_no_deaths)},
+    )
     for name, by_kind in changes.items():
-        for kind, draws in by_kind.items():
+        for kind, draws in ((kind, draws) for kind, draws in by_kind.items() if kind in fitted):
             # The headline uses every draw and this table a subset: show the same figure in both.
             headline = averted_by_doses(window, kind, None, against[name]) if name in against else None
             rows.append((name, kind, *np.round(headline or Interval.of(draws[:, -1]))))

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from epifit.analysis.statements.glance import level_of
+from epifit.analysis.statements.glance import level_of, peak_weeks
 from epifit.analysis.statements.nation import Whole
 from epifit.analysis.statements.overview import Overview
 from epifit.analysis.statements.tiles import capital
@@ -35,10 +35,10 @@ def _row(summary: Summary) -> dict[str, Any]:
         "case fatality": summary.outbreak and summary.case_fatality and summary.case_fatality.median,
         "more cases": summary.further_cases and round(summary.further_cases.median),
         "R now": summary.R and f"{summary.R.median:.2f} ({summary.R.lower:.2f} to {summary.R.upper:.2f})",
-        "chance growing": summary.chance_growing,
-        "chance of a rise": summary.chance_rising,
+        "chance that R is above 1": summary.chance_growing,
+        "chance of a rise in two weeks": summary.chance_rising,
         "chance peak passed": season and season.chance_peak_passed,
-        "peak week": season and season.peak_week.median,
+        "peak weeks (90%)": season and peak_weeks(season),
         "season's total": season and season.total and season.total.median,
         "last week": week and round(week.reported),
         "nowcast": week and f"{people(week.nowcast.median)} ({span(week.nowcast.lower, week.nowcast.upper)})",
@@ -122,7 +122,7 @@ def _card(summary: Summary, link: str | None) -> Card:
         lines.append(f"Lives saved{by}: {span(saved.lower, saved.upper)}")
     elif weekly:
         lines.append(level_of(weekly))
-    lines += [capital(summary.trend or ""), "Check its last reports" * bool(summary.data_cautions)]
+    lines += [capital(summary.trend or ""), "Check its data" * bool(summary.data_cautions)]
     curve = weeks_panel(weekly, sketch=True) if weekly else None
     return Card(summary.title, link, curve, list(filter(None, lines)), summary.failed or bool(summary.faults))
 
@@ -173,7 +173,7 @@ def with_lead(
     )
     own = [f"{whole.title}: {text}" for text in whole.summary.cautions]
     if not whole.fitted and (odd := [one.title for one in regions if one.data_cautions and not one.failed]):
-        own.append(f"The last reports of {len(odd)} of the regions need checking. See Warnings, below.")
+        own.append(f"The data of {len(odd)} of the regions need checking. See Warnings, below.")
     return replace(page, title=whole.title, lead=lead, faults=whole.summary.faults, cautions=[*own, *page.cautions])
 
 

@@ -36,11 +36,12 @@ def _lead_picture(record: FitRecord, summary: Summary, projections: list[Project
         return response_picture(record, summary)
     if projections:
         fit = fit_panels(record, weekly=not summary.weekly.present).get(name)
-        return season_picture(projections[0], summary, record.premises, fit.curves[-2:] if fit else ())
+        return season_picture(
+            projections[0], summary, record.premises, [one for one in fit.curves if one.stroke != "none"] if fit else ()
+        )
     caption = "The data against the fit." + " Bands hold 90%." * record.sampled
     if record.latest.problem.observed and summary.weekly.kind == "count" and not summary.weekly.present:
-        caption += " Reports that cover other spans are scaled."
-    caption += " The last weeks are shown with the revision that is expected." * (name in (summary.last_week or {}))
+        caption += " A count is marked as adjusted where it was nowcast, repaired or scaled to its period."
     return Picture("lead", signal_chart(record, name), caption, saved=False)
 
 

@@ -15,10 +15,10 @@ from epifit.analysis.scenarios import (
     has_scenarios,
     main_outcome,
     own_scenarios,
-    run_scenarios,
     scenario_end,
+    shown_runs,
 )
-from epifit.analysis.statements.reporting import findings
+from epifit.analysis.statements.reporting import data_notes
 from epifit.analysis.stitching import transmission
 from epifit.fit.record import FitRecord
 from epifit.models.virus_pool import PoolModel
@@ -82,7 +82,7 @@ def scenario_section(record: FitRecord) -> Section | None:
     if not has_scenarios(record):
         return None
     until, first, replay = scenario_end(record), record.opening, Replay(record.opening)
-    runs = run_scenarios(replay, until, own_scenarios(record))
+    runs = shown_runs(record, replay, until, own_scenarios(record))
     table = scenario_table(runs, replay.end)
     # The headline uses every draw and this table a subset: show the same figure in both.
     for label in ("lives saved", "infections averted"):
@@ -148,12 +148,7 @@ def lineage_section(record: FitRecord) -> Section | None:
 
 
 def data_quality_section(record: FitRecord) -> Section:
-    counts = record.series.counts
-    notes = [
-        *record.series.notes,
-        *dict.fromkeys(note for part in record.windows if part.design for note in part.design.repairs),
-        *dict.fromkeys(one.text for part in record.windows if part.design for one in sorted(findings(part))),
-    ]
+    counts, notes = record.series.counts, data_notes(record)
     present = ", ".join(f"{name} on {days}" for name, days in counts.count().items() if days)
     size = f"The population is {record.series.population:,.0f}. " if record.series.population else ""
     text = (

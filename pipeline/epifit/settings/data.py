@@ -2,7 +2,7 @@
 
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import (
     Field,
@@ -15,8 +15,7 @@ from epifit.settings.file import is_disease_file, plain_key
 from epifit.settings.own_disease import OwnDisease, read_disease
 from epifit.settings.sections import Correction, Positive, Section, SignalSettings, pairs
 
-if TYPE_CHECKING:
-    pass
+DOSE_ROLES = ("people_vaccinated", "people_fully_vaccinated", "total_boosters")
 
 
 class Subject(Section):
@@ -97,6 +96,11 @@ class DataOptions(Subject):
         if isinstance(self.file, str):
             return url_name(self.file)
         return self.file.name if self.file else ""
+
+    @property
+    def dose_columns(self) -> dict[str, str]:
+        """Those of `column` that are in the file of vaccinations."""
+        return {plain_key(role): name for role, name in self.column.items() if plain_key(role) in DOSE_ROLES}
 
     @field_validator("region", mode="before")
     @classmethod

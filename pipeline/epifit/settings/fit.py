@@ -15,6 +15,7 @@ from epifit.publication import Onset
 from epifit.settings.ages import checked_ages
 from epifit.settings.data import Subject
 from epifit.settings.file import NAMED_INPUTS, plain_key
+from epifit.settings.limits import check_limits
 from epifit.settings.sections import (
     ALL_SIGNALS,
     Annealing,
@@ -44,7 +45,7 @@ if TYPE_CHECKING:
 # These change only the report, so that a stored fit can be shown with new ones.
 PRESENTATION = {"scenario", "project_to"}
 # Whether ages could be looked up is no reason to redo a stored fit.
-_NOT_DECIDING = {*PRESENTATION, "disease_named", "known_ages"}
+_NOT_DECIDING = {*PRESENTATION, "disease_named", "known_ages", "input_warnings"}
 
 
 class FitSettings(Subject):
@@ -83,6 +84,7 @@ class FitSettings(Subject):
     annealing: Annealing = Annealing()
     sampling: Sampling = Sampling()
     scenario: list[Scenario] = []
+    input_warnings: list[str] = Field(default=[], repr=False)  # of the command line, and of the files that it names
 
     @field_validator("generation_time", mode="before")
     @classmethod
@@ -159,6 +161,7 @@ class FitSettings(Subject):
 
     def for_region(self, series: "CaseSeries") -> Self:
         """With this region's preset, priors, age, dates and surveys. Changes to other regions' then bring no refit."""
+        check_limits(self, len(own_dates := self.interventions_in(series)))
         priors = dict(self.priors)
         for region, changes in self.region_priors.items():
             for name, change in changes.items() if series.is_called(region) else ():
@@ -167,7 +170,7 @@ class FitSettings(Subject):
             unread = ("intervention", "interventions", "median_age", "survey", "ages", "vaccinations", "variant")
             defaults = {name: FitSettings.model_fields[name].default for name in (*unread, "excess_deaths")}
             return self.model_copy(update=defaults)
-        known = numbered(self.interventions_in(series), series.name)
+        known = numbered(own_dates, series.name)
         surveys = [one for one in dict.fromkeys(self.survey) if not one.region or series.is_called(one.region)]
         own: dict[str, Any] = {"intervention": known, "survey": surveys, "onset": series.publication.onset}
         own |= {"median_age": self.median_age or (None if self.ages else series.median_age)}

@@ -3,25 +3,24 @@
 import hashlib
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal, Self
 
 from pydantic import (
     Field,
+    model_validator,
 )
 
 from epifit.files import model_file
 from epifit.settings.data import DataOptions
 from epifit.settings.file import values_with
 from epifit.settings.fit import FitSettings
+from epifit.settings.limits import check_limits
 from epifit.settings.sections import (
     Count,
     Positive,
     Simulation,
     validated,
 )
-
-if TYPE_CHECKING:
-    pass
 
 Method = Literal["auto", "ensemble", "single"]
 
@@ -50,6 +49,11 @@ class Settings(FitSettings, DataOptions):
     out: Path = Path("fits")
     as_json: bool = Field(default=False, alias="json")
     simulate: Simulation = Simulation()
+
+    @model_validator(mode="after")
+    def _within_limits(self) -> Self:
+        check_limits(self)
+        return self
 
     def for_fit(self) -> FitSettings:
         values = {name: getattr(self, name) for name in FitSettings.model_fields}

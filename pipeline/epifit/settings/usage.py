@@ -20,6 +20,7 @@ _INTERNAL = {
     "known_ages",
     "own_disease",
     "onset",
+    "input_warnings",
 }  # set by epifit itself
 _DATA, _FIT = set(DataOptions.model_fields), set(FitSettings.model_fields)
 _OF_A_TABLE = _DATA - {*Subject.model_fields, "source", "region", "all", "population", "weeks", "data", "urls"}
@@ -96,7 +97,10 @@ def without_unused(settings: Given, command: str) -> Given:
 def tell_unused(settings: DataOptions, command: str) -> None:
     read, names = READ_BY_COMMAND[command] | {"as_json"}, given(settings)
     _tell([name for name in names if name not in read], f"`{command}`")
+    if "vaccinations" not in names:
+        _tell([f"column {role}" for role in settings.dose_columns], "anything but --vaccinations FILE")
     if settings.source:  # files of interventions, doses and excess deaths are tables too
         tabular = _OF_A_TABLE - ({"date_order"} if "interventions" in names else set())
         tabular -= {"date_order", "decimal"} if {"vaccinations", "excess_deaths"} & {*names} else set()
+        tabular -= {"column"} if len(settings.dose_columns) == len(settings.column) else set()
         _tell([name for name in names if name in read & tabular], "a built-in source, but only by --file")

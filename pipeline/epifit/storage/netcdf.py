@@ -37,6 +37,7 @@ _SERIES_FIELDS = (
     "source",
     "credit",
     "notes",
+    "warnings",
     "truth",
     "gaps",
     "aliases",
@@ -147,7 +148,7 @@ def save(record: FitRecord, path: Path) -> None:
 def _series(tree: xr.DataTree) -> CaseSeries:
     described, counts = json.loads(tree.attrs["series"]), tree["constant_data"].to_dataset().to_dataframe()
     columns, last_day = described.pop("columns", list(counts)), described.pop("weeks_end_on", None)
-    described |= {name: tuple(described.get(name, ())) for name in ("notes", "aliases", "unread")}
+    described |= {name: tuple(described.get(name, ())) for name in ("notes", "warnings", "aliases", "unread")}
     described |= {"gaps": tuple(Gap(*gap) for gap in described["gaps"])}
     described |= {"publication": _PUBLICATION.validate_python(current_publication(described))}
     described |= {"by_age": {name: _age_table(one) for name, one in described.get("by_age", {}).items()}}

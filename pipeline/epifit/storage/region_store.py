@@ -7,14 +7,16 @@ describes, so a run killed in between is noticed, and finished by the next one.
 import hashlib
 import json
 import logging
+import os
 import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from filelock import FileLock, Timeout
+from pydantic import BaseModel
 
 from epifit.errors import StoreError
 from epifit.files import FIT_FILE, write_atomically, write_files
@@ -24,11 +26,14 @@ from epifit.settings.job import Settings
 from epifit.storage import paths
 from epifit.summary import Summary, failure
 
+if TYPE_CHECKING:
+    from epifit.fit.record import FitRecord
+
 log = logging.getLogger(__name__)
 
 # How a job runs, not what it is: `refit` takes these from its own command line.
 _RUNNING = {"region", "all", "jobs", "scheduler", "timeout", "out", "as_json", "simulate", "hub", "hub_scores", "truth"}
-_RUNNING |= {"method"}
+_RUNNING |= {"method", "input_warnings"}
 
 
 @contextmanager
@@ -61,13 +66,63 @@ def stored_job(settings: Settings) -> dict[str, Any]:
     return job.model_dump(mode="json", exclude=_RUNNING, exclude_defaults=True)
 
 
+class _StoredSummary(BaseModel, extra="allow"):
+    facts: dict[str, Any]
+
+
+class _State(BaseModel, extra="allow"):
+    """What every release has written."""
+
+    region: str
+    job: dict[str, Any]
+    key: str = ""
+    fit_sha256: str | None = None
+    summary: _StoredSummary = _StoredSummary(facts={})
+    error: str = ""
+    stale: str = ""
+
+
 class RegionStore:
     def __init__(self, folder: Path) -> None:
         self.folder, self.fit, self.report = folder, folder / FIT_FILE, folder / paths.REPORT_FILE
+        self.state: dict[str, Any] = {}
+        self.damaged = False  # its state is there, and cannot be read
         try:
-            self.state: dict[str, Any] = dict(json.loads((folder / paths.STATE_FILE).read_bytes()))
-        except (OSError, ValueError, TypeError):  # it can be rebuilt from the fit
-            self.state = {}
+            self.state = _State.model_validate_json((folder / paths.STATE_FILE).read_bytes()).model_dump(
+                exclude_unset=True
+            )
+        except (OSError, ValueError):  # all but the job can be rebuilt from the fit
+            self.damaged = os.path.lexists(folder / paths.STATE_FILE)
+
+    @property
+    def region(self) -> str:
+        return self.state.get("region", self.folder.parent.name)
+
+    @property
+    def lost_job(self) -> str:
+        """The error, where no job can be read."""
+        return (
+            f"{self.folder / paths.STATE_FILE} is {'damaged' if self.damaged else 'missing'}, so `refit` cannot tell "
+            "how "
+            "this fit was made. Run its command again, with its --source or --file and its --region."
+        )
+
+    def is_altered(self, created: str | None) -> bool:
+        """Whether the fit, which says when it was `created`, is the one that was stored but has other bytes."""
+        stored = self.state.get("summary", {}).get("facts", {}).get("fitted_at")
+        digest = self.state.get("fit_sha256") or ""
+        replaced = any(path.stem.endswith(digest[:12]) for path in self.earlier_fits())
+        return bool(created) and created == stored and digest != self._digest() and not replaced
+
+    def read(self) -> "FitRecord":
+        """The current fit. A `StoreError` says if it is missing or damaged."""
+        from epifit.storage import netcdf
+
+        if self.is_altered((record := netcdf.read(self.fit)).provenance.get("created")):
+            raise StoreError(
+                f"{self.fit} is damaged: it has changed since it was stored. Restore it, or fit the region again."
+            )
+        return record
 
     def _digest(self) -> str | None:
         try:
@@ -112,6 +167,7 @@ class RegionStore:
 
     def _write_state(self, region: str) -> None:
         self.state |= {"format_version": 1, "region": region}
+        self.damaged = False
         write_atomically(self.folder / paths.STATE_FILE, json.dumps(self.state, indent=1))
 
     def put(self, files: Mapping[str, bytes]) -> None:
@@ -144,7 +200,7 @@ class RegionStore:
         return self.with_error(self.summary() or failure(region, settings.model, error))
 
     def with_error(self, summary: Summary) -> Summary:
-        error = self.state.get("error") or self.state.get("stale")
+        error = self.state.get("error") or self.state.get("stale") or (self.lost_job if self.damaged else None)
         summary.stale = bool(error) and self.fit.exists()
         if error:
             summary.status, summary.error, summary.failed_at = "failed", error, self.state.get("failed_at")

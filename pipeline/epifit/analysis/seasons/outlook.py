@@ -18,7 +18,7 @@ def _estimate(draws: np.ndarray | pd.Series, by: pd.Timestamp | None = None) -> 
     return Estimate(*Interval.of(np.asarray(draws)), by and f"{by:%Y-%m-%d}")
 
 
-def _earlier(projection: Projection, counted: bool) -> list[EarlierSeason]:
+def _earlier(projection: Projection, peaks: pd.Series, counted: bool) -> list[EarlierSeason]:
     found, whole = [], projection.whole
     for name, values in projection.earlier.iterrows():
         if not (weeks := values.dropna()).any():
@@ -30,7 +30,7 @@ def _earlier(projection: Projection, counted: bool) -> list[EarlierSeason]:
                 str(name),
                 f"{weeks.idxmax() - years_in_weeks(years):%Y-%m-%d}",
                 float(weeks.max()),
-                float((whole.max(axis=1) > weeks.max()).mean()),
+                float((peaks > weeks.max()).mean()),
                 float(weeks.sum()) if counted else None,
                 None if ratio is None else _estimate(ratio),
             )
@@ -49,10 +49,16 @@ def _effect(measure: Scenario, projections: Sequence[Projection], premises: Prem
     return MeasureEffect(measure.name, f"{first_day(measure, first):%Y-%m-%d}", _estimate(share, first.end), averted)
 
 
-def outlook_of(projections: Sequence[Projection], premises: Premises) -> SeasonOutlook:
-    """Of the first signal. The others serve only to say what is averted."""
+def outlook_of(
+    projections: Sequence[Projection], premises: Premises, reported: pd.Series | None = None
+) -> SeasonOutlook:
+    """Of the first signal. The others serve only to say what is averted. `reported` are its weeks so far."""
     first = projections[0]
-    whole, counted = first.whole, premises.disease.signal(first.signal).is_count
+    counted = premises.disease.signal(first.signal).is_count
+    # A nowcast allows that a count is revised down, but a peak is never stated below what has been reported.
+    whole = first.whole
+    if reported is not None:
+        whole = whole.clip(lower=reported.reindex(whole.columns).fillna(0.0), axis=1)
     peaks = np.quantile(whole.to_numpy().argmax(axis=1), [0.5, 0.05, 0.95], method="nearest")
     return SeasonOutlook(
         signal=first.signal,
@@ -61,8 +67,8 @@ def outlook_of(projections: Sequence[Projection], premises: Premises) -> SeasonO
         peak_week=DateEstimate(*whole.columns[peaks].strftime("%Y-%m-%d")),
         peak_size=_estimate(whole.max(axis=1)),
         chance_peak_passed=float((whole.idxmax(axis=1) <= first.last).mean()),
-        total=_estimate(whole.sum(axis=1), first.end) if counted else None,
-        total_so_far=float(whole.loc[:, : first.last].sum(axis=1).median()) if counted else None,
-        earlier=_earlier(first, counted),
+        total=_estimate(first.whole.sum(axis=1), first.end) if counted else None,
+        total_so_far=float(first.whole.loc[:, : first.last].sum(axis=1).median()) if counted else None,
+        earlier=_earlier(first, whole.max(axis=1), counted),
         scenarios=[_effect(one, projections, premises) for one in premises.measures if not why_unused(one, first)],
     )

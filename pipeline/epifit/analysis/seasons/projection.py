@@ -33,6 +33,7 @@ class Projection:
     others_growth: float  # of all regions together in the last week; NaN if there are no others
     learnt_from: str
     cautions: str = ""  # about the reports that it rests on, a line each
+    unreported: int = 0  # the last weeks that have no report that was believed
 
     @property
     def whole(self) -> pd.DataFrame:

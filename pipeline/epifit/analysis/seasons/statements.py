@@ -5,12 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from epifit.analysis.reported import reported_so_far
 from epifit.analysis.seasons.measures import DAYS_TO_PROTECTION, why_unused
 from epifit.analysis.seasons.outlook import outlook_of
 from epifit.analysis.seasons.projection import Projection
+from epifit.analysis.statements.tiles import capital, trend_clause
+from epifit.calendar import Weeks
 from epifit.plan.given.premises import Premises
 from epifit.plan.given.unused import as_decisions
-from epifit.summary import Estimate, MeasureEffect, SeasonOutlook, Summary, trend_of
+from epifit.series import CaseSeries
+from epifit.summary import Estimate, MeasureEffect, SeasonOutlook, Summary, direction_of
 from epifit.wording import amount, chance, day, listing, number, people, percent, span
 
 _NOTICEABLE = 0.02  # in a week's growth
@@ -34,29 +38,34 @@ def _reasons(projection: Projection, rising: bool) -> list[str]:
 
 def state_trend(projection: Projection, summary: Summary) -> list[str]:
     rising, growing = projection.chance_rising, summary.chance_growing
-    trend, summary.chance_rising = trend_of(rising), rising
-    opening = "There is no clear trend" if trend == trend_of(0.5) else f"The trend is {trend}"
+    summary.chance_rising = rising
     found = [
-        f"{opening}: the chance that {projection.signal} in the next two weeks will on average be above the last "
-        f"week's is {chance(rising)}."
+        f"{capital(trend_clause(summary))}: the chance that {projection.signal} in the next two weeks will on average "
+        "be "
+        f"above the last week's is {chance(rising)}."
     ]
-    if growing is not None and (growing - 0.5) * (rising - 0.5) < 0 and {trend_of(growing), trend} != {trend_of(0.5)}:
+    if growing is not None and direction_of(growing) and direction_of(growing) != direction_of(rising):
         found.append(
-            f"R points the other way, since it rests on this region's own reports so far. The forecast also allows "
-            f"that {listing(_reasons(projection, rising > 0.5))}."
+            f"R says how this region's own reports have gone so far. The forecast also allows that "
+            f"{listing(_reasons(projection, rising > growing))}."
         )
     return found
 
 
 def _peak(outlook: SeasonOutlook, kind: str) -> str:
     week, size = outlook.peak_week, outlook.peak_size
-    weeks = f" ({_day(week.lower)} to {_day(week.upper)})" if week.lower != week.upper else ""
+    weeks = (
+        f"one of the weeks to {_day(week.lower)} through {_day(week.upper)}"
+        if week.lower != week.upper
+        else f"the week to {_day(week.median)}"
+    )
     ends = [amount(end, kind) for end in (size.lower, size.upper)]
     sizes = f" ({ends[0]} to {ends[1]})" if ends[0] != ends[1] else ""
     return (
         f"The chance that the highest week of {outlook.season} has passed is {chance(outlook.chance_peak_passed)}. "
-        f"It is expected to be the week to {_day(week.median)}{weeks}, with {outlook.signal} at "
-        f"{amount(size.median, kind)}{sizes}."
+        f"It is expected to be {weeks}, with {outlook.signal} at {amount(size.median, kind)}{sizes}."
+        + " Whichever week turns out highest tends to be above the forecast for any one week."
+        * (outlook.chance_peak_passed < 0.5)
     )
 
 
@@ -113,10 +122,13 @@ def _limits_of_measures(outlook: SeasonOutlook, projections: Sequence[Projection
     return [text]
 
 
-def state_season(projections: Sequence[Projection], premises: Premises, summary: Summary) -> list[str]:
+def state_season(
+    projections: Sequence[Projection], series: CaseSeries, premises: Premises, summary: Summary
+) -> list[str]:
     """Fill in the summary's season, and return it as sentences. Intervals are 90%."""
-    outlook = summary.season = outlook_of(projections, premises)
-    kind = premises.disease.signal(outlook.signal).kind
+    kind = (signal := premises.disease.signal(projections[0].signal)).kind
+    reported = reported_so_far(series, signal, Weeks.ending(projections[0].last))
+    outlook = summary.season = outlook_of(projections, premises, reported)
     said = [*summary.faults, *summary.cautions]
     about_data = [text for one in projections for text in one.cautions.splitlines() if text not in said]
     summary.cautions += about_data

@@ -41,7 +41,6 @@ def state_all_deaths(record: FitRecord, summary: Summary) -> None:
     total = Interval.of(draws := table.drop(columns="reported").sum().to_numpy())
     summary.deaths_total = Estimate(*total, by, "excess deaths" if excess else "serosurvey")
     summary.deaths_unreported = Estimate(*Interval.of(draws - reported), by)
-    summary.cautions += excess.notes if excess else []
     if not undercounted:
         why = "are no more than the deaths reported" if excess and excess.ends else "cover none of these dates"
         summary.cautions.append(f"The excess deaths {why}, so the reported deaths are taken to be all there were.")

@@ -35,7 +35,7 @@ def state_early_saturation(record: FitRecord, summary: Summary) -> None:
         return
     reliable = bool(record.opening.groups["sensitivity"]["reliable"].sel(assumption=EARLY_SATURATION_ROW))
     summary.data_favour, verdict = _evidence(record, early, reliable)
-    estimate = Estimate(*found, headline.by, reliable=reliable)
+    estimate = Estimate(*found, headline.by, reliable=reliable and headline.reliable is not False)
     if kind == "deaths":
         summary.lives_saved_early_saturation = estimate
     else:

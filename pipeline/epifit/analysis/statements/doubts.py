@@ -13,17 +13,6 @@ from epifit.series import CaseSeries
 from epifit.wording import day, listing, number, percent
 
 
-def misfit(checks: pd.DataFrame, advice: str) -> list[str]:
-    """A fault, if any predictive check failed."""
-    failed = [
-        f"{row['series']}: {row['check']}"
-        + (f", window to {day(row['window ending'])}" if "window ending" in row else "")
-        for row in checks.to_dict("records")
-        if not row["passes"]
-    ]
-    return [f"The model does not fit the data ({'; '.join(failed)}). {advice}"] if failed else []
-
-
 def missing_ages(premises: Premises) -> list[str]:
     """A caution for an answer in lives."""
     if not premises.lacks_ages:

@@ -5,8 +5,18 @@ from functools import partial
 from typing import NamedTuple, Protocol
 
 from epifit.analysis.outbreak.glance import end_sentence, ends_first, outbreak_tiles
-from epifit.analysis.statements.tiles import Tile, capital, growth_tile, iso_day, quotable, ranged, short_day, unit_of
-from epifit.summary import Estimate, ScenarioEffect, SeasonOutlook, Summary, WeeklyCurve, trend_of
+from epifit.analysis.statements.tiles import (
+    Tile,
+    capital,
+    growth_tile,
+    iso_day,
+    quotable,
+    ranged,
+    short_day,
+    trend_clause,
+    unit_of,
+)
+from epifit.summary import Estimate, ScenarioEffect, SeasonOutlook, Summary, WeeklyCurve
 from epifit.wording import amount, chance, listing, number, people, percent, span
 
 OUTCOMES = {"deaths": ("saved", "lives"), "infections": ("averted", "infections")}
@@ -111,7 +121,7 @@ def _scenarios(summary: Summary) -> list[ScenarioEffect]:
 
 def _earlier(curve: WeeklyCurve) -> tuple[list[float], list[float]]:
     """The earlier seasons' values at this time, where they have any, and their peaks."""
-    now, seasons = len(curve.values) - 1, curve.earlier.values()
+    now, seasons = curve.level_place, curve.earlier.values()
     return (
         [value for one in seasons if now < len(one) and (value := one[now]) is not None],
         [max(filter(None, one)) for one in seasons],
@@ -150,15 +160,10 @@ def level_clause(summary: Summary) -> str:
     if not (curve := summary.weekly) or curve.level is None:
         return ""
     standing = _standing(curve, curve.level)
-    was = "has no report, and is estimated at" if curve.unreported else "was about"
     return (
-        f"in the week to {iso_day(curve.last)}, the level of {subject_of(summary)} {was} {level_of(curve)}"
-        f"{', ' * bool(standing)}{standing}"
+        f"in the week to {iso_day(curve.last, -curve.unreported)}, the level of {subject_of(summary)} was about "
+        f"{level_of(curve)}{', ' * bool(standing)}{standing}"
     )
-
-
-def _trend_clause(summary: Summary) -> str:
-    return "there is no clear trend" if summary.trend == trend_of(0.5) else f"the trend is {summary.trend}"
 
 
 def _looks_back(summary: Summary) -> bool:
@@ -184,7 +189,7 @@ def question_of(summary: Summary) -> str:
 
 
 def _sentence(summary: Summary) -> str:
-    question, trend = question_of(summary), _trend_clause(summary)
+    question, trend = question_of(summary), trend_clause(summary)
     if question == "doses" and (doses := summary.lives_saved_by_vaccination):
         return _dose_sentence(doses)
     if question == "nearby":
@@ -194,7 +199,13 @@ def _sentence(summary: Summary) -> str:
         return _effect_sentence(summary, *effect)
     likelihood = chance(summary.trend_chance or 0.0)
     if question == "season":
-        return capital("; ".join(filter(None, [level_clause(summary), f"{trend} (chance of a rise: {likelihood})."])))
+        return capital(
+            "; ".join(
+                filter(
+                    None, [level_clause(summary), f"{trend} (chance of a rise in the next two weeks: {likelihood})."]
+                )
+            )
+        )
     if question == "outbreak" and ends_first(summary):
         return end_sentence(summary)
     if question in ("growth", "outbreak") and (found := summary.R):
@@ -211,13 +222,12 @@ def _level_tile(summary: Summary, curve: WeeklyCurve, level: float) -> Tile:
         now = f"{_ends(then, form)} at this time, " if then else ""
         parts.append(f"Earlier seasons: {now}{_ends(peaks, form)} at the peak.")
     if curve.unreported:
-        parts.append("This week has no report.")
+        parts.append("There is no usable report since.")
     elif week := (summary.last_week or {}).get(curve.signal):
         parts.append(f"{week.reported:,.0f} {curve.signal} so far, about {people(week.nowcast.median)} once revised.")
     elif curve.kind == "count" and curve.population:
         parts.append(f"This week had about {people(level)}{unit_of(curve)}.")
-    label = "Estimated level" if curve.unreported else "Level"
-    return Tile(f"{label}, week to {short_day(curve.last)}", level_of(curve), " ".join(parts))
+    return Tile(f"Level, week to {short_day(curve.last, -curve.unreported)}", level_of(curve), " ".join(parts))
 
 
 def _ahead_tile(curve: WeeklyCurve) -> Tile:
@@ -245,13 +255,15 @@ def _measure_tile(season: SeasonOutlook) -> Tile:
     )
 
 
+def peak_weeks(season: SeasonOutlook) -> str:
+    return " to ".join(dict.fromkeys(map(short_day, (season.peak_week.lower, season.peak_week.upper))))
+
+
 def _season_tiles(season: SeasonOutlook, curve: WeeklyCurve) -> list[Tile]:
-    week, size = season.peak_week, season.peak_size
+    size = season.peak_size
     sizes = _ends([size.lower, size.upper], partial(amount, kind=curve.kind)) + unit_of(curve)
-    ranges = f"90% intervals: {short_day(week.lower)} to {short_day(week.upper)}, and {sizes}"
-    detail = f"Chance that it has passed: {chance(season.chance_peak_passed)}. "
-    detail += f"{ranges}." if week.lower != week.upper else f"Its size: {sizes}."
-    peak = Tile("Peak", f"Week to {short_day(week.median)}", detail)
+    detail = f"Chance that it has passed: {chance(season.chance_peak_passed)}. Its size: {sizes}. Ranges hold 90%."
+    peak = Tile("Peak, by the week's last day", peak_weeks(season), detail)
     return [peak, _measure_tile(season)] if season.scenarios else [peak]
 
 
@@ -294,8 +306,12 @@ def _tiles(summary: Summary) -> Iterator[Tile]:
     if curve and curve.level is not None and (seasonal or len(effects) < 2):
         yield _level_tile(summary, curve, curve.level)
     if summary.chance_rising is not None:
-        own = f" R, from its own reports: {ranged(found, two_places)}." if found else ""
-        yield Tile("Trend", capital(str(summary.trend)), f"Chance of a rise: {chance(summary.chance_rising)}.{own}")
+        now = f"R now: {ranged(found, two_places)}. " if found else ""
+        yield Tile(
+            "Trend",
+            capital(str(summary.trend)),
+            f"{now}Chance of a rise in two weeks: {chance(summary.chance_rising)}.",
+        )
     elif found and summary.chance_growing is not None:
         yield growth_tile(summary, found, question_of(summary) == "growth")
     if curve and curve.ahead:

@@ -1,5 +1,6 @@
 """What a page over many regions leads with: their nation if it was fitted, and else their sum."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -9,7 +10,7 @@ from epifit.analysis.statements.tiles import Tile, capital
 from epifit.analysis.statements.weeks import summed_curve
 from epifit.ingest.places import US_SOURCES, us_state
 from epifit.ingest.tables.headers import is_total
-from epifit.summary import Estimate, Summary
+from epifit.summary import Estimate, Summary, trend_of
 
 _STATES_AND_DC = 51
 
@@ -41,11 +42,19 @@ def _trends(regions: Sequence[Summary]) -> tuple[str, list[Tile]]:
     if not trends:
         return "", []
     counts = {way: sum(trend.endswith(way) for trend in trends) for way in ("rising", "falling")}
+    rest = Counter(trend for trend in trends if not trend.endswith(("rising", "falling")))
+    others = " ".join(f"{capital(trend)}: {count}." for trend, count in rest.most_common())
+    if (top := rest.most_common(1)) and top[0][0] != trend_of(0.5) and top[0][1] > max(counts.values()):
+        (trend, count), likely = top[0], " ".join(f"{capital(way)} or likely {way}: {n}." for way, n in counts.items())
+        among = f"{count} of {len(trends)} regions"
+        return f"the trend is {trend} in {among}", [
+            Tile(capital(trend), among, f"{likely} {others.partition('. ')[2]}".strip())
+        ]
     (way, most), (other, fewer) = sorted(counts.items(), key=lambda item: -item[1])
     if not most:
-        return "no region has a clear trend", [Tile("Trend", "No clear trend", f"In any of the {len(trends)} regions.")]
+        return "no region is clearly rising or falling", [Tile("Trend", "No clear trend", others)]
     among = f"{most} of {len(trends)} regions"
-    detail = f"{capital(other)} or likely {other}: {fewer}. No clear trend: {len(trends) - most - fewer}."
+    detail = f"{capital(other)} or likely {other}: {fewer}. {others}".strip()
     clause = f"the trend is {way} or likely {way} in {among}, and {other} or likely {other} in {fewer or 'none'}"
     return clause, [Tile(f"{capital(way)} or likely {way}", among, detail)]
 

@@ -86,11 +86,16 @@ def _trends(fitted: list[Summary]) -> list[str]:
     """Where the outbreak is growing, and how sure that is."""
     judged = sorted((one for one in fitted if one.trend), key=lambda one: -(one.trend_chance or 0.0))
     groups = {trend: [one.region + "*" * bool(one.faults) for one in judged if one.trend == trend] for trend in TRENDS}
-    sentences = [
-        f"{trend.capitalize()} ({TRENDS[trend]} chance of growth) in {len(names)}: {_listed(names)}."
-        for trend, names in groups.items()
-        if names
-    ]
+    sentences = [f"{trend.capitalize()} in {len(names)}: {_listed(names)}." for trend, names in groups.items() if names]
+    if any(one.chance_rising is not None for one in judged):
+        sentences.append(
+            "Now goes by the chance that R is above 1, and what is expected by the chance of a rise in the next two "
+            "weeks. Likely means over 75%, and a plain verdict over 90%."
+        )
+    elif judged:
+        sentences.append(
+            "These go by the chance that R is above 1. Likely means over 75%, and a plain verdict over 90%."
+        )
     return sentences + ["* marks a fit with a warning not to rely on it."] * any(one.faults for one in judged)
 
 

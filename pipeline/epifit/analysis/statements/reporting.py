@@ -7,6 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from epifit.calendar import DAY
+from epifit.fit.record import FitRecord
 from epifit.fit.window_fit import WindowFit
 from epifit.summary import Summary
 
@@ -38,6 +39,14 @@ def findings(window: WindowFit) -> Iterator[Finding]:
             text = f"{days}: {name} were {abs(size):.0%} {'above' if size > 0 else 'below'} the curve"
             text += ", and the next reports made up for it." if event.catch_up else "."
             yield Finding(last, f"{text} That was taken as reporting, not transmission.", event.stop == len(lasts))
+
+
+def data_notes(record: FitRecord) -> list[str]:
+    """All that was inferred, repaired, left out or put down to reporting."""
+    designed = [part for part in record.windows if part.design]
+    repairs = (note for part in designed for note in part.density.design.repairs)
+    found = (one.text for part in designed for one in sorted(findings(part)))
+    return list(dict.fromkeys([*record.series.notes, *repairs, *found, *record.premises.dose_notes]))
 
 
 def state_reporting(window: WindowFit, summary: Summary) -> None:

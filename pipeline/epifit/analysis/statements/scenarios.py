@@ -10,8 +10,8 @@ from epifit.analysis.scenarios import (
     has_scenarios,
     main_outcome,
     own_scenarios,
-    run_scenarios,
     scenario_end,
+    shown_runs,
 )
 from epifit.analysis.statements.glance import scenario_clause
 from epifit.analysis.statements.tiles import capital
@@ -40,7 +40,7 @@ def _of_alpha(record: FitRecord, summary: Summary) -> list[ScenarioEffect]:
     if not (has_scenarios(record) and record.opening.sized and (scenarios := shown_scenarios(record, summary))):
         return []
     first, found = record.opening, []
-    runs = run_scenarios(Replay(first), scenario_end(record), scenarios)
+    runs = shown_runs(record, Replay(first), scenario_end(record), scenarios)
     for one in scenarios:
         by, kind = runs.indexes["date"][-1] if one.start else first.end, main_outcome(runs)
         found.append(_effect(one, kind, Interval.of(difference(runs, AS_FITTED, one.name, by, kind)), by, first))
@@ -50,11 +50,9 @@ def _of_alpha(record: FitRecord, summary: Summary) -> list[ScenarioEffect]:
 def _of_doses(record: FitRecord) -> list[ScenarioEffect]:
     if not (record.has_doses and (asked := [one for one in record.premises.scenarios if one.changes_doses])):
         return []
-    window = record.latest
+    window, kind = record.latest, "infections" if record.series.has_no_deaths else "deaths"
     changes = dose_changes(window, Replay(window, 500).values, asked)
-    return [
-        _effect(one, "deaths", Interval.of(-changes[one.name]["deaths"][:, -1]), window.end, window) for one in asked
-    ]
+    return [_effect(one, kind, Interval.of(-changes[one.name][kind][:, -1]), window.end, window) for one in asked]
 
 
 def state_scenarios(record: FitRecord, summary: Summary) -> None:

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from epifit.analysis.checks import death_totals, inseparable, posterior_contraction, predictive_checks
+from epifit.analysis.checks import checks_by_window, death_totals, inseparable, posterior_contraction, predictive_checks
+from epifit.analysis.consistency import contradictions
 from epifit.analysis.curves import Interval, Replay
 from epifit.analysis.identifiability import on_bounds
 from epifit.analysis.outbreak.statements import state_fatality, state_late_reports, state_outbreak
@@ -12,13 +13,14 @@ from epifit.analysis.seasons.projection import stored_projections
 from epifit.analysis.seasons.statements import state_season, state_trend, unused_measures
 from epifit.analysis.statements.all_deaths import state_all_deaths
 from epifit.analysis.statements.answers import state_answers, state_early_saturation
-from epifit.analysis.statements.doubts import misfit, missing_ages, nowcasts, waning_antibodies
+from epifit.analysis.statements.doubts import missing_ages, nowcasts, waning_antibodies
 from epifit.analysis.statements.epidemic import epidemic_limits, standing_limits, state_doses
 from epifit.analysis.statements.growth import state_growth
 from epifit.analysis.statements.known_dates import judge_dates
 from epifit.analysis.statements.last_week import state_last_week
+from epifit.analysis.statements.misfit import figures_of, leads_the_answer, mark_unreliable, misfit
 from epifit.analysis.statements.presets import state_preset
-from epifit.analysis.statements.reporting import state_reporting
+from epifit.analysis.statements.reporting import data_notes, state_reporting
 from epifit.analysis.statements.scenarios import state_scenarios
 from epifit.analysis.statements.signals_used import state_signals
 from epifit.analysis.statements.weeks import fitted_curve, season_curve, with_weeks_ahead
@@ -28,6 +30,7 @@ from epifit.fit.least_squares.objective import SATISFACTORY_COST
 from epifit.fit.lineage import REVISED
 from epifit.fit.record import FitRecord
 from epifit.fit.window_fit import WindowFit
+from epifit.plan.given.input_warnings import input_warnings
 from epifit.plan.given.unused import as_decisions
 from epifit.summary import Decision, Estimate, Summary
 from epifit.wording import day, number, people, percent
@@ -47,25 +50,38 @@ def _unsteady_top(window: WindowFit) -> list[str]:
     ]
 
 
+def _judge_window(
+    record: FitRecord, window: WindowFit, checks: pd.DataFrame, summary: Summary, advice: str | None
+) -> None:
+    touches, found = figures_of(record, window, summary), []
+    if window.diagnosis and not window.diagnosis.converged:
+        found.append(
+            f"The sampler did not converge: {'; '.join(window.diagnosis.problems)}. That touches {touches}. "
+            "Raise sampling.max_steps in config.toml, or narrow the priors."
+        )
+    if summary.over:
+        summary.cautions += misfit(window, checks, "the curves below, and not the chance that it is over")
+    else:
+        found += misfit(window, checks, touches, advice)
+    if leads_the_answer(record, window, summary):
+        summary.faults += found
+    elif found:
+        summary.cautions[:0] = found
+        if window is record.opening:
+            mark_unreliable(summary)
+
+
 def _judge_posterior(record: FitRecord, summary: Summary, answer: Interval | None) -> None:
     diagnosis = record.diagnosis
     assert diagnosis is not None
     summary.converged, summary.ess_min = diagnosis.converged, diagnosis.ess_min
     summary.divergences = diagnosis.divergences
     summary.rhat_max = min(diagnosis.rhat_max, 1e9)
-    if not diagnosis.converged:
-        summary.faults.append(
-            f"The sampler did not converge: {'; '.join(diagnosis.problems)}. "
-            "Raise sampling.max_steps in config.toml, or narrow the priors."
-        )
     checks = predictive_checks(record)
     summary.fits_data = bool(checks["passes"].all())
     waning = waning_antibodies(record.windows, checks)
-    advice = "Try another model or a shorter window, and look at the data-quality notes."
-    if summary.over:
-        summary.cautions += misfit(checks, "That bears on the curves below, and not on the chance that it is over.")
-    else:
-        summary.faults += misfit(checks, waning or f"Converged is not the same as fitting. {advice}")
+    for window, own in zip(record.windows, checks_by_window(record), strict=True):
+        _judge_window(record, window, own, summary, waning)
     summary.cautions += [waning] if waning and summary.fits_data else []
     diverged = f", {diagnosis.divergences:,} divergent paths" if diagnosis.divergences else ""
     summary.quality = (
@@ -86,7 +102,7 @@ def _judge_posterior(record: FitRecord, summary: Summary, answer: Interval | Non
             f"R is not identified: these counts fix the growth rate, and so R_ref only together with {partner}. "
             "Give that a narrow prior or a fixed value, or set generation_time."
         )
-    if answer and "sensitivity" in record.opening.groups:
+    if answer and "sensitivity" in record.opening.groups and not record.series.has_no_deaths:
         summary.sensitivity = record.opening.groups["sensitivity"]["median"].to_series().to_dict()
         for assumption, row in record.opening.groups["sensitivity"].to_dataframe().iterrows():
             moved = not 0.5 <= max(row["median"], 1.0) / max(answer.median, 1.0) <= 2.0
@@ -159,6 +175,10 @@ def _summarise_counts(record: FitRecord, summary: Summary) -> None:
     if summary.effect_found and not (record.premises.interventions or record.premises.disease.presumes_response):
         summary.cautions.append("No intervention was named, so the fall in transmission may be due to the season.")
     summary.cautions += missing_ages(record.premises) if summary.lives_saved or record.latest.epidemic else []
+    if record.series.has_no_deaths and (answer or record.has_doses):
+        summary.cautions.append(
+            "No death was reported, so no lives saved can be told. If deaths were not counted, leave out their column."
+        )
     judge_dates(record, summary)
     summary.cautions += _limits(record)
     summary.limits += standing_limits(record)
@@ -271,7 +291,10 @@ def summarise(record: FitRecord) -> Summary:
     state_scenarios(record, summary)
     state_early_saturation(record, summary)
     if projections := stored_projections(record):
-        season = [*state_trend(projections[0], summary), *state_season(projections, record.premises, summary)]
+        season = [
+            *state_trend(projections[0], summary),
+            *state_season(projections, record.series, record.premises, summary),
+        ]
         place = 0 if summary.lives_saved_by_vaccination is None and not summary.effect_found else len(summary.answer)
         summary.answer[place:place] = season
         signal = record.premises.disease.signal(projections[0].signal)
@@ -293,5 +316,10 @@ def summarise(record: FitRecord) -> Summary:
         summary.cautions.insert(0, "These data are simulated. Nothing here describes a real place.")
     if design := record.opening.design:
         summary.method, summary.alpha = design.method, design.context.alpha.form if design.context.alpha else None
+    of_inputs = [text for text in input_warnings(record.series, record.premises) if text not in summary.cautions]
+    summary.data_cautions += of_inputs
+    summary.cautions += of_inputs
+    summary.notes = data_notes(record)
+    summary.faults += contradictions(summary, record.series, record.premises.disease)
     summary.mark_if_outdated()
     return summary

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from datetime import date, timedelta
 from typing import NamedTuple
 
-from epifit.summary import Estimate, Summary, WeeklyCurve
+from epifit.summary import Estimate, Summary, WeeklyCurve, trend_of
 from epifit.wording import chance, day, people
 
 
@@ -38,6 +38,13 @@ def unit_of(curve: WeeklyCurve) -> str:
 
 def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
+
+
+def trend_clause(summary: Summary) -> str:
+    trend = str(summary.trend)
+    if trend == trend_of(0.5):
+        return "there is no clear trend"
+    return f"the trend is {trend}" if trend.endswith("ing") else f"it is {trend}"
 
 
 def growth_tile(summary: Summary, found: Estimate, said: bool) -> Tile:

@@ -53,7 +53,8 @@ def season_curve(projection: Projection, signal: Signal, series: CaseSeries, cov
     so_far = projection.paths.loc[:, : projection.last].median().reindex(weeks[weeks <= projection.last])
     ahead = projection.paths.loc[:, projection.last + WEEK :].to_numpy()[:, :WEEKS_AHEAD]
     seasons = {str(name): _listed(values.reindex(weeks)) for name, values in earlier.iterrows()}
-    unreported = series.counts[signal.name].dropna().index[-1] <= projection.last - WEEK
+    behind = (projection.last - series.counts[signal.name].dropna().index[-1]) // WEEK
+    unreported = max(behind, projection.unreported)
     return replace(
         weekly_curve(signal, series.population, so_far, ahead, coverage), earlier=seasons, unreported=unreported
     )
@@ -115,6 +116,6 @@ def summed_curve(regions: Sequence[Summary]) -> tuple[WeeklyCurve, int] | None:
         values=_added(curves, [one.values for one in curves], weeks_of(longest, len(longest.values))),
         ahead=ahead,
         coverage=None,
-        unreported=all(one.unreported for one in curves),
+        unreported=min(one.unreported for one in curves),
         earlier={name: values for name, values in earlier.items() if any(values)},
     ), len(curves)

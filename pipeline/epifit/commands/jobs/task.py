@@ -27,7 +27,7 @@ from epifit.series import CaseSeries
 from epifit.storage import netcdf
 from epifit.storage.checkpoint import FileCheckpoint
 from epifit.storage.paths import CHECKPOINT_FOLDER
-from epifit.storage.region_store import job_key
+from epifit.storage.region_store import RegionStore, job_key
 from epifit.summary import Summary
 
 log = logging.getLogger(__name__)
@@ -97,9 +97,12 @@ def _fitted(task: Task, progress: Progress, outcome: Outcome, background: Backgr
     content, previous = task.stored(), None
     try:
         previous = netcdf.from_bytes(content, task.folder / FIT_FILE) if content else None
+        if previous and RegionStore(task.folder).is_altered(previous.provenance.get("created")):
+            raise StoreError
     except NewerFormatError:
         raise
     except StoreError:
+        previous = None
         outcome.warning = (
             f"{task.folder / FIT_FILE} is damaged. It is kept in history/, and the region is fitted from scratch."
         )

@@ -9,12 +9,14 @@ from threadpoolctl import threadpool_limits
 from epifit.analysis.checks import window_checks
 from epifit.analysis.outbreak.branching import Ending
 from epifit.analysis.outbreak.ending import ending_of
-from epifit.analysis.statements.doubts import misfit, nowcasts
+from epifit.analysis.statements.doubts import nowcasts
+from epifit.analysis.statements.misfit import misfit
 from epifit.core.renewal_posterior import RenewalPosterior
 from epifit.core.walk import Walk
 from epifit.fit.inference.engine import fit_window
 from epifit.fit.seeds import region_seed
 from epifit.fit.window_fit import WindowFit
+from epifit.forecasting.part_week import at_least_reported
 from epifit.forecasting.result import Forecast
 from epifit.forecasting.scoring import HORIZONS
 from epifit.models.diseases.base import Disease, Forecasting
@@ -115,13 +117,15 @@ def single_forecast(plan: ForecastPlan, full: bool, reference: pd.Timestamp | No
     if ending := ending_of(series, plan.premises, design):
         paths["cases"] = _few_cases(ending, series, reference, plan.premises.seed)
     paths = {
-        name: within_population(series, disease.signal(name), weeks)
+        name: within_population(
+            series, disease.signal(name), at_least_reported(weeks, series.counts[name], disease.signal(name), reference)
+        )
         for name, weeks in paths.items()
         if name not in series.publication.stopped
     }
     problems = fit.diagnosis.problems if fit.diagnosis else []
     faults = [f"The sampler did not converge: {'; '.join(problems[:3])}. Raise sampling.max_steps."] if problems else []
-    faults += [*design.faults, *misfit(window_checks(fit, _SURPRISING), "Look at the data-quality notes.")]
+    faults += [*design.faults, *misfit(fit, window_checks(fit, _SURPRISING), "the whole forecast")]
     return Forecast(
         plan,
         reference,

@@ -1,24 +1,23 @@
 """A small table of dated inputs, such as interventions. It is opened and decoded as a table of counts is."""
 
-import logging
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from epifit.errors import InputError
+from epifit.ingest.stray_dates import stray_dates
 from epifit.ingest.tables.messages import listed, quoted
 from epifit.ingest.tables.sheets.blanks import is_blank
 from epifit.ingest.tables.sheets.cells import Table, read_table
 from epifit.ingest.tables.sheets.containers import Sheet, cell_text, opened, tidy
 from epifit.ingest.tables.sheets.dates import is_date, parse_dates
 from epifit.ingest.tables.sheets.header_row import Header, NoTable, Rows
+from epifit.ingest.tables.sheets.numbers import lenient_numbers
 from epifit.series import folded
 from epifit.wording import listing
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -30,6 +29,7 @@ class Form:
     headers: Mapping[str, str]  # role -> its folded headers, best first, with spaces between
     required: tuple[str, ...]
     dates: tuple[str, ...]
+    is_series: bool = True  # its dates follow one another, so that a stray one is an error
 
     def columns(self, header: list[str]) -> dict[str, int]:
         names = [folded(name) for name in header]
@@ -83,7 +83,7 @@ def _rows(table: Table, form: Form, date_order: str | None, notes: list[str]) ->
     if unread := [
         table.header[one] or f"column {one + 1}" for one in cells if one not in columns.values() and cells[one].any()
     ]:
-        absent = [role for role in form.headers if role not in columns]
+        absent = [role for role in form.headers if role not in columns and not role.endswith("_per_hundred")]
         lacks = f" It has no column headed {quoted(absent)}, so rename any that is meant as one." if absent else ""
         notes.append(f"These columns were not read: {quoted(unread)}.{lacks}")
     # A footnote fills one cell, and no row below it has a date.
@@ -96,6 +96,12 @@ def _rows(table: Table, form: Form, date_order: str | None, notes: list[str]) ->
     verbatim = {*form.required, "region"}
     texts = sorted({text for role in form.dates if role in given for text in given[role]})
     days = dict(zip(texts, parse_dates(texts, date_order, notes).tolist(), strict=True))
+    sizes = np.nansum(
+        [lenient_numbers(given[role]) for role in given if role not in form.dates] or [[0] * len(cells)], axis=0
+    )
+    for role in (role for role in form.dates if role in given):
+        strays = stray_dates([days[text] for text in given[role]], cells.index, sizes)
+        notes += [one.checked("remove the row") if form.is_series else one.warning for one in strays]
     return {
         number: {
             role: (days[text] or text) if role in form.dates else text
@@ -106,17 +112,12 @@ def _rows(table: Table, form: Form, date_order: str | None, notes: list[str]) ->
     }
 
 
-@cache
-def _warn_once(path: Path, note: str) -> None:
-    """A file is read again for each region."""
-    log.warning("%s: %s", path.name, note)
-
-
-def read_dated_table(path: Path, form: Form, date_order: str | None = None) -> dict[int, dict[str, object]]:
+def read_dated_table(
+    path: Path, form: Form, date_order: str | None, warnings: list[str]
+) -> dict[int, dict[str, object]]:
     """Each row's filled cells by role, under its row number. They are text, but for the dates that can be read."""
     notes: list[str] = []
     with opened(path, flag=form.flag) as sheets:
         rows = _rows(_first_table(sheets, form, notes), form, date_order, notes)
-    for note in notes:
-        _warn_once(path.resolve(), note)
+    warnings += [f"{path.name}: {note}" for note in notes]
     return rows

@@ -113,8 +113,11 @@ def _periods(cells: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
 
 
 @cache
-def _own_table(path: Path, date_order: str | None, decimal: str | None, _changed: float) -> pd.DataFrame:
-    cells = pd.DataFrame.from_dict(read_dated_table(path, _FORM, date_order), orient="index")
+def _own_table(
+    path: Path, date_order: str | None, decimal: str | None, _changed: float
+) -> tuple[pd.DataFrame, list[str]]:
+    notes: list[str] = []
+    cells = pd.DataFrame.from_dict(read_dated_table(path, _FORM, date_order, notes), orient="index")
     texts = cells.reindex(columns=list(_FORM.required)).fillna("").astype(str)
     numbers = dict(zip(texts, parse_numbers([texts[role] for role in texts], decimal, ".", []), strict=True))
     for role, parsed in numbers.items():
@@ -122,10 +125,13 @@ def _own_table(path: Path, date_order: str | None, decimal: str | None, _changed
             raise InputError(f"Row {bad.index[0]} has {bad.iloc[0]!r} for {role} deaths. Give a count, or a blank.")
     start, end = _periods(cells)
     found = {"start": start, "end": end, "region": cells.get("region", math.nan)}
-    return pd.DataFrame(found | {role: one.values for role, one in numbers.items()}).dropna(subset=[*texts, "end"])
+    return pd.DataFrame(found | {role: one.values for role, one in numbers.items()}).dropna(
+        subset=[*texts, "end"]
+    ), notes
 
 
-def excess_table(path: Path, options: DataOptions) -> pd.DataFrame:
+def excess_table(path: Path, options: DataOptions) -> tuple[pd.DataFrame, list[str]]:
+    """With what is to be said of the file."""
     try:
         return _own_table(path, options.date_order, options.decimal, path.stat().st_mtime if path.exists() else 0.0)
     except InputError as error:
@@ -133,7 +139,7 @@ def excess_table(path: Path, options: DataOptions) -> pd.DataFrame:
 
 
 def file_excess(path: Path, series: CaseSeries, options: DataOptions) -> ExcessDeaths:
-    rows = excess_table(path, options)
+    rows, notes = excess_table(path, options)
     if rows["region"].notna().any():
         rows = rows[rows["region"].isin([name for name in rows["region"].dropna().unique() if series.is_called(name)])]
     if rows.empty:
@@ -146,4 +152,5 @@ def file_excess(path: Path, series: CaseSeries, options: DataOptions) -> ExcessD
             f"In {path}, row {clash.idxmax()} overlaps another period of {series.name}, or ends before it starts. Give "
             "one row for each week or month, for all ages together."
         )
-    return _as_excess(rows, series, "")
+    found = _as_excess(rows, series, "")
+    return found.model_copy(update={"notes": [*notes, *found.notes]})

@@ -20,13 +20,16 @@ _FORM = Form(
     },
     required=("name", "start"),
     dates=("start", "end"),
+    is_series=False,
 )
 
 
-def read_interventions(path: Path, date_order: str | None = None) -> list[Intervention]:
+def read_interventions(
+    path: Path, date_order: str | None = None, warnings: list[str] | None = None
+) -> list[Intervention]:
     """A table with the columns name and start, and optionally end, region and eases."""
     try:
-        rows = read_dated_table(path, _FORM, date_order)
+        rows = read_dated_table(path, _FORM, date_order, [] if warnings is None else warnings)
         return [validated(Intervention, given, f"Row {number}") for number, given in rows.items()]
     except InputError as error:
         raise InputError(f"Cannot read the interventions in {path}: {error}") from None

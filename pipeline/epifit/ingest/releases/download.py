@@ -4,10 +4,11 @@ import hashlib
 import json
 import logging
 import os
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 from functools import partial
@@ -19,6 +20,7 @@ from epifit.errors import DownloadError
 from epifit.files import atomic_path, is_url, url_name, without_secrets, write_atomically
 from epifit.ingest.limits import MOST_BYTES
 from epifit.progress import Progress, silent
+from epifit.series import WarningNote
 
 if TYPE_CHECKING:
     import requests
@@ -59,7 +61,7 @@ class MissingFileError(DownloadError):
     """The server or the mirror says that there is no such file."""
 
 
-class StaleNote(str):
+class StaleNote(WarningNote):
     """A note which also means that a scheduled job must fail: the data are not being brought up to date."""
 
 
@@ -71,6 +73,7 @@ class Patience:
     # GitHub turns anonymous downloads away for minutes at a time. This is all that one file waits for that to pass.
     throttled: float = 300.0
     timeout: tuple[float, float] = (10.0, 60.0)  # to connect, and between bytes
+    with_cache: float = 12.0  # seconds of silence after which a cached copy is used
 
 
 class _Refused(Exception):
@@ -87,6 +90,8 @@ class _Refused(Exception):
 
 # When each host last outlasted our patience. Its other files are then not waited for in their turn.
 _outlasted: dict[str, float] = {}
+_stalled: dict[str, float] = {}  # likewise, when each last failed to answer
+_NO_ANSWER = "the server did not answer in time"
 
 
 def _matches_checksum(path: Path, remote: RemoteFile) -> bool:
@@ -129,6 +134,9 @@ def _asked(url: str, patience: Patience, **options: Any) -> Iterator["requests.R
     """A reply of 200 or 304. Any failure, also while it is read, becomes `_Refused`."""
     import requests  # slow to import, and a run on files at hand needs none of it
 
+    notice = threading.Timer(_NOTICEABLE, log.info, ["Still waiting for %s...", without_secrets(url)])
+    notice.daemon = True
+    notice.start()
     try:
         with requests.get(url, stream=True, timeout=patience.timeout, **options) as reply:
             if reply.status_code != 200 and not (reply.status_code == 304 and options.get("headers")):
@@ -140,15 +148,17 @@ def _asked(url: str, patience: Patience, **options: Any) -> Iterator["requests.R
     except requests.exceptions.ProxyError:
         raise _Refused("the proxy could not be used (check HTTPS_PROXY and HTTP_PROXY)", wait=0.0) from None
     except requests.Timeout:
-        raise _Refused("the server did not answer in time", wait=0.0) from None
+        raise _Refused(_NO_ANSWER, wait=0.0) from None
     except (requests.exceptions.ChunkedEncodingError, requests.exceptions.ContentDecodingError):
         raise _Refused("the connection was cut", wait=0.0) from None
     except requests.exceptions.SSLError:
         raise _Refused("the server's certificate could not be verified") from None
-    except requests.ConnectionError:
-        raise _Refused("the server could not be reached", wait=0.0) from None
+    except requests.ConnectionError as error:  # a reply that stalls midway comes as one of these
+        raise _Refused(_NO_ANSWER if "timed out" in str(error) else "the server could not be reached", 0.0) from None
     except requests.RequestException as error:
         raise _Refused(f"the request failed ({type(error).__name__})") from None
+    finally:
+        notice.cancel()
 
 
 def _check_size(size: int) -> None:
@@ -206,14 +216,19 @@ def _attempt_pages(
     return {}
 
 
-def _persist(attempt: Callable[[], dict[str, str]], host: str, patience: Patience) -> dict[str, str]:
+def _persist(attempt: Callable[[], dict[str, str]], host: str, patience: Patience, cached: bool) -> dict[str, str]:
     """Try until it works, with growing pauses. The last refusal is raised."""
     waited, failures, growing = 0.0, 0, patience.first_wait
     left = 0.0 if time.time() - _outlasted.get(host, 0.0) < patience.throttled else patience.throttled
+    if cached and time.time() - _stalled.get(host, 0.0) < patience.longest_wait:
+        raise _Refused(_NO_ANSWER, wait=0.0)
     while True:
         try:
             return attempt()
         except _Refused as refusal:
+            if cached and str(refusal) == _NO_ANSWER:
+                _stalled[host] = time.time()
+                raise
             failures += not refusal.throttled
             if refusal.wait is None or failures == patience.attempts or patience.attempts == 1:
                 raise
@@ -253,18 +268,21 @@ def download(
     except (OSError, ValueError, KeyError, TypeError):
         known = {}
 
+    if cached := path.exists() and not remote.sha256:
+        connecting, reading = (min(seconds, patience.with_cache) for seconds in patience.timeout)
+        patience = replace(patience, timeout=(connecting, reading))
     attempt = partial(
         _attempt_pages if remote.socrata_fields else _attempt, url, remote, path, known, patience, progress
     )
     try:
-        validators = _persist(attempt, urlsplit(url).netloc.rpartition("@")[2], patience)
+        validators = _persist(attempt, urlsplit(url).netloc.rpartition("@")[2], patience, cached)
     except _Refused as refusal:
         reason, lasting, missing = str(refusal), refusal.wait is None, refusal.status in (404, 410)
     else:
         write_atomically(receipt, json.dumps(validators | {"url": url, "bytes": path.stat().st_size}))
         return path, []
 
-    if not path.exists() or remote.sha256:
+    if not cached:
         advice = "Check the address given to --file." if remote.source.startswith(_USERS_FILES) else _ADVICE
         raise (MissingFileError if missing else DownloadError)(
             f"Could not download {without_secrets(url)}: {reason}. {advice}"
@@ -276,7 +294,7 @@ def download(
     )
     log.warning(note)
     stale = not remote.dispensable and (lasting or time.time() - checked > _SECONDS_UNTIL_STALE)
-    return path, [StaleNote(note) if stale else note]
+    return path, [StaleNote(note) if stale else note if remote.dispensable else WarningNote(note)]
 
 
 def fetch_url(url: str, cache: Path, progress: Progress = silent) -> tuple[Path, list[str]]:
@@ -309,7 +327,7 @@ def fetch(
                 return path, []
             note = f"The mirror's {remote.name} is not the pinned edition: its checksum differs."
             log.warning(note)
-            return path, [note]
+            return path, [WarningNote(note)]
     raise MissingFileError(
         f"The mirror has no {candidates[0]}. Put the file there, correct EPIFIT_MIRROR, or unset it to download."
     )

@@ -9,7 +9,9 @@ from epifit.errors import InputError, UnknownRegionError
 from epifit.ingest import limits
 from epifit.ingest.accumulate import accumulate
 from epifit.ingest.catalogue import Catalogue
+from epifit.ingest.stray_dates import stray_dates
 from epifit.ingest.tables import headers, kinds
+from epifit.ingest.tables.columns.unread import unread_names
 from epifit.ingest.tables.messages import flag, no_effect, quoted
 from epifit.ingest.tables.observations import Observations
 from epifit.ingest.tables.revised.nowcasting import with_revisions
@@ -20,10 +22,17 @@ from epifit.ingest.tables.rows.sums import summed_regions
 from epifit.ingest.tables.rows.zero_days import omits_zeros, with_zero_days
 from epifit.ingest.tables.sheets.numbers import rough_number
 from epifit.publication import Publication
-from epifit.series import IMPORTED
+from epifit.series import IMPORTED, WarningNote
 from epifit.settings.data import DataOptions
 
 _STOPS_EARLY = 3  # reports
+
+
+def _check_strays(long: pd.DataFrame, found: Observations, settings: DataOptions, notes: list[str]) -> None:
+    """A date that is given as an end of the data settles it, whether it cuts them off or takes them in."""
+    for one in stray_dates(long["date"], found.table.cells.index[long["place"]], long["value"]):
+        name, given = ("--since", settings.since) if one.early else ("--until", settings.until)
+        notes.append(one.warning if given else one.checked(f"say where the data lie with {name} DATE"))
 
 
 def wanted_rows(found: Observations, settings: DataOptions, notes: list[str]) -> pd.DataFrame:
@@ -51,6 +60,8 @@ def wanted_rows(found: Observations, settings: DataOptions, notes: list[str]) ->
             f"Its dates run from {first.date:%Y-%m-%d}{where[0]} to {last.date:%Y-%m-%d}{where[1]}, more than the "
             f"limit of {limits.MOST_YEARS} years. Correct any mistyped year, or keep fewer years with --since DATE."
         )
+    if not found.one_row_a_case:
+        _check_strays(long.dropna(subset="value"), found, settings, notes)
     return long
 
 
@@ -140,8 +151,12 @@ def _early_stops(table: pd.DataFrame, found: Observations, spare: list[int], not
                 if one in cells and level <= (rough_number(str(cells[one])) or 0) <= 10 * level
             ]
             notes.setdefault(region, []).append(
-                f"The {subject} of {region} stop on {last[region]:%Y-%m-%d}, while other counts go on."
-                + "".join(f" If {name!r} continues them, give {flag('column', subject, name)}." for name in going[:1])
+                WarningNote(
+                    f"The {subject} of {region} stop on {last[region]:%Y-%m-%d}, while other counts go on."
+                    + "".join(
+                        f" If {name!r} continues them, give {flag('column', subject, name)}." for name in going[:1]
+                    )
+                )
             )
 
 
@@ -178,7 +193,7 @@ def assemble(found: Observations, settings: DataOptions, roles: Roles, source: s
         table = with_zero_days(table, new, found.long["date"][found.long["date"] >= table["date"].min()], blank)
     if (zero_days := len(table) > rows) and not found.one_row_a_case:
         why = "as given" if rule else "since no row is 0; --missing-days unknown overrides it"
-        notes.append(f"Days with no row were taken to have none ({why}).")
+        notes.append((str if rule else WarningNote)(f"Days with no row were taken to have none ({why})."))
     sums = [] if settings.region or found.one_row_a_case else summed_regions(table, next(iter(found.stated)))
     if sums:
         what = (
@@ -188,9 +203,8 @@ def assemble(found: Observations, settings: DataOptions, roles: Roles, source: s
         )
         notes.append(f"{quoted(sums)} {what} out.")
     spare = [column for column in found.spare if column not in strata_columns]
-    unread = tuple(filter(None, (found.table.header[column] for column in spare)))
     if not {"cases", LOCAL} & found.stated.keys() and not found.one_row_a_case:
-        notes.append("No cases were found." + " If a column holds them, give --column cases=HEADER." * bool(unread))
+        notes.append("No cases were found." + " If a column holds them, give --column cases=HEADER." * bool(spare))
 
     remarks: dict[str, list[str]] = {}
     running = [
@@ -215,9 +229,8 @@ def assemble(found: Observations, settings: DataOptions, roles: Roles, source: s
         )
         for key, region in sorted(found.regions.items())
     ]
-    catalogue = Catalogue(
-        table, regions, found.skipped, source, notes=notes, unread=unread, small_areas=found.small_areas
-    )
+    catalogue = Catalogue(table, regions, found.skipped, source, notes=notes, small_areas=found.small_areas)
+    catalogue.unread = unread_names(found.table, spare)
     catalogue.publication = Publication(onset=found.onset)
     counting = partial(_counts_per_report, found=found, new=new, zero_days=zero_days, settings=settings, roles=roles)
     return with_revisions(catalogue, found, counting)

@@ -8,10 +8,10 @@ import numpy as np
 
 from epifit.errors import InputError, suggestion
 from epifit.ingest.tables import headers, labels
-from epifit.ingest.tables.messages import Doubt, flag
+from epifit.ingest.tables.messages import flag
 from epifit.ingest.tables.sheets.cells import Table
 from epifit.ingest.tables.sheets.dates import parse_dates
-from epifit.series import folded
+from epifit.series import WarningNote, folded
 
 _MOST_LISTED, _FEWEST_ROWS_EACH = 12, 3
 _STATUS = re.compile(r"^(case|final)?status$|classif|clasif|casedef|casetype|casecategory")
@@ -40,6 +40,7 @@ def released_by(table: Table, as_of: date, notes: list[str]) -> Table:
         days = parse_dates(texts, None, [])
         if (rows := (days <= np.datetime64(as_of))[codes]).any():
             notes.append(f"--as-of kept {rows.sum():,} of {len(rows):,} rows by {table.header[column]!r}.")
+            table.used.add(column)
             return table.only(rows)
         if not np.isnat(days).all():
             raise InputError(f"Its first release is of {np.nanmin(days)}. Give a later --as-of.")
@@ -64,6 +65,7 @@ def filtered(table: Table, where: dict[str, list[str]], notes: list[str]) -> Tab
                 )
             kept += found
         rows = np.isin(codes, kept)
+        table.used.add(column)
         notes.append(f"--where kept {rows.sum():,} of {len(rows):,} rows by {table.header[column]!r}.")
         table = table.only(rows)
     return table if table is whole else replace(table, unfiltered=whole)
@@ -87,11 +89,14 @@ def without_discarded(table: Table, where: dict[str, list[str]], notes: list[str
         negative = np.array([labels.is_negative(text) for text in texts])[codes]
         discarded = np.array([labels.is_discarded(text, status) for text in texts])[codes] | (negative & status)
         if count := (discarded & ~rows).sum():
-            notes.append(Doubt(f"{count:,} row(s) are discarded cases, by {header!r}, and were left out."))
+            notes.append(WarningNote(f"{count:,} row(s) are discarded cases, by {header!r}, and were left out."))
         rows |= discarded
+        table.used.update([column] if discarded.any() else [])
         if result and (count := (negative & ~rows).sum()):
             others = choices(table.only(~negative), column) if not negative.all() else flag("where", header, "VALUE")
-            notes.append(Doubt(f"{count:,} row(s) are negative in {header!r}. If they are no cases, give {others}."))
+            notes.append(
+                WarningNote(f"{count:,} row(s) are negative in {header!r}. If they are no cases, give {others}.")
+            )
     if rows.all():
         raise InputError("All its rows are discarded cases. To count those, choose them with --where COLUMN=VALUE.")
     return table.only(~rows)

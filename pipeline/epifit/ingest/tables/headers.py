@@ -23,6 +23,7 @@ SUBJECTS = {
     "active": _words("active activos ativos"),
 }
 _CUMULATIVE = _words("total totals totale totales tot cum cumul cumulative accumulated acumulados acumulado gesamt")
+_SUMS = _words("total totals totale totales tot gesamt")  # over time, or over ages and kinds
 _NEW = _words("new daily weekly increase incident incidence novos nuevos nuovi nouveaux neue neu")
 _FILLER = _words("number num no n of count counts reported covid covid19 19 antal de numero anzahl lab")
 # A column named for a disease holds its cases. There, "total" means all ages or kinds as often as it means all days.
@@ -46,10 +47,16 @@ _REGIONS = (
     "region regionname name locationname location combinedkey place area areaname entity jurisdiction geography "
     f"denominazioneregione {_SMALL_AREAS} provincestate province provincia state statename admin1name adm1name "
     "estado uf regione bundesland country countryname countryregion countriesandterritories adm0name pais paese "
-    "land regiao departamento departement reportingarea"
+    "land regiao departamento departement reportingarea prefecture site plant wwtp sewershed"
 )
 _CODES = "fips isocode iso3 iso2 code countrycode geoid countryterritorycode areacode regioncode codiceregione dep"
 _REGION_RANKS = {word: rank for rank, word in enumerate(f"{_REGIONS} {_CODES}".split())}
+_NAME_OR_CODE = re.compile("(.+)(name|code|id)")
+_ASSAYS = _words("lab labs laboratory labor laboratorio laboratoire replicate method assay analyst batch run")
+_NO_PLACES = _words(
+    "flag status type kind class category quality qc granularity frequency period season weekday origin provisional "
+    "below lod loq detected result holiday"
+)
 _POPULATIONS = re.compile(
     r"(total)?(population|pop|popdata|populacao|poblacion|popolazione|einwohner)(size|total|\d{4})?"
 )
@@ -59,8 +66,14 @@ _VALUES = _words(
     "numvalue datavalue weeklycount dailycount"
 )
 # Columns whose rows are parts of a whole, and columns whose rows are different things.
-_AGES = r"^(cl)?age(?!n|o)|age(group|grp|band|range|class|cat|cl)|^alter|^edad|^idade|^eta$"
-_PARTS = re.compile(_AGES + r"|^sex|gender|geschlecht|race|ethnic|kreis|^ward|^stratum|^strata|vaccinationstatus")
+_AGES = (
+    r"^(cl)?age(?!n|o)|age(group|grp|band|range|class|cat|cl)|^alter|^(grupo|rango|tramo)?(de)?(edad|idade)|^eta$"
+    r"|etari[oa]|leeftijd|(classe|tranche)d?age|fascia(di)?eta"
+)
+_PARTS = re.compile(
+    _AGES
+    + r"|^sex|gender|geschlecht|race|ethnic|kreis|^(hospital)?ward|behandlungsgruppe|^stratum|^strata|vaccinationstatus"
+)
 _THINGS = re.compile(
     r"pathogen|disease|condition|virus|indicator|target$|metric|measure|variable|unit$|scenario|^model$|erreger|outcome"
     r"|^units$|^uom$|^unidad$|^einheit$|indicador|indikator|indicateur|statistic$|^cause|^causa"
@@ -69,7 +82,7 @@ _RELEASES = re.compile(
     r"^(asof|dataasof|release|version|issue|vintage|snapshot|datenstand|edition|published|publication)(date)?$"
 )
 _TOTALS = re.compile(
-    r"(grand|sub)?(total|totals|totale|totaal|tot|all|alle|overall|gesamt|insgesamt|both|tous|todos|ensemble|sum)"
+    r"(grand|sub)?(total|totals|totale|totaal|tot|all|alle|overall|gesamt|insgesamt|both|tous|todos|ensemble|sum|総数|合計)"
     r"(ages?|sexes|genders|agegroups|groups|regions|persons)?"
 )
 
@@ -108,6 +121,22 @@ def _subject(words: set[str]) -> str | None:
     return next((subject for subject in ("deaths", "recovered", "active", "cases") if words & SUBJECTS[subject]), None)
 
 
+def is_total_per_report(header: str) -> bool:
+    """As `Total new cases` and `weekly_total_cases` are, where the total is over kinds of case."""
+    words = {word for token in tokens(header) for word in _segmented(token) or ()}
+    return bool(words & _NEW and words & _SUMS and not words & (_CUMULATIVE - _SUMS))
+
+
+def says_cumulative(header: str) -> bool:
+    return bool((_CUMULATIVE - _SUMS).intersection(tokens(header)) or re.search("^cumul|kumul|todate$", folded(header)))
+
+
+def _says_new(words: set[str]) -> bool | None:
+    if words & _CUMULATIVE:
+        return None if words & _NEW and not words & (_CUMULATIVE - _SUMS) else False
+    return True if words & _NEW else None
+
+
 def count_in(header: str) -> Count | None:
     """Only a header made wholly of known words counts, so that `cases_per_million` does not."""
     if folded(header) in _WHOLE:
@@ -118,7 +147,7 @@ def count_in(header: str) -> Count | None:
         return None
     if not (subject := _subject(words)):
         return Count("cases", True if words & _NEW else None) if words & DISEASES else None
-    return Count(subject, False if words & _CUMULATIVE else True if words & _NEW else None)
+    return Count(subject, _says_new(words))
 
 
 def is_disease(text: str) -> bool:
@@ -129,7 +158,7 @@ def without_qualifiers(header: str) -> tuple[str, bool | None]:
     """A header's other words run together, and whether those left out say that it holds new counts."""
     words = tokens(header)
     rest = "".join(word for word in words if word not in _CUMULATIVE | _NEW | _FILLER | {"confirmed"})
-    return rest, False if _CUMULATIVE.intersection(words) else True if _NEW.intersection(words) else None
+    return rest, _says_new({*words})
 
 
 def count_and_region(header: str) -> tuple[Count, str] | None:
@@ -203,11 +232,28 @@ def names_last_days(header: str) -> bool:
 
 
 def region_rank(header: str) -> int | None:
-    return _REGION_RANKS.get(folded(header))
+    """Lower is a surer sign. A place's word may be followed by one that says it is a name or a code."""
+    name = folded(header)
+    if name not in _REGION_RANKS and (match := _NAME_OR_CODE.fullmatch(name)) and match[1] in _REGION_RANKS:
+        return _REGION_RANKS[match[1]] + len(_REGION_RANKS) * (match[2] != "name")
+    return _REGION_RANKS.get(name)
 
 
 def is_code(header: str) -> bool:
-    return folded(header) in _words(_CODES)
+    return folded(header) in _words(_CODES) or (region_rank(header) or 0) >= len(_REGION_RANKS)
+
+
+def is_identifier(header: str) -> bool:
+    return tokens(header)[-1:] in (["id"], ["uuid"])
+
+
+def names_assays(header: str) -> bool:
+    """Its rows are measurements of one sample."""
+    return bool(_ASSAYS.intersection(tokens(header)))
+
+
+def names_no_place(header: str) -> bool:
+    return names_assays(header) or bool(_NO_PLACES.intersection(tokens(header)))
 
 
 def is_population(header: str) -> bool:

@@ -3,8 +3,8 @@
 import pandas as pd
 
 from epifit.errors import InputError
-from epifit.ingest.tables.messages import Doubt
 from epifit.ingest.tables.rows.strata import series_keys
+from epifit.series import WarningNote
 
 _FIX = "Give --counts cumulative or --counts new."
 
@@ -66,8 +66,13 @@ def settle(
         notes.append(f"The {subject} were read as {'counts per report' if new else 'running totals'} ({why}).")
         if new and not falls and moves >= (5 if given else 20):
             notes.append(
-                Doubt(f"The new {subject} never fall from one report to the next. Check that they are not totals.")
+                WarningNote(
+                    f"The new {subject} never fall from one report to the next. Check that they are not totals. If "
+                    f"they are, give --column {subject}=HEADER."
+                )
             )
         elif given and looks and not new:
-            notes.append(Doubt(f"The {subject} were read as totals, but {falls} of their {moves} changes are falls."))
+            notes.append(
+                WarningNote(f"The {subject} were read as totals, but {falls} of their {moves} changes are falls.")
+            )
     return [subject for subject, new in verdicts.items() if new]

@@ -4,11 +4,14 @@ import re
 
 from epifit.ingest.tables.headers import DISEASES, SUBJECTS, is_total, tokens
 from epifit.series import folded
+from epifit.settings.ages import age_band
+from epifit.settings.sections import OLDEST
 
 # Whole words, since "moderate" and "Emirates" are no rates, and "cases per day" are counts.
 _RATE = re.compile(
     r"\b(\w*(ion|ence|ity|case|death|attack|ili|ari))?rates?\b|\b(ratio|percent\w*|pct|perc|proportion|prop|share|cfr"
-    r"|positivity|prevalence|tasas?|taxas?|taux|tasso|inzidenz|anteil|prozent|porcentaje|pourcentage|100 ?k)\b|率"
+    r"|positivity|prevalence|tasas?|taxas?|taux|tasso|inzidenz|anteil|prozent|porcentaje|pourcentage|100 ?k)\b"
+    r"|率|定点?当"
     r"|\b(per|por|pro|pour|par|je|на) ?(1 ?0+k?|1m|capita|mill\w+|thousand|hundred|mil|cent|pop\w*|person)\b"
 )
 _SMOOTHED = re.compile(r"\b(smooth\w*|rolling|moving|mean|avg|average|ma 7|media|promedio|moyenne|mittel\w*)\b")
@@ -33,11 +36,17 @@ _SEXES = re.compile(
     r"[mfw]|(fe)?males?|(wo)?men|hombres?|mujer(es)?|hommes?|femmes?|mannlich|weiblich|masculino|femenino"
 )
 _KINDS_OF_CASE = re.compile(r"suspect(ed)?|probable|possible|imported|local|severe|excess|(fe)?males?|hospitali[sz]ed")
+IMPORTED_CASE = re.compile("import(ed|ado|e|iert)?s?(cases?)?|travel(related|associated)?|abroad|overseas")
+_LOCAL = re.compile(
+    "(local(ly)?|domestic|autochth?on\\w*|autocton\\w*|community|indigenous)(acquired|cases?|transmission)?"
+)
+YES = {"1", "yes", "y", "true", "si", "sim", "oui", "ja"}
+_NO = {"0", "no", "n", "false", "nao", "non", "nein"}
 _UNKNOWN = re.compile(r"unknown|missing|other|notstated|unbekannt|desconocido|inconnu")
 _AGES = re.compile(r"a?(\d+)\s*(?:(?:-|–|to|_)\s*a?(\d+)|(\+))|(?:<|under)\s*(\d+)")
 _DISCARDED = re.compile(
     r"(case|caso|cas)?(discard|descartad|ecarte|scartat|verworfen|ruledout|notacase|noncase|nocase$|omiterror|keinfall"
-    r"|noncas|denotified)(ed|e?|[oa]s?)(case)?"
+    r"|noncas|denotified|noesuncaso|nocaso|naocaso)(ed|e?|[oa]s?)(case)?"
 )
 _NEGATIVE = re.compile(r"negati(ve|vo|va|f|v)|notdetected|excluded|rejected")
 
@@ -105,19 +114,43 @@ def mentions_hospital(text: str) -> bool:
 def age_range(label: str) -> tuple[float, float] | None:
     match = _AGES.match(label.lower())
     if match is None:
-        return None
+        band = None if label.strip().isdecimal() else age_band(label)
+        return band and (band[0], float("inf") if band[1] == OLDEST else band[1])
     return (0, int(match[4]) - 1) if match[4] else (int(match[1]), float("inf") if match[3] else int(match[2]))
 
 
-def are_sexes_or_ages(texts: list[str]) -> bool:
-    """The one or the other: a column with both counts everyone twice."""
-    groups = [text for text in texts if text and not is_total(text) and not _UNKNOWN.fullmatch(folded(text))]
-    return len(groups) > 1 and (all(_SEXES.fullmatch(folded(text)) for text in groups) or all(map(age_range, groups)))
+def _known_groups(texts: list[str]) -> list[str]:
+    return [text for text in {*texts} if text and not is_total(text) and not _UNKNOWN.fullmatch(folded(text))]
+
+
+def is_imported(text: str) -> bool:
+    return bool(IMPORTED_CASE.fullmatch(folded(text)))
+
+
+def are_origins(texts: list[str]) -> bool:
+    groups = _known_groups(texts)
+    return any(map(is_imported, groups)) and all(is_imported(one) or _LOCAL.fullmatch(folded(one)) for one in groups)
+
+
+def are_groups(texts: list[str]) -> bool:
+    """Of people: by sex, by age or by origin. A column with two of those counts everyone twice."""
+    groups = _known_groups(texts)
+    return len(groups) > 1 and (
+        all(_SEXES.fullmatch(folded(text)) for text in groups) or all(map(age_range, groups)) or are_origins(groups)
+    )
+
+
+def are_flags(texts: list[str]) -> bool:
+    words = {*map(folded, texts)}
+    return bool(words & YES) and words <= YES | _NO
 
 
 def is_discarded(text: str, is_status: bool = False) -> bool:
     """A status may go on to give the reason. Elsewhere that would take in "discarded needles"."""
-    return bool((_DISCARDED.match if is_status else _DISCARDED.fullmatch)(folded(text)))
+    parts = re.split("[(:;,/–-]", text) if is_status else []
+    return bool(_DISCARDED.fullmatch(folded(text))) or any(
+        _DISCARDED.match(folded(one)) for one in [text] * is_status + parts
+    )
 
 
 def is_negative(text: str) -> bool:

@@ -13,16 +13,12 @@ AS_READINGS = (
 )
 
 
-class Doubt(str):
-    """A note that the totals may be wrong. It is logged as a warning of its own."""
-
-
 def flag(name: str, header: str, value: str) -> str:
     """As it can be pasted into a shell."""
     return f"--{name} {shlex.quote(f'{header}={value}')}"
 
 
-def listed(numbers: pd.Index) -> str:
+def listed(numbers: pd.Index | list[int]) -> str:
     return ", ".join(map(str, numbers[:8])) + (", ..." if len(numbers) > 8 else "")
 
 

@@ -25,6 +25,7 @@ from epifit.ingest.tables.sheets.containers import Sheet
 from epifit.ingest.tables.sheets.dates import parse_dates
 from epifit.ingest.tables.sheets.numbers import Numbers, parse_numbers
 from epifit.publication import Onset
+from epifit.series import IMPORTED, WarningNote
 from epifit.settings.data import DataOptions
 
 
@@ -77,7 +78,9 @@ def _dated_rows(layout: Layout, table: Table, settings: DataOptions, notes: list
                 f"{len(garbled)} dates cannot be read, such as {undated.loc[garbled[0], column]!r} in row "
                 f"{garbled[0]}. Correct them, or {_other_dates(table, layout.dates)}."
             )
-        notes.append(f"{len(dropped)} row(s) with no readable date were dropped: {listed(dropped)}.")
+        counted = undated.loc[dropped, column].str.contains(r"\d").any() or len(inside)  # and not a footer
+        note = f"{len(dropped)} row(s) with no readable date were dropped: {listed(dropped)}."
+        notes.append(WarningNote(note) if counted else note)
     return table.only(dated), dates[dated]
 
 
@@ -109,11 +112,13 @@ def _numbers(
         )
         if worst > 0.5 and layout.dates is not None:
             raise InputError(f"{problem}. Correct them, or choose other columns with --column.")
-        notes.append(f"{problem}. They were taken as missing.")
+        notes.append(WarningNote(f"{problem}. They were taken as missing."))
     if (count := sum(int(one.suppressed.sum()) for one in parsed)) and not roles.reading:
         notes.append(
-            f"{count} small count(s) were suppressed, such as {example([one.suppressed for one in parsed])}. A new "
-            "count is taken as the middle of its range (2 for under 5), and a running total as missing."
+            WarningNote(
+                f"{count} small count(s) were suppressed, such as {example([one.suppressed for one in parsed])}. A new "
+                "count is taken as the middle of its range (2 for under 5), and a running total as missing."
+            )
         )
     return dict(zip(columns, parsed, strict=True))
 
@@ -154,6 +159,38 @@ def _long(
     joined = map(np.concatenate, zip(*parts, strict=True))
     long = pd.DataFrame(dict(zip(("region", "date", "subject", "value", "suppressed", "place"), joined, strict=True)))
     return long.assign(region=pd.Categorical.from_codes(long["region"], keys)), stated
+
+
+def _with_imports(
+    long: pd.DataFrame, stated: dict[str, bool | None], table: Table, spare: list[int], notes: list[str]
+) -> pd.DataFrame:
+    """Where rows are of local or imported cases, the imported ones are a subject too. It is added to `stated`."""
+    column = next(
+        (one for one in spare if labels.are_origins(table.sample[one]) and len({*table.sample[one]}) > 1), None
+    )
+    if column is None or "cases" not in stated or IMPORTED in stated:
+        return long
+    (codes, texts), cases = table.texts(column), long[long["subject"] == list(stated).index("cases")]
+    counted = np.array([labels.is_imported(text) for text in texts])[codes][cases["place"]]
+    totals = np.array([headers.is_total(text) for text in texts])[codes][cases["place"]]
+    notes.append(f"{table.header[column]!r} says which cases were imported.")
+    stated[IMPORTED] = stated["cases"]
+    imports = cases.assign(value=cases["value"] * counted, subject=np.int8(len(stated) - 1))[~totals]
+    return pd.concat([long, imports], ignore_index=True)
+
+
+def _check_totals_per_report(
+    long: pd.DataFrame, layout: Layout, stated: dict[str, bool | None], notes: list[str]
+) -> None:
+    for one in layout.measures:
+        if one.count and one.count.new and headers.is_total_per_report(name := layout.header[one.column]):
+            own = long[long["subject"] == list(stated).index(one.count.subject)].sort_values("date")
+            if not (own.groupby("region", observed=True)["value"].diff() < 0).any():
+                note = (
+                    f"{name!r} never falls, and was read as counts per report. For running totals, give --counts "
+                    "cumulative."
+                )
+                notes.append(WarningNote(note))
 
 
 def _filled(layout: Layout, table: Table, numbers: dict[int, Numbers]) -> np.ndarray:
@@ -205,12 +242,16 @@ def observations(table: Table, sheet: Sheet, settings: DataOptions, roles: Roles
     filled = _filled(layout, table, numbers)
     spare = [column for column in layout.others if column != layout.kind or not kinds.counts]
     if (blank := (found.names == "").to_numpy() & filled).any():
-        notes.append(f"{blank.sum()} row(s) with no region were dropped: {listed(table.cells.index[blank])}.")
+        notes.append(
+            WarningNote(f"{blank.sum()} row(s) with no region were dropped: {listed(table.cells.index[blank])}.")
+        )
     for measure in layout.measures:
         if measure.count and not (measure.region or measure.date):
             notes.append(f"The column {layout.header[measure.column]!r} gives {measure.count.subject}.")
 
     long, stated = _long(layout, numbers, dates, found.names, kinds, column_dates)
+    long = _with_imports(long, stated, table, spare, notes)
+    _check_totals_per_report(long, layout, stated, notes)
     if layout.dates and layout.dates.start is not None:
         codes, texts = table.texts(layout.dates.start)
         long["start"] = parse_dates(texts, settings.date_order, [])[codes][long["place"]]

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -12,10 +13,11 @@ from epifit.errors import InputError, suggestion
 from epifit.ingest.catalogue import Catalogue
 from epifit.ingest.tables import headers
 from epifit.ingest.tables.assembly import assemble
+from epifit.ingest.tables.columns.unread import unread_notes
 from epifit.ingest.tables.filters import filtered, released_by, without_discarded
 from epifit.ingest.tables.line_lists.counting import counted_rows
 from epifit.ingest.tables.line_lists.recognition import is_line_list
-from epifit.ingest.tables.messages import Doubt, no_effect
+from epifit.ingest.tables.messages import no_effect
 from epifit.ingest.tables.observations import Observations, observations
 from epifit.ingest.tables.readings.assembly import beside_counts, check_flags, read_readings
 from epifit.ingest.tables.readings.columns import ReadingColumn, asked_for, reading_columns
@@ -26,34 +28,36 @@ from epifit.ingest.tables.sheets.cells import Table, read_table
 from epifit.ingest.tables.sheets.containers import Sheet, opened
 from epifit.ingest.tables.sheets.header_row import NoTable, find_header
 from epifit.ingest.tables.topics import named_diseases, says_onset
+from epifit.ingest.tables.whole_command import with_all_flags
 from epifit.publication import Onset, Publication
-from epifit.series import folded
+from epifit.series import WarningNote, folded
 from epifit.settings.data import DataOptions
 
 log = logging.getLogger(__name__)
 
 _MOST_NOTES = 20
+_Read = Callable[[DataOptions, Roles, list[str]], Catalogue]
 
 
 def _log(found: Catalogue, settings: DataOptions) -> None:
     """What was understood, in one paragraph; then each doubt; then the notes on single regions, with their names."""
     if not len(dates := found.table["date"]):
         return
-    plain = [note for note in found.notes if not isinstance(note, Doubt)]
-    if found.unread:
-        plain.append(f"These columns were not read: {', '.join(found.unread[:40])}.")
+    plain = [note for note in found.notes if not isinstance(note, WarningNote)]
     span = f"{dates.min():%Y-%m-%d} to {dates.max():%Y-%m-%d}"
     log.info("Read %s: %d region(s), %s. %s", found.source, len(found.regions), span, " ".join(plain))
     regions = found.select(settings.region, False) if settings.region else found.regions
     about = regions[0].key if len(regions) == 1 else found.source
     for note in found.notes:
-        if isinstance(note, Doubt):
+        if isinstance(note, WarningNote):
             log.warning("%s: %s", about, note)
     own = [(region.key, note) for region in regions for note in region.notes]
-    own += [] if settings.region else [(key, Doubt(f"It is left out: {why}.")) for key, why in found.skipped.items()]
-    own.sort(key=lambda pair: not isinstance(pair[1], Doubt))
+    own += (
+        [] if settings.region else [(key, WarningNote(f"It is left out: {why}.")) for key, why in found.skipped.items()]
+    )
+    own.sort(key=lambda pair: not isinstance(pair[1], WarningNote))
     for key, note in own[:_MOST_NOTES]:
-        log.log(logging.WARNING if isinstance(note, Doubt) else logging.INFO, "%s: %s", key, note)
+        log.log(logging.WARNING if isinstance(note, WarningNote) else logging.INFO, "%s: %s", key, note)
     if len(own) > _MOST_NOTES:
         log.info("There are %d more such notes. --region shows those of one region.", len(own) - _MOST_NOTES)
 
@@ -88,7 +92,7 @@ def _counts_and_readings(
     except InputError as error:
         if given or roles.mapping != of_counts.mapping or not _names_counts(table, roles, settings):
             raise
-        notes.append(Doubt(f"Only its counts were read. {error}"))
+        notes.append(WarningNote(f"Only its counts were read. {error}"))
         found = None
     if found is None:
         return counts_in(table)
@@ -126,40 +130,43 @@ def _catalogue(sheet: Sheet, settings: DataOptions, roles: Roles, source: str, n
         table = released_by(table, settings.as_of, notes)
     table = without_discarded(table, settings.where, notes)
     found = _counts_and_readings(table, sheet, settings, roles, source, notes)
-    _log(found, settings)
-    return replace(
-        found,
-        publication=_with_topics(found, table, source, settings),
-        notes=list(map(str, notes)),
-        regions=[replace(one, notes=tuple(map(str, one.notes))) if one.notes else one for one in found.regions],
-    )
+    notes = [*dict.fromkeys([*notes, *unread_notes(table, found.unread)])]
+    return replace(found, publication=_with_topics(found, table, source, settings), notes=notes)
 
 
-def _with_what_can_be_read(read: Callable[[Roles, list[str]], Catalogue], settings: DataOptions) -> Catalogue:
+def _with_what_can_be_read(read: _Read, settings: DataOptions) -> Catalogue:
     """Trouble in a further column that nobody asked for does not stop the cases and deaths from being read."""
     roles = Roles.of(settings)
     try:
-        return read(roles, [])
+        return read(settings, roles, [])
     except InputError as error:
         if not roles.recognised or isinstance(error, NeedsKind):
             raise
-        note = Doubt(f"The {' and '.join(sorted(roles.recognised))} were not read. {error}")
+        note = WarningNote(f"The {' and '.join(sorted(roles.recognised))} were not read. {error}")
         try:
-            return read(replace(roles, recognises_further=False), [note])
+            return read(settings, replace(roles, recognises_further=False), [note])
         except InputError:
             raise error from error.__cause__
 
 
-def read_frame(frame: pd.DataFrame, settings: DataOptions) -> Catalogue:
+def _read(read: _Read, settings: DataOptions, what: str, size: int) -> Catalogue:
+    """`size` is in bytes."""
+    attempt = partial(_with_what_can_be_read, read)
     try:
-        if settings.sheet:
-            raise no_effect("--sheet", "a DataFrame has no sheets")
-        return _with_what_can_be_read(
-            lambda roles, notes: _catalogue(Sheet("table", frame=frame), settings, roles, "the DataFrame", notes),
-            settings,
-        )
+        found = attempt(settings)
     except InputError as error:
-        raise InputError(f"Cannot read the DataFrame. {error}") from None
+        raise with_all_flags(f"Cannot read {what}. {error}", attempt, settings, size) from error.__cause__
+    _log(found, settings)
+    return found
+
+
+def read_frame(frame: pd.DataFrame, settings: DataOptions) -> Catalogue:
+    def read(options: DataOptions, roles: Roles, notes: list[str]) -> Catalogue:
+        if options.sheet:
+            raise no_effect("--sheet", "a DataFrame has no sheets")
+        return _catalogue(Sheet("table", frame=frame), options, roles, "the DataFrame", notes)
+
+    return _read(read, settings, "the DataFrame", frame.memory_usage().sum())
 
 
 def _first_readable(
@@ -184,11 +191,11 @@ def _first_readable(
 
 
 def read_file(path: Path, settings: DataOptions) -> Catalogue:
-    def read(roles: Roles, notes: list[str]) -> Catalogue:
-        with opened(path, settings.encoding) as sheets:
-            return _first_readable(sheets, settings, roles, path.name, notes)
+    def read(options: DataOptions, roles: Roles, notes: list[str]) -> Catalogue:
+        with opened(path, options.encoding) as sheets:
+            return _first_readable(sheets, options, roles, path.name, notes)
 
-    try:
-        return _with_what_can_be_read(read, settings)
-    except InputError as error:
-        raise InputError(f"Cannot read {path}. {error}") from error.__cause__
+    size = 0
+    with suppress(OSError, ValueError):  # opening it gives the reason
+        size = path.stat().st_size
+    return _read(read, settings, str(path), size)

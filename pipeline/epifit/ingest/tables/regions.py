@@ -10,10 +10,10 @@ from epifit.errors import InputError
 from epifit.ingest.places import aliases_of
 from epifit.ingest.tables import headers
 from epifit.ingest.tables.columns.layout import Layout, holds_text
-from epifit.ingest.tables.messages import Doubt, flag
+from epifit.ingest.tables.messages import flag
 from epifit.ingest.tables.sheets.blanks import blanks_among
 from epifit.ingest.tables.sheets.cells import Table
-from epifit.series import folded
+from epifit.series import WarningNote, folded
 
 _MOST_SEARCHED = 5000  # distinct texts
 
@@ -135,10 +135,11 @@ def row_regions(
         raise InputError(
             "Its region column is empty. Fill it in, remove it, or name another with --column region=HEADER."
         )
-    notes.append(f"Regions are in {' and '.join(repr(layout.header[column]) for column in columns)}.")
+    titles = (repr(layout.header[one]) if layout.header[one] else f"column {one + 1}" for one in columns)
+    notes.append(f"Regions are in {' and '.join(titles)}.")
     # Only a warning, since in a table of counts the finer column often holds the coarser place's total.
     if wanted and len(columns) == 1 and (question := namesakes(table, columns[0], searched, wanted)):
-        notes.append(Doubt(f"{question} The first was read."))
+        notes.append(WarningNote(f"{question} The first was read."))
     if blank.mean() > 0.8 and not blank.iloc[0]:  # merged cells: a name heads each block
         regions = regions.mask(blank).ffill()
         notes.append("Blank region cells were filled from the row above.")

@@ -42,7 +42,11 @@ class Roles:
         further |= {name: () for name in kinds if name not in {*readings, *further, *COUNTS}}
         present = [name for name, signal in signals.items() if signal.stay]
         present += [one.name for one in settings.signal if one.stay]
-        mapping = {plain_key(role): header for role, header in settings.column.items()}
+        mapping = {
+            plain_key(role): header
+            for role, header in settings.column.items()
+            if plain_key(role) not in settings.dose_columns
+        }
         further |= {TESTS: _TEST_HEADERS} | _BY_ORIGIN
         return cls(mapping, further, frozenset({"active", *present}), readings=readings)
 

@@ -1,6 +1,6 @@
 """The dates, doses, ages, priors and surveys that are given for a region."""
 
-import logging
+from collections.abc import Iterator
 from pathlib import Path
 
 from epifit.errors import InputError, UnknownRegionError
@@ -19,13 +19,15 @@ from epifit.settings.fit import FitSettings
 from epifit.settings.job import Settings
 from epifit.settings.sections import Coverage, ExcessDeaths, Intervention
 
-log = logging.getLogger(__name__)
 
-
-def _known_dates(series: CaseSeries, settings: Settings) -> list[Intervention]:
+def _known_dates(series: CaseSeries, settings: Settings, warnings: list[str]) -> list[Intervention]:
     if settings.interventions == OXCGRT:
         return tracked_interventions(series, settings.data / "downloads", settings.urls)
-    return read_interventions(Path(settings.interventions), settings.date_order) if settings.interventions else []
+    return (
+        read_interventions(Path(settings.interventions), settings.date_order, warnings)
+        if settings.interventions
+        else []
+    )
 
 
 def _coverage(series: CaseSeries, own: FitSettings, options: DataOptions) -> list[Coverage]:
@@ -56,9 +58,10 @@ def settings_for(series: CaseSeries, settings: Settings) -> FitSettings:
     own = settings.for_fit()
     if settings.objective == "paper":
         return own
-    dates = [*own.intervention, *_known_dates(series, settings)]
+    warnings = list(own.input_warnings)
+    dates = [*own.intervention, *_known_dates(series, settings, warnings)]
     ages = None if own.ages else looked_up_ages(series, settings)
-    own = own.model_copy(update={"intervention": dates, "known_ages": ages})
+    own = own.model_copy(update={"intervention": dates, "known_ages": ages, "input_warnings": warnings})
     return own.model_copy(
         update={"coverage": _coverage(series, own, settings), "excess": _excess(series, own, settings)}
     )
@@ -72,7 +75,7 @@ def check_for_several_regions(settings: Settings) -> None:
             "and US states are looked up."
         )
     own_excess = settings.excess_deaths not in (None, WHO)
-    if own_excess and excess_table(Path(str(settings.excess_deaths)), settings)["region"].isna().all():
+    if own_excess and excess_table(Path(str(settings.excess_deaths)), settings)[0]["region"].isna().all():
         raise InputError(
             f"{settings.excess_deaths} has one region's deaths, and several are chosen. Add a region column."
         )
@@ -84,7 +87,7 @@ def check_for_several_regions(settings: Settings) -> None:
             )
 
 
-def warn_of_unknown_regions(catalogue: Catalogue, settings: Settings) -> None:
+def unknown_regions(catalogue: Catalogue, settings: Settings) -> Iterator[str]:
     """A misspelt region would otherwise lose its dates, priors or surveys in silence."""
     known: list[Intervention] = list(settings.intervention)
     if settings.interventions not in (None, OXCGRT):
@@ -95,4 +98,4 @@ def warn_of_unknown_regions(catalogue: Catalogue, settings: Settings) -> None:
         try:
             catalogue.find(word)
         except UnknownRegionError as error:
-            log.warning("The dates, priors, surveys or corrections given for %r are not used: %s", word, error)
+            yield f"The dates, priors, surveys or corrections given for {word!r} are not used: {error}"

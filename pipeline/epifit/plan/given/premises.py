@@ -10,7 +10,7 @@ from epifit.models.diseases.base import Disease
 from epifit.models.diseases.registry import preset_name
 from epifit.plan.given.preset import disease_for, median_age_for
 from epifit.priors import Prior
-from epifit.settings.file import OXCGRT
+from epifit.settings.file import OWID, OXCGRT
 from epifit.settings.fit import PRESENTATION, FitSettings
 from epifit.settings.sections import ALL_SIGNALS, ExcessDeaths, Intervention, Scenario, Survey
 
@@ -86,6 +86,24 @@ class Premises:
         """What was repaired in the doses, and their credit."""
         notes = (text for one in self.settings.coverage for text in (*one.notes, one.credit))
         return list(dict.fromkeys(filter(None, notes)))
+
+    @property
+    def input_warnings(self) -> list[str]:
+        """Of the flags, and of the inputs other than counts. A source's many notes on single ages are left out."""
+        own = self.settings
+        doses = own.coverage[:1] if own.vaccinations == OWID else own.coverage
+        return [*own.input_warnings, *(text for one in (*doses, own.excess) if one for text in one.notes)]
+
+    @property
+    def given_dates(self) -> dict[str, date]:
+        """Those that the user typed, by what each is."""
+        own = self.settings
+        found = {"The setting start": own.start} | {
+            f"The variant {one.name!r}": one.takeover for one in own.variant or ()
+        }
+        found |= {f"The start of {one.name!r}": one.start for one in self.interventions if own.interventions != OXCGRT}
+        found |= {f"The start of {one.name!r}": one.start for one in own.scenario}
+        return {name: day for name, day in found.items() if day}
 
     def states_delay_of(self, signal: str) -> bool:
         return bool(self.settings.reporting_delay.keys() & {signal, ALL_SIGNALS})

@@ -16,6 +16,7 @@ from epifit.fit.window_fit import WindowFit
 from epifit.report.drawing.chart import (
     BLUE,
     COLOURS,
+    GREY,
     INK,
     STROKES,
     VERMILION,
@@ -35,6 +36,7 @@ _BANDS: tuple[tuple[str, str, Stroke, float], ...] = (
     ("predicted", "90% of reports", "none", 0.13),
     ("expected", "fit", "solid", 0.28),
 )
+_HIGHEST_DOT = 1.5
 _LABELS = {
     "alpha": "α(t)",
     "R": "R(t)",
@@ -69,6 +71,23 @@ def signal_panel(name: str, kind: str, per: str, curves: list[Curve]) -> Panel:
     return Panel(signal_label(name, kind, per), curves, y=Scale(0.0, kind="percent" if kind == "share" else "number"))
 
 
+def _report_dots(totals: pd.Series, rows: pd.DataFrame, fitted_to: pd.Series, is_total: bool) -> list[Curve]:
+    """A count that was nowcast, repaired or scaled to its period is not called reported."""
+    when, raw = rows["week_ending"], fitted_to
+    if is_total:
+        before = totals.reindex(when - pd.to_timedelta(rows["days"], "D")).to_numpy()
+        raw = pd.Series(totals.reindex(when).to_numpy() - before, rows.index).fillna(rows["reported"])
+    changed = ~np.isclose(raw, fitted_to)
+    # A backlog would flatten the rest, and a count of another span does not compare.
+    shown = ~changed | (np.isclose(fitted_to, rows["reported"]) & raw.between(0, _HIGHEST_DOT * fitted_to.max()))
+    adjusted = Curve("adjusted", when[changed], fitted_to[changed], colour=GREY, stroke="dots")
+    exact = (raw[shown] % 1 == 0).all()
+    return [
+        *[adjusted] * int(changed.any()),
+        Curve("reported", when[shown], raw[shown], colour=INK, stroke="dots", exact=exact),
+    ]
+
+
 def fit_panels(record: FitRecord, weekly: bool = False) -> dict[str, Panel]:
     """By signal. With `weekly`, counts that were fitted by the day are added up."""
     signals, panels = fitted_signals(record.windows), {}
@@ -81,7 +100,7 @@ def fit_panels(record: FitRecord, weekly: bool = False) -> dict[str, Panel]:
             lower, upper = (rows[end] * scale if end in rows else None for end in (f"{kind}_lower", f"{kind}_upper"))
             if lower is not None or stroke != "none":
                 curves.append(Curve(label, when, rows["expected"] * scale, lower, upper, BLUE, stroke, opacity))
-        curves.append(Curve("reported", when, reported, colour=INK, stroke="dots", exact=(reported % 1 == 0).all()))
+        curves += _report_dots(record.series.counts[name].dropna(), rows, reported, signal.is_total)
         panels[name] = signal_panel(name, signal.noise.kind, f" a {period}" * signal.is_total, curves)
         panels[name].shades = provisional(record.latest, name)
     return panels

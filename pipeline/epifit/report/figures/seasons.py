@@ -8,7 +8,7 @@ from epifit.analysis.seasons.measures import with_measure
 from epifit.analysis.seasons.projection import Projection
 from epifit.analysis.statements.weeks import WEEKS_AHEAD, weeks_of
 from epifit.plan.given.premises import Premises
-from epifit.report.drawing.chart import COLOURS, GREY, INK, STROKES, VERMILION, Chart, Curve, Panel, day_number
+from epifit.report.drawing.chart import COLOURS, GREY, INK, STROKES, VERMILION, Chart, Curve, Panel, Shade, day_number
 from epifit.report.figures.curves import signal_panel
 from epifit.summary import SeasonOutlook, WeeklyCurve
 
@@ -27,7 +27,7 @@ def weeks_panel(weekly: WeeklyCurve, sketch: bool = False) -> Panel:
         label = f"forecast, {weekly.coverage}%" if weekly.coverage else "forecasts added up"
         ends = np.array([(one.median, one.lower, one.upper) for one in weekly.ahead]).T
         when = weeks_of(weekly, count + len(weekly.ahead))[count - 1 :]
-        median, lower, upper = np.column_stack([np.full(3, weekly.level, float), ends])
+        median, lower, upper = np.column_stack([np.full(3, weekly.values[-1], float), ends])
         curves.append(Curve("", when[:2], median[:2], lower[:2], upper[:2], VERMILION, opacity=0.28))
         curves.append(Curve(label, when[1:], median[1:], lower[1:], upper[1:], VERMILION, opacity=0.28))
     curves.append(Curve("so far", weeks_of(weekly, count), weekly.values, colour=INK))
@@ -65,5 +65,8 @@ def season_chart(
         colour = (COLOURS[2], *COLOURS[4:])[number % 3]
         panel.curves.append(Curve(measure.name, medians.index, medians, colour=colour, stroke="dash-dot"))
     panel.curves += [so_far, *fit]
+    panel.shades.append(
+        Shade(day_number(outlook.peak_week.lower) - 3.5, day_number(outlook.peak_week.upper) + 3.5, "peak week, 90%")
+    )
     panel.x.low = min(one.x[np.isfinite(one.y)].min(initial=day_number(projection.last)) for one in panel.curves) - 3
     return Chart(f"{title}: {premises.preset}, {projection.season}", [panel], 280)

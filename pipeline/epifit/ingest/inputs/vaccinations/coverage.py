@@ -96,6 +96,12 @@ def repaired(reports: pd.DataFrame, earliest: pd.Timestamp | None = None) -> Cam
         )
     daily = pd.DataFrame({FIRST: np.maximum(first, full), FULL: full, BOOSTERS: boosters}, dates)
     ends = {name: column.index[-1] for name, column in given.items()}
+    for name, other in ((FULL, FIRST), (FIRST, FULL)):
+        if {name, other} <= ends.keys() and ends[other] - ends[name] > _SILENCE:
+            notes.append(
+                f"Reports of {_WORDS[name]} stop on {day(ends[name])}, while those of {_WORDS[other]} go on. None are "
+                "assumed after that, so lives saved may be far too few."
+            )
     people = min(ends.get(name, dates[-1]) for name in (FIRST, FULL) if name in ends)
     return Campaign(daily, {FIRST: people, FULL: people} | ends, notes)
 
@@ -154,7 +160,10 @@ def as_coverage(whole: Campaign, bands: Mapping[Band, Campaign], last: pd.Timest
     if not totals[FIRST].any():
         notes = [f"Nobody had been vaccinated by {day(last)}, when the counts end."]
     elif last - (end := max(whole.ends.values())) > _SILENCE:
-        notes.append(f"Reports of doses end on {day(end)}, and none are assumed after that.")
+        notes.append(
+            f"Reports of doses end on {day(end)}, and none are assumed after that. If more were given, lives saved "
+            "are too few."
+        )
     found = [_entry(ALL_AGES, totals, notes, credit)]
     for band, campaign in bands.items():
         own, more = _following(campaign, whole, dates)

@@ -22,9 +22,11 @@ _FEWEST_PER_PERSON = 0.01
 
 
 @lru_cache(maxsize=2)
-def _read(path: Path, date_order: str | None, decimal: str | None, _edition: object) -> Doses:
+def _read(
+    path: Path, date_order: str | None, decimal: str | None, named: tuple[tuple[str, str], ...], _edition: object
+) -> Doses:
     try:
-        return read_doses(path, date_order, decimal)
+        return read_doses(path, date_order, decimal, dict(named))
     except InputError as error:
         raise InputError(f"Cannot read the vaccinations in {path}: {error}") from None
 
@@ -32,7 +34,7 @@ def _read(path: Path, date_order: str | None, decimal: str | None, _edition: obj
 def doses_in(path: Path, options: DataOptions) -> Doses:
     """It is read once for all regions, and again if it changes."""
     edition = (path.stat().st_mtime_ns, path.stat().st_size) if path.is_file() else None
-    return _read(path, options.date_order, options.decimal, edition)
+    return _read(path, options.date_order, options.decimal, tuple(options.dose_columns.items()), edition)
 
 
 def _own_rows(doses: Doses, series: CaseSeries) -> pd.DataFrame:

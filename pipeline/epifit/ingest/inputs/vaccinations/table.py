@@ -1,6 +1,7 @@
 """The columns of a user's file of vaccinations, as dates, ages and numbers."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 
@@ -12,16 +13,23 @@ from epifit.ingest.inputs.vaccinations.coverage import BOOSTERS, DOSES, FIRST, F
 from epifit.ingest.tables.sheets.numbers import parse_numbers
 from epifit.series import folded
 from epifit.settings.ages import ALL_AGES, Band, age_band
+from epifit.settings.data import DOSE_ROLES
 
-HEADERS = {FIRST: "people_vaccinated", FULL: "people_fully_vaccinated", BOOSTERS: "total_boosters"}
+HEADERS = dict(zip(DOSES, DOSE_ROLES, strict=True))
 NO_AGE: Band = (-1, -1)
 _PERCENT = "_per_hundred"
+_OTHER_HEADERS = {
+    FIRST: "cumulpartial atleastonedose firstdoses firstdose dose1 cumfirstdose",
+    FULL: "cumulfull fullyvaccinated seriescomplete seconddoses seconddose dose2 cumseconddose",
+    BOOSTERS: "cumulbooster boosters boosterdoses",
+}
 _FORM = Form(
     flag="--vaccinations, or give owid",
     row="date",
     headers={
         "date": "date day weekending weekendingdate fecha datum data jour",
         **{header + unit: folded(header + unit) for unit in ("", _PERCENT) for header in HEADERS.values()},
+        **{HEADERS[name]: f"{folded(HEADERS[name])} {others}" for name, others in _OTHER_HEADERS.items()},
         "region": "region location state country jurisdiction province",
         "age": "age agegroup ageband ages",
     },
@@ -49,7 +57,10 @@ def _numbers(cells: pd.DataFrame, decimal: str | None, notes: list[str]) -> tupl
         if used.keys() & {FIRST, FULL}:
             break
     else:
-        raise InputError(f"It needs a column {HEADERS[FIRST]} or {HEADERS[FULL]} with numbers in it.")
+        raise InputError(
+            f"It needs a column {HEADERS[FIRST]} or {HEADERS[FULL]} with numbers in it. Name its running totals with "
+            f"--column {HEADERS[FIRST]}=HEADER and --column {HEADERS[FULL]}=HEADER."
+        )
     if mixed := [own for name, own in HEADERS.items() if name not in used and {own, own + _PERCENT} & {*cells}]:
         raise InputError(f"{mixed[0]} is not in the units of the other columns. Give counts in all, or percentages.")
     texts = cells[list(used.values())]
@@ -69,9 +80,15 @@ def _numbers(cells: pd.DataFrame, decimal: str | None, notes: list[str]) -> tupl
     return values.reindex(columns=DOSES) / (100 if percentages else 1), percentages or fractions
 
 
-def read_doses(path: Path, date_order: str | None, decimal: str | None) -> Doses:
-    cells = pd.DataFrame.from_dict(read_dated_table(path, _FORM, date_order), orient="index").fillna("")
-    notes: list[str] = []
+def read_doses(path: Path, date_order: str | None, decimal: str | None, named: Mapping[str, str]) -> Doses:
+    """`named` are headers by role, from --column."""
+    form, notes = (
+        replace(_FORM, headers={**_FORM.headers, **{role: folded(name) for role, name in named.items()}}),
+        list[str](),
+    )
+    cells = pd.DataFrame.from_dict(read_dated_table(path, form, date_order, notes), orient="index").fillna("")
+    for role in named.keys() - {*cells}:
+        raise InputError(f"--column {role}: it has no column {named[role]!r} with anything in it.")
     if undated := [
         number for number, when in cells.reindex(columns=["date"])["date"].items() if not isinstance(when, date)
     ]:

@@ -156,7 +156,8 @@ def _place_regions(layout: Layout, table: Table, free: list[int], texts: list[in
         if column not in {layout.kind, *ranks, *layout.labels}
         and (wide or not headers.is_bookkeeping(names[column]))
         and not (headers.names_parts(names[column]) and not headers.is_small_area(names[column]))
-        and not headers.names_releases(names[column])
+        and not (headers.names_releases(names[column]) or headers.names_no_place(names[column]))
+        and not (labels.are_groups(table.sample[column]) or labels.are_flags(table.sample[column]))
     ]
     # The CDC writes X where a column does not apply.
     named = [
@@ -169,6 +170,7 @@ def _place_regions(layout: Layout, table: Table, free: list[int], texts: list[in
 
 def _date_measures(table: Table, wide: list[int], roles: Roles) -> list[Measure]:
     over = table.over_dates or [""] * len(table.header)
+    table.used.update(wide)  # any rates beside the counts are the same numbers over again
     wide = [column for column in wide if not labels.is_rate(over[column])] or wide
     counts = [roles.count_in(over[column]) for column in wide]
     return [
@@ -213,6 +215,25 @@ def _place_measures(
         raise no_counts(table, numeric, regional)
 
 
+def _per_report(measure: Measure, table: Table, settings: DataOptions) -> Measure:
+    count = measure.count
+    if (
+        count
+        and count.new is None
+        and not settings.counts
+        and headers.is_total_per_report(table.header[measure.column])
+    ):
+        return replace(measure, count=count._replace(new=True))
+    return measure
+
+
+def _holds_sizes(cells: list[str]) -> bool:
+    """And not words or ranges."""
+    return 2 * sum(rough_number(cell) is None or bool(re.search(r"\d\s*[-–]\s*\d", cell)) for cell in cells) <= len(
+        cells
+    )
+
+
 def plan(table: Table, roles: Roles, settings: DataOptions) -> Layout:
     layout, sample, mapped = Layout(table.header), table.sample, mapped_columns(table, roles)
     names = layout.header
@@ -223,7 +244,7 @@ def plan(table: Table, roles: Roles, settings: DataOptions) -> Layout:
         layout.dates = chosen_dates(table, dated, mapped)
         free = [column for column in free if column not in {*layout.dates, *dated}]
     texts = [column for column in free if holds_text(sample[column]) or "%" in sample[column]]
-    sizes = (one for one in free if headers.is_population(names[one]) and one not in texts)
+    sizes = (one for one in free if headers.is_population(names[one]) and _holds_sizes(sample[one]))
     layout.population = mapped.get("population", next(sizes, None))
     layout.kind = next((column for column in texts if _says_what_is_counted(sample[column], roles)), None)
     layout.labels = [
@@ -237,6 +258,7 @@ def plan(table: Table, roles: Roles, settings: DataOptions) -> Layout:
         layout.measures = _date_measures(table, wide, roles)
     else:
         _place_measures(layout, table, free, texts, roles, settings)
+    layout.measures = [_per_report(one, table, settings) for one in layout.measures]
     read = {measure.count.subject for measure in layout.measures if measure.count and measure.column in mapped.values()}
     for role in mapped:
         if (role in roles.counts and Count.of_role(role).subject not in read) or (wide and role == "year"):

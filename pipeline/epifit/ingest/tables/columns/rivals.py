@@ -10,9 +10,10 @@ from epifit.ingest.tables import labels
 from epifit.ingest.tables.columns.layout import Measure, standing
 from epifit.ingest.tables.headers import Count
 from epifit.ingest.tables.kinds import looks_new
-from epifit.ingest.tables.messages import Doubt, flag, quoted
+from epifit.ingest.tables.messages import flag, quoted
 from epifit.ingest.tables.sheets.cells import Table
 from epifit.ingest.tables.sheets.numbers import lenient_numbers
+from epifit.series import WarningNote
 
 _ROWS_COMPARED = 20_000
 
@@ -46,7 +47,7 @@ def without_rivals(measure: Measure, table: Table, dates: np.ndarray, regions: p
     if measure.rivals and measure.count is None:
         read, other = (table.header[one.column] for one in (measure, measure.rivals[0]))
         fix = f"To change that, name the column, as in {flag('column', 'new_cases', other)}"
-        notes.append(Doubt(f"The numbers were read from {read!r}, and not from {other!r}. {fix}."))
+        notes.append(WarningNote(f"The numbers were read from {read!r}, and not from {other!r}. {fix}."))
     if not measure.rivals or measure.count is None:
         return measure
     names, subject, chosen = table.header, measure.count.subject, measure
@@ -82,5 +83,5 @@ def without_rivals(measure: Measure, table: Table, dates: np.ndarray, regions: p
         )
         # Cases with a further word in their header are mostly a part of the whole.
         parts = subject == "cases" and not any(one.count or labels.diseases_in(names[one.column]) for one in others)
-        notes.append(note if parts else Doubt(note))
+        notes.append(note if parts else WarningNote(note))
     return chosen

@@ -9,6 +9,7 @@ import numpy as np
 from epifit.errors import InputError
 from epifit.ingest.tables import headers
 from epifit.ingest.tables.columns.dates import holds_dates, varying
+from epifit.ingest.tables.labels import IMPORTED_CASE, YES, are_flags
 from epifit.ingest.tables.line_lists.recognition import BIRTH, DEATH, ONSET
 from epifit.ingest.tables.sheets.cells import Table
 from epifit.ingest.tables.sheets.dates import parse_dates
@@ -22,8 +23,10 @@ _SAMPLED, _CONFIRMED, _REPORTED = "specimen|sample|test|muestra", "diagnos|confi
 _OUTCOME = re.compile(r"outcome|status|death|died|dead|deceased|evoluc|fallecido|obito")
 _DIED = re.compile(r"died|dead|death|deceased|fatal|deces|decede|fallecido|obito|verstorben")
 _ORIGIN = re.compile("import|travel|acquired|origin|sourceofinfection|infectionsource")
-_IMPORTED = re.compile("import(ed|ado|e)?(case)?|travel(related|associated)?|abroad|overseas")
-_YES = {"1", "yes", "y", "true", "si", "sim", "oui", "ja"}
+_ALIVE = re.compile(
+    r"(alive|surviv|recover|recupera|discharg|cured|cura|viv|gueri|genesen|active|hospital|admitted)\w*"
+)
+_EVENTS = {"cases": "infect|case|confirm|diagnos", "deaths": "death|died|dead|deceas", "recovered": "recover|cured"}
 NO_DAY: np.datetime64 = np.datetime64("NaT", "D")
 
 
@@ -34,7 +37,17 @@ def headed(table: Table, columns: list[int], pattern: str) -> list[int]:
 def _marked(table: Table, column: int, word: re.Pattern[str], asks: bool) -> np.ndarray:
     """The rows that have that word, or a yes if the header `asks`."""
     codes, texts = table.texts(column)
-    return np.array([bool(word.fullmatch(text)) or (asks and text in _YES) for text in map(folded, texts)])[codes]
+    return np.array([bool(word.fullmatch(text)) or (asks and text in YES) for text in map(folded, texts)])[codes]
+
+
+def _are_outcomes(cells: list[str]) -> bool:
+    """Under any header."""
+    words = {*map(folded, cells)}
+    return any(map(_DIED.fullmatch, words)) and any(map(_ALIVE.fullmatch, words))
+
+
+def _event_of(word: str) -> str | None:
+    return next((subject for subject, pattern in _EVENTS.items() if re.match(pattern, folded(word))), None)
 
 
 @dataclass(frozen=True)
@@ -107,18 +120,34 @@ class ListColumns:
         """The rows whose outcome is death, and the columns that give outcomes."""
         died, read, names = np.zeros(len(self.table), bool), list[int](), list(map(folded, self.table.header))
         likely = [one for one, name in enumerate(names) if _OUTCOME.search(name) and not _ORIGIN.search(name)]
+        likely = likely or [one for one, cells in enumerate(self.table.sample) if _are_outcomes(cells)]
         for column in [self.mapped["outcome"]] if "outcome" in self.mapped else likely:
             if column not in self.dated:
                 marked = _marked(self.table, column, _DIED, bool(_DIED.search(names[column])))
-                if marked.any() or not names[column].endswith("status"):
+                words = [*map(folded, self.table.sample[column])]
+                if marked.any() or all(map(_ALIVE.fullmatch, words)) or are_flags([*words, "yes"]):
                     died, read = died | marked, [*read, column]
         return died, read
+
+    def event_rows(self) -> tuple[dict[str, np.ndarray], int] | None:
+        """Where a person has a row for each event: the rows of each subject, and the column that says which."""
+        for column, header in enumerate(self.table.header):
+            named = {word[0]: subject for word in headers.tokens(header) if (subject := _event_of(word))}
+            if column in self.dated or not (len({*named.values()}) > 1 or "event" in headers.tokens(header)):
+                continue
+            codes, texts = self.table.texts(column)
+            subjects = np.array([named.get(text.lower()) or _event_of(text) or text for text in texts])[codes]
+            if {"cases"} < {*subjects} - {""} <= _EVENTS.keys():
+                return {subject: subjects == subject for subject in _EVENTS if subject in subjects}, column
+        return None
 
     def imported(self) -> tuple[np.ndarray, list[int]]:
         """The rows of people who were infected elsewhere, and the column that says so."""
         for column, name in enumerate(map(folded, self.table.header)):
             if _ORIGIN.search(name) and column not in self.dated:
-                marked = _marked(self.table, column, _IMPORTED, bool(_IMPORTED.fullmatch(name.removeprefix("is"))))
+                marked = _marked(
+                    self.table, column, IMPORTED_CASE, bool(IMPORTED_CASE.fullmatch(name.removeprefix("is")))
+                )
                 if marked.any():
                     return marked, [column]
         return np.zeros(len(self.table), bool), []

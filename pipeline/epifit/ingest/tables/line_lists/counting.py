@@ -13,13 +13,13 @@ from epifit.ingest.tables.columns.layout import mapped_columns
 from epifit.ingest.tables.line_lists.columns import ListColumns
 from epifit.ingest.tables.line_lists.events import Events, dated_events
 from epifit.ingest.tables.line_lists.recognition import possible_counts, says_count, shows_single_people
-from epifit.ingest.tables.messages import Doubt, flag, listed, no_effect, quoted
+from epifit.ingest.tables.messages import flag, listed, no_effect, quoted
 from epifit.ingest.tables.observations import Observations, only_name
 from epifit.ingest.tables.regions import could_be_places, holds_all, namesakes, region_names, without_unused
 from epifit.ingest.tables.roles import OF_A_LIST, Roles
 from epifit.ingest.tables.sheets.cells import Table
 from epifit.ingest.tables.sheets.containers import Sheet
-from epifit.series import folded
+from epifit.series import WarningNote, folded
 from epifit.settings.data import DataOptions
 
 WHOLE_LIST = "all"
@@ -63,7 +63,7 @@ def _region_column(table: Table, mapped: dict[str, int], wanted: list[str]) -> i
 def _undated(table: Table, events: Events, names: pd.Categorical, notes: list[str]) -> dict[str, str]:
     """What to say of each region whose rows are not all dated."""
     subject, days = next(iter(events.days.items()))
-    if not (undated := np.isnat(days)).any():
+    if not (undated := np.isnat(days) if events.undated is None else events.undated).any():
         return {}
     notes.append(
         f"{undated.sum()} row(s) have no readable date, and are in no count of {subject}: "
@@ -99,7 +99,9 @@ def _doubt_counts(table: Table, roles: Roles, read: list[int], notes: list[str])
             f"If a row stands for several people, counted in a column such as {quoted(names[:3])}, name it as in "
             f"{flag('column', 'new_cases', names[0])}."
         )
-        notes.append(note if shows_single_people(table, counts) and not says_count(names[0], roles) else Doubt(note))
+        notes.append(
+            note if shows_single_people(table, counts) and not says_count(names[0], roles) else WarningNote(note)
+        )
 
 
 def counted_rows(table: Table, sheet: Sheet, settings: DataOptions, roles: Roles, notes: list[str]) -> Observations:
@@ -139,7 +141,7 @@ def counted_rows(table: Table, sheet: Sheet, settings: DataOptions, roles: Roles
     long = long.astype({"region": "category", "value": float}).assign(suppressed=False, place=0)
     regions = {}
     for key in long["region"].cat.categories:
-        remarks = (Doubt(f"The count is too low: {undated.pop(key)}."),) if key in undated else ()
+        remarks = (WarningNote(f"The count is too low: {undated.pop(key)}."),) if key in undated else ()
         regions[key] = Region(key, key, None, aliases_of(key), remarks, principal=key != WHOLE_LIST)
     undated.pop(WHOLE_LIST, None)
     spare = [column for column in range(len(table.header)) if column not in {place, *dated.read}]

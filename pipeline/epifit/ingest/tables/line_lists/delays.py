@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from epifit.ingest.tables.line_lists.columns import NO_DAY
-from epifit.ingest.tables.messages import Doubt, listed
+from epifit.ingest.tables.messages import listed
 from epifit.models.diseases.registry import preset_for
 from epifit.observation.delay_fit import FEWEST_PAIRS, LONGEST_DAYS, USUAL_MEAN, DelayData, fit_families
 from epifit.priors import Prior
 from epifit.publication import FittedDelay, Onset
+from epifit.series import WarningNote
 from epifit.settings.data import DataOptions
 
 _DRAWS = 1000
@@ -48,7 +49,7 @@ def possible_days(people: People, rows: pd.Index, notes: list[str]) -> People:
     """Where a report and its onset cannot both be right, the report is kept. So is an onset against a death."""
     if (wrong := impossible(days_between(people.onsets, people.reports))).any():
         notes.append(
-            Doubt(
+            WarningNote(
                 f"{wrong.sum()} row(s) have an impossible onset, after the report or over a year before it, and were "
                 f"read as having none: {listed(rows[wrong])}."
             )
@@ -56,7 +57,7 @@ def possible_days(people: People, rows: pd.Index, notes: list[str]) -> People:
         people = people._replace(onsets=np.where(wrong, NO_DAY, people.onsets))
     if (wrong := impossible(days_between(people.onsets, people.deaths))).any():
         notes.append(
-            Doubt(
+            WarningNote(
                 f"{wrong.sum()} row(s) have an impossible day of death, before the onset or over a year after it, and "
                 f"were read as having none: {listed(rows[wrong])}."
             )
@@ -92,7 +93,7 @@ def _with_imputed_onsets(people: People, header: str, notes: list[str]) -> Peopl
         "m8[D]"
     )
     note = f"{len(rows):,} row(s) have no onset, and were dated by {header!r}, less the delays of the other rows."
-    notes.append(Doubt(note) if blank.mean() > _MANY_BLANK else note)
+    notes.append(WarningNote(note) if blank.mean() > _MANY_BLANK else note)
     return people._replace(onsets=np.where(people.deaths < onsets, people.deaths, onsets))
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epifit.errors import InputError
+from epifit.ingest.stray_dates import stray_dates
 from epifit.ingest.tables import labels
 from epifit.ingest.tables.columns.dates import DateColumns, by_weeks, given_dates
 from epifit.ingest.tables.line_lists.columns import NO_DAY, ListColumns
@@ -13,7 +14,7 @@ from epifit.ingest.tables.messages import flag, no_effect
 from epifit.ingest.tables.roles import Roles
 from epifit.ingest.tables.rows.weeks import check_date_order, row_dates
 from epifit.publication import Onset
-from epifit.series import IMPORTED
+from epifit.series import IMPORTED, WarningNote
 from epifit.settings.data import DataOptions
 
 _FEWEST_FOR_ALL_DEAD = 10  # in a shorter list, every case may well have died
@@ -25,6 +26,7 @@ class Events(NamedTuple):
     others: list[int]  # columns that could date it instead
     onset: Onset | None = None
     exported: np.datetime64 = NO_DAY  # the last day that the list could know of, if its reports say
+    undated: np.ndarray | None = None  # the rows with no day, if not all rows are of the first subject
 
 
 def _events(columns: ListColumns, date: DateColumns, settings: DataOptions, notes: list[str]) -> Events:
@@ -36,6 +38,10 @@ def _events(columns: ListColumns, date: DateColumns, settings: DataOptions, note
         check_date_order(texts, settings)
     else:
         cases = row_dates(table, date, [], settings, notes)
+    if by_event := columns.event_rows():
+        notes.append(f"{table.header[by_event[1]]!r} says which rows are cases, deaths and recoveries.")
+        days = {subject: np.where(rows, cases, NO_DAY) for subject, rows in by_event[0].items()}
+        return Events(days, [*(one for one in date if one is not None), by_event[1]], [], undated=np.isnat(cases))
     reports, (died, outcomes) = others.pop(0) if of_report else np.full(len(table), NO_DAY), columns.died()
     died |= ~np.isnat(others[0]) if columns.death else False
     deaths = np.full(len(table), NO_DAY)
@@ -56,7 +62,10 @@ def _events(columns: ListColumns, date: DateColumns, settings: DataOptions, note
         notes.append(f"Deaths are from {' and '.join(repr(table.header[one]) for one in (*of_end, *outcomes))}.")
         if undated := int((died & np.isnat(people.deaths) & ~np.isnat(people.onsets)).sum()):
             notes.append(
-                f"{undated} death(s) have no date of their own, and take the case's. Set the delay to a death to match."
+                WarningNote(
+                    f"{undated} death(s) have no date of their own, and take the case's. Set the delay to a death to "
+                    "match."
+                )
             )
         days["deaths"] = np.where(died & np.isnat(people.deaths), people.onsets, people.deaths)
     read += [*of_end, *outcomes] if columns.death or outcomes else []
@@ -92,11 +101,14 @@ def dated_events(columns: ListColumns, name: str, settings: DataOptions, roles: 
         days, read = {"deaths": days["deaths"]}, [*columns.death, *columns.outcome_date, *read]
     elif subject != "cases":
         days = {subject: days["cases"]}
-    one = "case" if subject == "cases" else f"of the {subject}"
+    one = "event" if found.undated is not None else "case" if subject == "cases" else f"of the {subject}"
     notes.append(
         f"It is a line list: each of its {len(table):,} rows is one {one}, dated by {table.header[read[0]]!r}."
     )
     notes += remarks
+    for strays in stray_dates(np.concatenate([*days.values()]), np.tile(table.cells.index, len(days))):
+        name, given_end = ("--since", settings.since) if strays.early else ("--until", settings.until)
+        notes.append(strays.warning if given_end else strays.checked(f"say where the data lie with {name} DATE"))
     if subject != "cases":
         notes.append(f"It was read as a list of {subject} ({why}), so the cases are unknown.")
         return Events(days, read, [])

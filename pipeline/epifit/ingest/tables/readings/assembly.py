@@ -10,11 +10,14 @@ from epifit.errors import InputError, UnknownRegionError
 from epifit.ingest.catalogue import Catalogue, Region
 from epifit.ingest.tables import headers
 from epifit.ingest.tables.assembly import wanted_rows
+from epifit.ingest.tables.columns.dates import holds_dates
+from epifit.ingest.tables.columns.unread import unread_names
 from epifit.ingest.tables.filters import choices
 from epifit.ingest.tables.messages import listed, no_effect
 from epifit.ingest.tables.observations import Observations, observations
 from epifit.ingest.tables.readings.cells import parse_readings
 from epifit.ingest.tables.readings.columns import ReadingColumn, words
+from epifit.ingest.tables.readings.repairs import below_by_flag, in_one_unit, per_report
 from epifit.ingest.tables.roles import Roles
 from epifit.ingest.tables.rows import strata
 from epifit.ingest.tables.sheets.cells import Table
@@ -22,21 +25,28 @@ from epifit.ingest.tables.sheets.containers import Sheet
 from epifit.observation.readings.values import usual_gap
 from epifit.observation.signals import PER
 from epifit.publication import Publication
+from epifit.series import WarningNote
 from epifit.settings.data import DataOptions
 
 _KEYS = ["region", "date"]
 _PER_WORDS = {"hundred": 100.0, "thousand": 1e3, "million": 1e6}
 
 
-def _one_of_each_stratum(long: pd.DataFrame, found: Observations, notes: list[str]) -> pd.DataFrame:
+def _one_of_each_stratum(
+    long: pd.DataFrame, reading: ReadingColumn, found: Observations, notes: list[str]
+) -> pd.DataFrame:
     """The latest release, and the rows that are labelled as the total. Readings of parts cannot make up the whole's."""
     table = found.table
     long = strata.with_strata(long, table, found.spare)
     for column in [name for name in long if isinstance(name, int)]:
         header, names = table.header[column], table.texts(column)[1]
         totals = [code for code in long[column].unique() if headers.is_total(names[code])]
+        table.used.add(column)
         if headers.names_releases(header):
             long = strata.latest_release(long, table, column, notes)
+        elif reading.kind == "concentration" and (headers.names_assays(header) or holds_dates(header, names)):
+            notes.append(f"Rows that share a date differ in {header!r}, and were taken as the same sample.")
+            long = long.drop(columns=column)
         elif len(totals) == 1:
             notes.append(f"Only the rows with {names[totals[0]]!r} in {header!r} were used.")
             long = long[long[column] == totals[0]].drop(columns=column)
@@ -110,7 +120,9 @@ def _in_own_units(
             notes.append(f"{below} sample(s) of {name} are 0, not detected or below a limit.")
         return values.mask(long["suppressed"], 0.0)
     if hidden := long["suppressed"].sum():
-        notes.append(f"{hidden} of the {name} are given only as below some value, and were taken as half of it.")
+        notes.append(
+            WarningNote(f"{hidden} of the {name} are given only as below some value, and were taken as half of it.")
+        )
     per, why = _per(reading, values, table, settings)
     unit = {1.0: "a share from 0 to 1", 100.0: "a percentage"}.get(per, f"a rate per {per:,.0f}")
     fix = 'Correct it. If they are no share, give their kind in [[signal]], as in kind = "rate" or kind = "count".'
@@ -126,6 +138,7 @@ def _with_companions(
     for part, column in reading.companions.items():
         values = parse_readings(table.cells[column], part, settings.decimal, sheet.decimal, notes).values
         found[f"{reading.name}_{part}"] = values[long["place"]]
+        found[f"{reading.name}_{part}"] *= long.get("factor", 1.0) if part == "limit" else 1.0
         notes.append(f"The column {table.header[column]!r} gives its {part}.")
     if reading.kind == "concentration" and (stated := long["suppressed"] & (long["value"] > 0)).any():
         limit = f"{reading.name}_limit"
@@ -153,7 +166,9 @@ def read_readings(
             long = wanted_rows(found, settings, notes).dropna(subset="value").drop(columns="start", errors="ignore")
         except UnknownRegionError:  # whoever asks for that region is told
             return Catalogue(found.long[:0], list(found.regions.values()), found.skipped, source)
-        long = _one_a_day(_one_of_each_stratum(long, found, notes), reading, found.table, settings.duplicates, notes)
+        long = _one_of_each_stratum(below_by_flag(long, reading, found, notes), reading, found, notes)
+        long = _one_a_day(long, reading, found.table, settings.duplicates, notes)
+        long = in_one_unit(per_report(long, reading, notes), reading, notes)
         wide = _with_companions(long, reading, found.table, sheet, settings, notes).astype({"region": "str"})
         rows, regions = rows.merge(wide, "outer", _KEYS) if len(rows) else wide, found.regions | regions
     assert found is not None
@@ -170,7 +185,7 @@ def read_readings(
         found.skipped,
         source,
         notes=notes,
-        unread=tuple(filter(None, (table.header[column] for column in found.spare))),
+        unread=unread_names(table, found.spare),
         small_areas=found.small_areas,
         publication=Publication(single_samples=not by_week),
     )

@@ -8,7 +8,7 @@ import pandas as pd
 from epifit.ingest.tables.sheets.numbers import Numbers, parse_numbers
 
 _BELOW = r"^(?:<=?|≤|below|under|less than)\s*"
-_NOT_DETECTED = re.compile(
+NOT_DETECTED = re.compile(
     rf"(?:{_BELOW})?(?:l?lo[dq]|m?dl|limit(?: of \w+)?|detection(?: limit)?|bg|nwg)"
     r"|n\.?d\.?|b[dq]l|bl[dq]|blo[dq]|no[nt][ -]?detect\w*|undetect\w*|neg(?:ative)?"
 )
@@ -16,7 +16,7 @@ _NOT_DETECTED = re.compile(
 
 def _parsed(texts: pd.Series, kind: str, wanted: str | None, implied: str | None, notes: list[str]) -> Numbers:
     below = texts.str.contains(_BELOW).to_numpy(bool)
-    undetected = texts.str.fullmatch(_NOT_DETECTED.pattern).to_numpy(bool) & (kind == "concentration")
+    undetected = texts.str.fullmatch(NOT_DETECTED.pattern).to_numpy(bool) & (kind == "concentration")
     bare = texts.mask(undetected, "0").str.replace(rf"{_BELOW}|\s*%$", "", regex=True)
     bare = bare.str.replace(r"^([.,]\d)", r"0\1", regex=True)
     if kind == "share" and not wanted:  # it has no thousands

@@ -11,10 +11,10 @@ from epifit.errors import InputError
 from epifit.ingest.catalogue import Catalogue
 from epifit.ingest.releases.revisions import MOST_RELEASES, WEEKS_COMPARED, learn_revisions, recent_counts
 from epifit.ingest.tables import headers
-from epifit.ingest.tables.messages import Doubt
 from epifit.ingest.tables.observations import Observations
 from epifit.ingest.tables.rows.strata import series_keys, with_strata
 from epifit.ingest.tables.sheets.dates import parse_dates
+from epifit.series import WarningNote
 
 # From the rows that stood in one release to each region's counts per report: region, date, and a column a subject.
 Counting = Callable[[pd.DataFrame], pd.DataFrame]
@@ -59,7 +59,7 @@ def with_revisions(catalogue: Catalogue, found: Observations, counting: Counting
     steps = np.diff(np.unique(rows["date"])[-WEEKS_COMPARED:])
     period = pd.Timedelta(np.median(steps)) if len(steps) else pd.Timedelta(0)
     if period not in (DAY, WEEK):
-        catalogue.notes.append(Doubt("Its counts are neither daily nor weekly, so the newest were not nowcast."))
+        catalogue.notes.append(WarningNote("Its counts are neither daily nor weekly, so the newest were not nowcast."))
         return catalogue
     reach, tables = _reach(rows, period), []
     try:
@@ -68,7 +68,9 @@ def with_revisions(catalogue: Catalogue, found: Observations, counting: Counting
             stood &= rows["date"] >= end - (WEEKS_COMPARED + 1) * WEEK
             tables += [(end, counting(rows[stood][list(found.long)]))] if stood.any() else []
     except InputError as error:
-        catalogue.notes.append(Doubt(f"The newest counts were not nowcast: an earlier release is unclear. {error}"))
+        catalogue.notes.append(
+            WarningNote(f"The newest counts were not nowcast: an earlier release is unclear. {error}")
+        )
         return catalogue
     revised = {}
     for subject in tables[-1][1].columns.drop(["region", "date"]) if tables else ():

@@ -12,14 +12,13 @@ from epifit.ingest.source import RELEASE
 from epifit.ingest.tables import headers
 from epifit.ingest.tables.columns.layout import Layout, plan
 from epifit.ingest.tables.line_lists.recognition import is_line_list
-from epifit.ingest.tables.messages import Doubt
 from epifit.ingest.tables.roles import Roles
 from epifit.ingest.tables.rows.weeks import row_dates
 from epifit.ingest.tables.sheets.cells import Table
 from epifit.ingest.tables.sheets.containers import Sheet
 from epifit.ingest.tables.sheets.dates import parse_dates
 from epifit.ingest.tables.sheets.numbers import parse_numbers
-from epifit.series import folded
+from epifit.series import WarningNote, folded
 from epifit.settings.data import DataOptions
 
 _DELAY_HEADER = re.compile(
@@ -170,7 +169,9 @@ def as_releases(table: Table, sheet: Sheet, settings: DataOptions, roles: Roles,
         + (" A week that is still under way is left out." if (rows["delay"] < 0).any() else "")
     )
     if so_far and rows["delay"].nunique() == 2:
-        notes.append(Doubt("With two delays, additions may look like counts so far. If so, add a third, of zeros."))
+        notes.append(
+            WarningNote("With two delays, additions may look like counts so far. If so, add a third, of zeros.")
+        )
     places = kept["place"].to_numpy()
     found = cells.rest.cells.iloc[places].reset_index(drop=True)
     found[cells.column] = kept["count"].to_numpy()

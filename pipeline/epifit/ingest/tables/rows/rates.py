@@ -8,12 +8,13 @@ from epifit.ingest.tables import headers, labels
 from epifit.ingest.tables.columns.layout import Layout
 from epifit.ingest.tables.columns.offers import count_offers
 from epifit.ingest.tables.filters import choices
-from epifit.ingest.tables.messages import AS_READINGS, Doubt, flag, quoted
+from epifit.ingest.tables.messages import AS_READINGS, flag, quoted
 from epifit.ingest.tables.roles import Roles
 from epifit.ingest.tables.rows.subjects import RowSubjects
 from epifit.ingest.tables.sheets.cells import Table
 from epifit.ingest.tables.sheets.numbers import lenient_numbers
 from epifit.observation.signals import needs_a_kind
+from epifit.series import WarningNote
 from epifit.settings.data import DataOptions
 
 _NEEDS_COUNTS = f"They cannot be fitted as counts of people. {AS_READINGS}"
@@ -87,7 +88,7 @@ def without_rates(
         fractions = _are_fractions(table, suspects)
         problem = f"The numbers are rates or percentages, by {reason}."
         if told and not fractions:
-            notes.append(Doubt(f"{problem} They are whole, and were read as counts, as given."))
+            notes.append(WarningNote(f"{problem} They are whole, and were read as counts, as given."))
             return
         insist = "" if fractions else f" If they are counts after all, give {_as_counts(layout, table)}."
         raise InputError(f"{problem} {_NEEDS_COUNTS} {_other_counts(layout, table, settings)}{insist}")
@@ -99,7 +100,7 @@ def without_rates(
             object_to(f"the signs in {table.header[column]!r}", [column])
     titles = [name, *table.over_dates[columns[0] : columns[0] + 1]]
     if not (told or layout.labels or measures[0].count) and (title := next(filter(labels.is_rate, titles), None)):
-        notes.append(Doubt(f"{title!r} speaks of rates. Check that the numbers are counts of people."))
+        notes.append(WarningNote(f"{title!r} speaks of rates. Check that the numbers are counts of people."))
     rows, found = _rate_rows(table, layout.labels)
     # Beside a column of counts and one of rates, the unit is that of the rates.
     beside_rates = all(measure.count for measure in measures) and any(map(labels.is_rate, table.header))
@@ -141,7 +142,7 @@ def check_fractions(
             notes.append(f"{which} are averages, which makes a fit surer than it should be. Raw counts are better.")
         elif told or not (subjects.guessed or labels.is_rate(name) or any(map(headers.names_incidence, said))):
             notes.append(
-                Doubt(f"{which} have fractions, and were read as averaged counts. Check that they are not rates.")
+                WarningNote(f"{which} have fractions, and were read as averaged counts. Check that they are not rates.")
             )
         else:
             raise InputError(

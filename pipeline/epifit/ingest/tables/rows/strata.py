@@ -11,11 +11,11 @@ from epifit.ingest.tables import headers, labels
 from epifit.ingest.tables.columns.dates import holds_dates
 from epifit.ingest.tables.columns.layout import holds_text
 from epifit.ingest.tables.filters import categories, choices
-from epifit.ingest.tables.messages import Doubt, flag
+from epifit.ingest.tables.messages import flag
 from epifit.ingest.tables.sheets.blanks import is_blank
 from epifit.ingest.tables.sheets.cells import Table
 from epifit.ingest.tables.sheets.dates import parse_dates
-from epifit.series import folded
+from epifit.series import WarningNote, folded
 from epifit.settings.data import DataOptions
 
 _MOST_CODES, _MOST_BREAKDOWNS = 120, 12
@@ -90,7 +90,7 @@ def _groups(long: pd.DataFrame, table: Table, column: int) -> list[str]:
 
 
 def _are_parts(long: pd.DataFrame, table: Table, column: int) -> bool:
-    return headers.names_parts(table.header[column]) or labels.are_sexes_or_ages(_groups(long, table, column))
+    return headers.names_parts(table.header[column]) or labels.are_groups(_groups(long, table, column))
 
 
 def _could_be_parts(long: pd.DataFrame, table: Table, column: int) -> bool:
@@ -209,13 +209,29 @@ def _summed(long: pd.DataFrame, column: int, running: list[int]) -> pd.DataFrame
     )
 
 
+def _overlapping_ages(long: pd.DataFrame, table: Table, column: int) -> list[tuple[int, int]]:
+    """Pairs of codes. Bands such as 0-5 and 5-10 only touch, but <1 lies within 0-4."""
+    names, codes = table.texts(column)[1], long[column].unique() if _are_parts(long, table, column) else ()
+    ranges = {code: found for code in codes if (found := labels.age_range(names[code]))}
+    return [
+        (one, other)
+        for (one, (a, b)), (other, (c, d)) in combinations(ranges.items(), 2)
+        if (a < d and c < b) or a == c
+    ]
+
+
 def _check_adds_up(long: pd.DataFrame, table: Table, column: int, settings: DataOptions) -> None:
     header, parts = table.header[column], _are_parts(long, table, column)
-    ranges = [found for group in _groups(long, table, column) if parts and (found := labels.age_range(group))]
-    if any(one[0] < other[1] and other[0] < one[1] for one, other in combinations(ranges, 2)):
+    dates, names = long.groupby(column)["date"].unique(), table.texts(column)[1]
+    pairs = _overlapping_ages(long, table, column)
+    if together := [pair for pair in pairs if np.isin(dates[pair[0]], dates[pair[1]]).any()]:
+        sums, left = long.groupby(column)["value"].sum(), set[int]()
+        for pair in together:  # the narrower band gives way
+            left |= set() if left & {*pair} else {sums[list(pair)].idxmin()}
+        kept = " ".join(flag("where", header, names[code]) for code in dates.index if code not in left)
         raise InputError(
-            f"The groups in {header!r} overlap, so they cannot be added up. Repeat --where for groups that do "
-            f"not: {choices(table, column)}."
+            f"The groups {names[together[0][0]]!r} and {names[together[0][1]]!r} in {header!r} overlap, so they cannot "
+            f"be added up. Keep groups that do not, as with {kept}."
         )
     if not (parts or headers.region_rank(header) is not None or settings.duplicates == "sum"):
         places = f" If they are places, give {flag('column', 'region', header)}." * bool(categories(table, column))
@@ -247,7 +263,9 @@ def collapsed(
             )
             if settings.duplicates == "sum":
                 subtotal = f"the subtotal {names[total]!r} in {header!r}"
-                notes.append(Doubt(f"--duplicates sum would add {subtotal} to its parts, so it was not applied there."))
+                notes.append(
+                    WarningNote(f"--duplicates sum would add {subtotal} to its parts, so it was not applied there.")
+                )
         elif settings.duplicates in ("first", "last") and not _is_known(header):
             notes.append(f"Rows that share a date differ in {header!r}.")
             long = long.drop(columns=column)
@@ -257,6 +275,10 @@ def collapsed(
             notes.append(f"The rows were added up over {header!r}.")
             if total is not None:
                 doubt = f"{names[total]!r} in {header!r} is close to the sum of the others, and was added to them."
-                notes.append(Doubt(f"{doubt} If it is their subtotal, give {flag('where', header, names[total])}."))
-        long = _summed(long, column, running)
+                notes.append(
+                    WarningNote(f"{doubt} If it is their subtotal, give {flag('where', header, names[total])}.")
+                )
+        # A band that others replace must not keep its last total beside theirs.
+        replaced = not (total is not None and sure) and _overlapping_ages(long, table, column)
+        long = _summed(long, column, [] if replaced else running)
     return long

@@ -8,9 +8,10 @@ from epifit.errors import InputError
 from epifit.ingest.tables import labels
 from epifit.ingest.tables.columns.layout import Layout
 from epifit.ingest.tables.headers import Count
-from epifit.ingest.tables.messages import Doubt, flag, quoted
+from epifit.ingest.tables.messages import flag, quoted
 from epifit.ingest.tables.roles import Roles
 from epifit.ingest.tables.sheets.cells import Table
+from epifit.series import WarningNote
 from epifit.settings.data import DataOptions
 
 
@@ -36,7 +37,8 @@ def _common_subject(layout: Layout, table: Table, name: str, notes: list[str]) -
     subject = labels.subject_mentioned(name)
     subject = None if subject == "tests" else subject  # many a file is named so for other reasons
     why = f"as the name {name!r} suggests" if subject else "since nothing says otherwise"
-    notes.append(f"The numbers were read as {subject or 'cases'}, {why}. If they are not, give --values.")
+    note = f"The numbers were read as {subject or 'cases'}, {why}. If they are not, give --values."
+    notes.append(note if subject else WarningNote(note))
     return subject
 
 
@@ -49,7 +51,9 @@ def _doubt_subject(layout: Layout, table: Table, notes: list[str]) -> None:
             subject, name = subjects.pop(), layout.header[layout.measures[0].column]
             fix = flag("column", f"new_{subject}" if count.new is not False else str(subject), name)
             notes.append(
-                Doubt(f"{name!r} was read as cases, but {layout.header[column]!r} says {subject}. If so, give {fix}.")
+                WarningNote(
+                    f"{name!r} was read as cases, but {layout.header[column]!r} says {subject}. If so, give {fix}."
+                )
             )
 
 

@@ -28,6 +28,7 @@ class Table:
     overflows: np.ndarray  # rows with more cells than the header has
     over_dates: list[str] = field(default_factory=list)
     unfiltered: "Table | None" = None  # before --where
+    used: set[int] = field(default_factory=set)  # columns that chose or told apart rows; its parts share this
     _texts: dict[int, tuple[np.ndarray, list[str]]] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:

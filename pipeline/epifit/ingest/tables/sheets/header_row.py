@@ -1,7 +1,8 @@
 """Find a sheet's header, which may take two rows."""
 
+import re
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from epifit.errors import InputError
@@ -12,6 +13,7 @@ from epifit.ingest.tables.sheets.dates import is_date, numbered_week, week_numbe
 from epifit.series import folded
 
 Rows = Sequence[Sequence[str]]
+_FEWEST_WEEK_COLUMNS = 3
 NO_DATES = (
     "No rows with dates were found. Dates need a day, a month and a year; name their column with --column date=HEADER. "
     "For numbered weeks, give --column year=HEADER --column week=HEADER."
@@ -85,6 +87,36 @@ def _above_dates(rows: Rows, above: list[int], dates: int, mapped: set[str]) -> 
     return Header([tidy(cell) for cell in rows[best]], best, best, [])
 
 
+def _above_weeks(rows: Rows, index: int) -> Header | None:
+    """A row of numbered weeks, whose year is in a title. A row of words under it says what each column holds."""
+    row = [tidy(cell) for cell in rows[index]]
+    weeks = {
+        column: number
+        for column, cell in enumerate(row)
+        if (number := week_number(cell)) and (cell[0] in "Ww" or headers.names_week_numbers(re.sub(r"\d", " ", cell)))
+    }
+    if len({*weeks.values()}) < _FEWEST_WEEK_COLUMNS:
+        return None
+    titles = " ".join(cell for one in rows[:index] for cell in one)
+    if not (year := re.search(r"(?<!\d)(?:19|20)\d\d(?!\d)", titles)):
+        raise InputError(
+            "Its columns are weeks, and no title gives their year. Add one above them, or head them as 2025-W01."
+        )
+    new_years = accumulate((later < earlier for earlier, later in pairwise(weeks.values())), initial=0)
+    names = dict(
+        zip(
+            weeks,
+            (f"{int(year[0]) + passed}-W{week:02}" for week, passed in zip(weeks.values(), new_years, strict=True)),
+            strict=True,
+        )
+    )
+    under = [_cell(rows[index + 1], column) for column in range(len(row))] if index + 1 < len(rows) else []
+    labelled = bool(under) and all(under[column] and not under[column][0].isdigit() for column in weeks)
+    return Header(
+        [names.get(column, cell) for column, cell in enumerate(row)], index, index + labelled, under if labelled else []
+    )
+
+
 def _year_column(rows: Rows) -> int | None:
     """A column in which all these rows have a year, if in another they have what could be a week."""
     years, weeks = (
@@ -102,6 +134,8 @@ def find_header(rows: Rows, roles: Roles) -> Header:
     for place, index in enumerate(filled):
         row = [tidy(cell) for cell in rows[index]]
         above, below = filled[max(place - 3, 0) : place], filled[place + 1 : place + 4]
+        if by_week := _above_weeks(rows, index):
+            return by_week
         # A row of data may hold several dates too, but then a header above it says so.
         dated = date_columns(row)
         if dated and not any(
