@@ -1,3 +1,4 @@
+import gzip
 import json
 import os
 import sys
@@ -136,6 +137,18 @@ class Ran:
     @property
     def json(self):
         return json.loads(self.out)
+
+
+@pytest.fixture
+def case():
+    """Unpacks one of the simulated inputs in cases/ into the test's folder, and gives its name there."""
+
+    def unpack(name):
+        path = Path(__file__).parent / "cases" / f"{name}.csv.gz"
+        Path(path.stem).write_bytes(gzip.decompress(path.read_bytes()))
+        return path.stem
+
+    return unpack
 
 
 @pytest.fixture

@@ -98,7 +98,8 @@ def test_the_outlook_of_a_known_curve():
 def test_the_trend_is_the_forecasts_and_gives_a_reason_where_r_differs(step, growing, reason):
     summary = Summary(region="A", model="m", status="ok", chance_growing=growing)
     words = state_trend(projected(int(sir().argmax()) + step, forcing_change=0.1), summary)
-    assert summary.trend == ("rising" if step else "falling")
+    turns = {0.85: "rising now, but expected to turn", 0.1: "falling now, but expected to turn", 0.2: "falling"}
+    assert (summary.trend, summary.facts["trend"], summary.trend in words[0]) == (turns[growing], turns[growing], True)
     assert (len(words), reason in words[-1]) == (1 + bool(reason), True)
 
 

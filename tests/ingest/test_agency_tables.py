@@ -69,7 +69,9 @@ def test_a_region_never_gets_the_numbers_of_another(name):
 def test_each_filter_that_a_message_offers_gives_its_own_total(cli):
     ran = cli("ingest", "--file", small("two-pathogens"), "--duplicates", "sum")
     assert ran.status == 2
-    offered = [shlex.split(choice.strip(". \n")) for choice in ran.err.split("Choose with ")[1].split(" or ")]
+    offered = [
+        shlex.split(choice.strip(". \n")) for choice in ran.err.splitlines()[0].split("Choose with ")[1].split(" or ")
+    ]
     found = {words[1]: totals(small("two-pathogens"), where=words[1]) for words in offered}
     assert [next(iter(found[f"pathogen={name}"].values()))[0] for name in ("SARS-CoV-2", "Influenza")] == [500, 100]
 

@@ -135,3 +135,13 @@ def test_a_dead_proxy_is_not_blamed_on_the_server(server, monkeypatch):
             monkeypatch.delenv(name, raising=False)
         with pytest.raises(epifit.DownloadError, match="the proxy could not be used"):
             get(server, GOOD)
+
+
+def test_a_server_that_stalls_is_asked_once_where_there_is_a_cached_copy(server, tmp_path, caplog):
+    remotes = [RemoteFile("a", name, "", ("date",)) for name in ("one.csv", "two.csv")]
+    server.replies = [(200, {}, b"date,cases\n2020-01-01,1\n")] * 2 + ["hang"]
+    for _ in range(2):
+        notes = [download(server.url, one, tmp_path, Patience(with_cache=0.2))[1] for one in remotes]
+    assert len(server.asked) == 3
+    assert all("did not answer in time. Using the cached copy" in note for (note,) in notes)
+    assert caplog.text.count("did not answer") == 2

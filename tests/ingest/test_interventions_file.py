@@ -53,10 +53,10 @@ def test_a_workbook_with_a_cover_and_parquet():
         ("gbk", 1, "not UTF-8"),
     ],
 )
-def test_what_was_not_read_or_was_guessed_is_said_once(name, count, warning, caplog):
+def test_what_was_not_read_or_was_guessed_is_said_once(name, count, warning):
     Path("dates.csv").write_bytes((TABLES / f"simulated-interventions-{name}.csv").read_bytes())
-    assert len(read("dates.csv")) == len(read("dates.csv")) == count
-    assert caplog.text.count(warning) == 1
+    assert len(read_interventions(Path("dates.csv"), None, said := [])) == count
+    assert " ".join(said).count(warning) == 1
 
 
 @pytest.mark.parametrize(

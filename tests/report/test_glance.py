@@ -48,7 +48,7 @@ def test_the_level_is_set_against_earlier_seasons(made_up, level, words):
     subject, sentence, tiles = glance_of(at_level(made_up("A"), level))
     assert subject == "Influenza hospital admissions"
     assert words in sentence
-    assert sentence.endswith("the trend is likely rising (chance of a rise: 80%).")
+    assert sentence.endswith("the trend is likely rising (chance of a rise in the next two weeks: 80%).")
     assert tiles[0].detail.startswith("Earlier seasons: 3.6 to 5.4 at this time, 4 to 15 at the peak.")
 
 
@@ -77,8 +77,9 @@ def test_a_week_that_was_filled_in_is_not_told_as_reported(made_up, weeks_behind
     paths, numbers = pd.DataFrame([range(10)], columns=weeks), (1.0, 0.1, np.ones(1), 2.0, 0.0, 0.0, 0.0, 0.0)
     projection = Projection("admissions", "2024-25", weeks[5], weeks[-1], paths, paths[:0], *numbers, "")
     curve = season_curve(projection, get_disease("influenza").signal("admissions"), series)
-    words = "has no report, and is estimated at" if weeks_behind else "was about"
-    assert f"{words} 5 per 100,000;" in glance_of(made_up("A", weekly=curve)).sentence
+    sentence = glance_of(made_up("A", weekly=curve)).sentence
+    assert sentence.startswith(f"In the week to {8 - 7 * weeks_behind} Feb 2025")
+    assert f"was about {5 - weeks_behind} per 100,000;" in sentence
 
 
 def test_lives_saved_are_one_figure_with_its_interval(made_up):

@@ -74,7 +74,7 @@ def changed(name):
 
 def test_the_walk_covers_every_setting_and_command():
     internal = {"disease_named", "model_digest", "coverage", "excess", "own_disease", "onset", "known_ages", "as_json"}
-    assert {*OF_A_FIT, *OF_A_JOB, *internal} == epifit.Settings.model_fields.keys()
+    assert {*OF_A_FIT, *OF_A_JOB, *internal, "input_warnings"} == epifit.Settings.model_fields.keys()
     assert {*COMMANDS, "init", "effects", "delays"} == {
         command.callback.__name__ for command in app.registered_commands
     }

@@ -9,6 +9,7 @@ from scipy import fft
 from scipy.special import ndtri
 
 _TAILS = (0.05, 0.95)
+_AT_ONCE = 256  # quantities, so that a large chain is never copied whole
 
 
 def ranks(draws: np.ndarray) -> np.ndarray:
@@ -81,7 +82,8 @@ def autocorrelation_times(chain: np.ndarray) -> np.ndarray:
     Deviations are from the mean of all walkers. emcee's estimate takes each walker's own mean, which
     hides a walker that stays somewhere else.
     """
-    covariance = _summed_products(np.ascontiguousarray((chain - chain.mean(axis=(0, 1))).T))
+    parts = np.array_split(chain, -(-chain.shape[2] // _AT_ONCE), axis=2)
+    covariance = np.vstack([_summed_products(np.ascontiguousarray((one - one.mean(axis=(0, 1))).T)) for one in parts])
     times = 2.0 * np.cumsum(covariance / np.maximum(covariance[:, :1], 1e-300), axis=1) - 1.0
     settled = np.arange(len(chain)) >= 5.0 * times
     settled[:, -1] = True

@@ -97,7 +97,7 @@ def _rows(table: Table, form: Form, date_order: str | None, notes: list[str]) ->
     texts = sorted({text for role in form.dates if role in given for text in given[role]})
     days = dict(zip(texts, parse_dates(texts, date_order, notes).tolist(), strict=True))
     sizes = np.nansum(
-        [lenient_numbers(given[role]) for role in given if role not in form.dates] or [[0] * len(cells)], axis=0
+        [lenient_numbers(given[role]) for role in given if role not in form.dates] or [np.zeros(len(cells))], axis=0
     )
     for role in (role for role in form.dates if role in given):
         strays = stray_dates([days[text] for text in given[role]], cells.index, sizes)

@@ -130,7 +130,11 @@ def _catalogue(sheet: Sheet, settings: DataOptions, roles: Roles, source: str, n
         table = released_by(table, settings.as_of, notes)
     table = without_discarded(table, settings.where, notes)
     found = _counts_and_readings(table, sheet, settings, roles, source, notes)
-    notes = [*dict.fromkeys([*notes, *unread_notes(table, found.unread)])]
+    notes = [
+        *dict.fromkeys(
+            [*notes, *unread_notes(table, found.unread, bool(found.unread) and is_line_list(table, roles, settings))]
+        )
+    ]
     return replace(found, publication=_with_topics(found, table, source, settings), notes=notes)
 
 

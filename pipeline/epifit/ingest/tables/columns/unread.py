@@ -2,12 +2,23 @@
 
 from collections.abc import Sequence
 
-from epifit.ingest.tables import headers
+from epifit.ingest.tables import headers, labels
+from epifit.ingest.tables.columns.dates import holds_dates
+from epifit.ingest.tables.columns.layout import holds_text
 from epifit.ingest.tables.sheets.cells import Table
 from epifit.series import WarningNote
 
-_MOST_NAMED = 40
-_IDLE = (headers.is_bookkeeping, headers.is_identifier, headers.names_years, headers.is_week)
+_MOST_NAMED, _MOST_CATEGORIES = 40, 12
+_IDLE = (
+    headers.is_bookkeeping,
+    headers.is_identifier,
+    headers.names_years,
+    headers.is_week,
+    headers.names_parts,
+    headers.count_in,
+    labels.is_rate,
+    labels.is_smoothed,
+)
 
 
 def _name(table: Table, column: int) -> str:
@@ -20,14 +31,19 @@ def unread_names(table: Table, spare: list[int]) -> tuple[str, ...]:
     )
 
 
-def unread_notes(table: Table, names: Sequence[str]) -> list[str]:
-    """A constant, a code or a row number cannot bear on the answer. Any other column gets a warning."""
-    varying = {_name(table, one) for one, cells in enumerate(table.sample) if len({*cells}) > 1}
-    telling = [
-        name
-        for name in names
-        if name in varying and headers.region_rank(name) is None and not any(test(name) for test in _IDLE)
-    ]
+def _could_matter(header: str, cells: list[str], of_people: bool) -> bool:
+    """A few categories may split the rows, and numbers may be another signal, unless they restate the counts."""
+    if len({*cells}) < 2 or headers.region_rank(header) is not None or any(test(header) for test in _IDLE):
+        return False
+    if holds_text(cells) or labels.are_flags(cells):
+        return len({*cells}) <= _MOST_CATEGORIES and not labels.are_measures(cells)
+    return not (of_people or holds_dates(header, cells))
+
+
+def unread_notes(table: Table, names: Sequence[str], of_people: bool) -> list[str]:
+    """All are named, and those that could bear on the answer in a warning. `of_people` is true of a line list."""
+    columns = {_name(table, one): cells for one, cells in enumerate(table.sample)}
+    telling = [name for name in names if _could_matter(name, columns.get(name, []), of_people)]
     return [
         kind(
             f"These columns were not read: {', '.join(some[:_MOST_NAMED])}"

@@ -37,8 +37,7 @@ def _common_subject(layout: Layout, table: Table, name: str, notes: list[str]) -
     subject = labels.subject_mentioned(name)
     subject = None if subject == "tests" else subject  # many a file is named so for other reasons
     why = f"as the name {name!r} suggests" if subject else "since nothing says otherwise"
-    note = f"The numbers were read as {subject or 'cases'}, {why}. If they are not, give --values."
-    notes.append(note if subject else WarningNote(note))
+    notes.append(f"The numbers were read as {subject or 'cases'}, {why}. If they are not, give --values.")
     return subject
 
 
