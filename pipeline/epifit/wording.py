@@ -28,7 +28,7 @@ def amount(value: float, kind: str) -> str:
     """Of a signal of this kind."""
     if kind == "count":
         return people(value)
-    return percent(value) if kind == "share" else number(value, 3 if kind == "rate" else 2)
+    return percent(round(value, 6)) if kind == "share" else number(round(value, 9), 3 if kind == "rate" else 2)
 
 
 def listing(words: Sequence[str]) -> str:

@@ -1,12 +1,15 @@
 """The rules that an answer must obey: each can fail, and none does over generated series."""
 
+import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import epifit
+from epifit.analysis.checks import checks_by_window
 from epifit.analysis.consistency import contradictions
 from epifit.analysis.seasons.projection import with_projections
 from epifit.analysis.statements.summarising import summarise
@@ -44,6 +47,20 @@ def test_each_breach_is_a_fault(changes, clause):
     assert contradictions(sound, SERIES, INFLUENZA) == []
     (fault,) = contradictions(replace(sound, **changes), SERIES, INFLUENZA)
     assert clause in fault
+
+
+def test_a_fault_of_the_first_wave_does_not_cover_the_vaccines_figure():
+    fit = epifit.open_fit(Path(__file__).parents[1] / "stored" / "simulated-whole-v3.nc")
+    before = summarise(fit)
+    checks_by_window(fit)[0].loc[0, "passes"] = False
+    after = summarise(fit)
+    assert (after.faults, after.lives_saved_by_vaccination) == (before.faults, before.lives_saved_by_vaccination)
+    assert (before.lives_saved.reliable, after.lives_saved.reliable) == (None, False)
+    assert re.search(
+        "touches only lives saved by the first response.* furthest .* --(since|until) 20", after.cautions[1]
+    )
+    checks_by_window(fit)[1].loc[0, "passes"] = False
+    assert "touches the figures for vaccination" in summarise(fit).faults[-1]
 
 
 def test_a_part_week_narrows_the_first_week_and_keeps_it_calibrated():

@@ -50,7 +50,7 @@ def _earlier_table(outlook: SeasonOutlook) -> pd.DataFrame:
 
 
 def season_section(projection: Projection, outlook: SeasonOutlook) -> Section:
-    weeks = projection.whole.quantile([0.5, 0.05, 0.95]).T.set_axis(["median", "lower", "upper"], axis=1)
+    weeks = projection.whole.quantile([0.5, 0.05, 0.95]).round(9).T.set_axis(["median", "lower", "upper"], axis=1)
     blocks: list[Block] = [
         "The next four weeks are the forecast's. After them the season follows a transmission model in which "
         f"susceptible people run out, which learnt from {projection.learnt_from}. It cannot foresee a new strain, or a "

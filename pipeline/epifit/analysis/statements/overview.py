@@ -86,7 +86,11 @@ def _trends(fitted: list[Summary]) -> list[str]:
     """Where the outbreak is growing, and how sure that is."""
     judged = sorted((one for one in fitted if one.trend), key=lambda one: -(one.trend_chance or 0.0))
     groups = {trend: [one.region + "*" * bool(one.faults) for one in judged if one.trend == trend] for trend in TRENDS}
-    sentences = [f"{trend.capitalize()} in {len(names)}: {_listed(names)}." for trend, names in groups.items() if names]
+    sentences = [
+        f"{trend.capitalize()}{',' * (',' in trend)} in {len(names)}: {_listed(names)}."
+        for trend, names in groups.items()
+        if names
+    ]
     if any(one.chance_rising is not None for one in judged):
         sentences.append(
             "Now goes by the chance that R is above 1, and what is expected by the chance of a rise in the next two "

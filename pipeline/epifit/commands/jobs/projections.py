@@ -1,6 +1,5 @@
 """Seasons are projected for all regions at once, before each is fitted on its own."""
 
-import logging
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -13,8 +12,6 @@ from epifit.plan.forecasts.methods import plan_projection
 from epifit.progress import Progress
 from epifit.series import CaseSeries
 from epifit.settings.job import Settings
-
-log = logging.getLogger(__name__)
 
 
 def with_projected_seasons(
@@ -38,7 +35,9 @@ def with_projected_seasons(
     pool = pool.with_history(settings, always=True)
     for key, made in ensemble_forecasts(plans, pool, None, settings.jobs or usable_cores()).items():
         if isinstance(made, str):
-            log.warning("The season of %s is not projected: %s.", key, made)
+            series, note = tasks[key].series, f"The season is not projected: {made}."
+            plan = replace(tasks[key].plan, series=replace(series, warnings=(*series.warnings, note)))
+            tasks[key] = replace(tasks[key], plan=plan)
         else:
             tasks[key] = replace(tasks[key], projections=tuple(made.seasons.values()))
     return {**planned, **tasks}

@@ -10,6 +10,7 @@ from epifit.report.drawing.axes import Axis, axes_of, left_margin, outlines, run
 from epifit.report.drawing.chart import GREY, SHADE_OPACITY, Chart, Curve, Key, Panel
 
 _BOX = 2000  # curves are drawn in a square of this side, which is then stretched
+_NEGLIGIBLE = 1e-6  # of the axis: a smaller value is read as 0
 _DASHES = {"dashed": "7 4", "dash-dot": "8 3 2 3", "dotted": "2 3"}  # in pixels, drawn and left in turn
 
 
@@ -87,16 +88,18 @@ def _plot(panel: Panel, across: Axis, up: Axis) -> Iterator[str]:
         yield f'<text class="within" {place} style="{look}">{escape(one.text)}</text>'
 
 
-def _listed(values: np.ndarray, digits: int) -> list[float | None]:
+def _listed(values: np.ndarray, digits: int, least: float = 0.0) -> list[float | None]:
+    values = np.where(abs(values) < least, 0.0, values)
     return [float(f"{value:.{digits}g}") if abs(value) < np.inf else None for value in values.tolist()]
 
 
-def _readings(panel: Panel, across: Axis) -> str:
+def _readings(panel: Panel, across: Axis, up: Axis) -> str:
     """What the page's script shows on pointing. It has only to look these up."""
+    least = 0.0 if panel.y.kind == "log" else _NEGLIGIBLE * (up.high - up.low)
     curves = [
         {"label": one.label, "colour": one.colour, "x": _listed(one.x, 6)}
-        | ({"y": _listed(one.y, 9 if one.exact else 3)} if one.stroke != "none" else {})
-        | ({"lower": _listed(one.lower, 3), "upper": _listed(one.upper, 3)} if one.banded else {})
+        | ({"y": _listed(one.y, 9 if one.exact else 3, least * (not one.exact))} if one.stroke != "none" else {})
+        | ({"lower": _listed(one.lower, 3, least), "upper": _listed(one.upper, 3, least)} if one.banded else {})
         for one in reversed(panel.curves)
         if one.label and one.pointed
     ]
@@ -120,7 +123,7 @@ def _panel(chart: Chart, panel: Panel) -> str:
         ("name", panel.label), ("below", panel.x_label)
     ))  # fmt: skip
     plot = (
-        f'<div class="plot{" bare" * (not across.ticks)}"{_readings(panel, across)}>'
+        f'<div class="plot{" bare" * (not across.ticks)}"{_readings(panel, across, up)}>'
         f'<svg role="img" aria-label="{escape(f"{chart.title}. {panel.label or panel.x_label}")}">'
         f"{''.join(_plot(panel, across, up))}</svg></div>"
     )
