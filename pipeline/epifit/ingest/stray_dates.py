@@ -26,7 +26,12 @@ class Strays(NamedTuple):
     @property
     def sentence(self) -> str:
         side = "before" if self.early else "after"
-        return f"Row {listed(self.rows)} is dated {self.day}, {self.gap_days:,} days {side} the other rows."
+        which = (
+            f"Row {self.rows[0]} is dated"
+            if len(self.rows) == 1
+            else f"Of the rows {listed(self.rows)}, the nearest is dated"
+        )
+        return f"{which} {self.day}, {self.gap_days:,} days {side} the other rows."
 
     @property
     def warning(self) -> WarningNote:

@@ -36,8 +36,8 @@ def with_projected_seasons(
     for key, made in ensemble_forecasts(plans, pool, None, settings.jobs or usable_cores()).items():
         if isinstance(made, str):
             series, note = tasks[key].series, f"The season is not projected: {made}."
-            plan = replace(tasks[key].plan, series=replace(series, warnings=(*series.warnings, note)))
-            tasks[key] = replace(tasks[key], plan=plan)
+            warned = replace(series, warnings=(*series.warnings, note))
+            tasks[key] = replace(tasks[key], plan=replace(tasks[key].plan, series=warned))
         else:
             tasks[key] = replace(tasks[key], projections=tuple(made.seasons.values()))
     return {**planned, **tasks}

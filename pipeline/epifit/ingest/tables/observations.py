@@ -28,6 +28,8 @@ from epifit.publication import Onset
 from epifit.series import IMPORTED, WarningNote
 from epifit.settings.data import DataOptions
 
+_MISSING_CODES = (-99, -999, -9999, 9999, 99999)
+
 
 @dataclass
 class Observations:
@@ -84,6 +86,19 @@ def _dated_rows(layout: Layout, table: Table, settings: DataOptions, notes: list
     return table.only(dated), dates[dated]
 
 
+def _without_codes(found: Numbers, header: str, notes: list[str]) -> Numbers:
+    """-999 and the like stand for a blank, if they are far from all the column's other numbers."""
+    values = found.values
+    for code in _MISSING_CODES:
+        coded = values == code
+        others = values[~coded & np.isfinite(values)]
+        apart = (others >= 0).all() if code < 0 else (others < code / 5).all()
+        if len(others) and coded.sum() >= (1 if code < -99 else 2) and apart:
+            notes.append(WarningNote(f"{coded.sum()} cell(s) of {header!r} hold {code}, and were taken as missing."))
+            values = np.where(coded, np.nan, values)
+    return found._replace(values=values)
+
+
 def _numbers(
     layout: Layout, table: Table, sheet: Sheet, settings: DataOptions, roles: Roles, notes: list[str]
 ) -> dict[int, Numbers]:
@@ -120,7 +135,10 @@ def _numbers(
                 "count is taken as the middle of its range (2 for under 5), and a running total as missing."
             )
         )
-    return dict(zip(columns, parsed, strict=True))
+    return {
+        column: _without_codes(found, layout.header[column], notes)
+        for column, found in zip(columns, parsed, strict=True)
+    }
 
 
 def _latest_populations(sizes: np.ndarray, dates: np.ndarray, names: pd.Series) -> dict[str, float]:

@@ -90,6 +90,26 @@ def _aliases(regions: pd.Series, codes: list[pd.Series]) -> dict[str, list[str]]
     return aliases
 
 
+def _one_spelling(regions: pd.Series, within: list[np.ndarray], notes: list[str]) -> pd.Series:
+    """Names that differ only in accents or punctuation are one region, unless they share a date."""
+    first: dict[str, str] = {}
+    spelt = {name: first.setdefault(folded(name), name) for name in regions.cat.categories}
+    if not (changed := [name for name in spelt if spelt[name] != name]):
+        return regions
+    merged = regions.map(spelt).astype("category")
+    before, after = (
+        pd.DataFrame(dict(enumerate([one.to_numpy(), *within]))).duplicated().sum() for one in (regions, merged)
+    )
+    if after > before:
+        return regions
+    notes.append(
+        WarningNote(
+            f"{changed[0]!r} was taken to be {spelt[changed[0]]!r}" + ", and others likewise" * (len(changed) > 1) + "."
+        )
+    )
+    return merged
+
+
 def row_regions(
     layout: Layout, table: Table, within: list[np.ndarray], wanted: list[str], searched: list[int], notes: list[str]
 ) -> RowRegions | None:
@@ -143,4 +163,4 @@ def row_regions(
     if blank.mean() > 0.8 and not blank.iloc[0]:  # merged cells: a name heads each block
         regions = regions.mask(blank).ffill()
         notes.append("Blank region cells were filled from the row above.")
-    return RowRegions(regions, aliases, list(columns))
+    return RowRegions(_one_spelling(regions, within, notes), aliases, list(columns))

@@ -1,5 +1,7 @@
 """The one channel for what, in the inputs, can change an answer. Fits, forecasts, plans and effects all give these."""
 
+from epifit.ingest.registry import SOURCES
+from epifit.plan.given.plausibility import implausible
 from epifit.plan.given.premises import Premises
 from epifit.series import CaseSeries
 
@@ -16,4 +18,5 @@ def _far_dates(series: CaseSeries, premises: Premises) -> list[str]:
 
 
 def input_warnings(series: CaseSeries, premises: Premises) -> list[str]:
-    return list(dict.fromkeys([*series.warnings, *premises.input_warnings, *_far_dates(series, premises)]))
+    own = [] if series.source in SOURCES else list(implausible(series))
+    return list(dict.fromkeys([*series.warnings, *own, *premises.input_warnings, *_far_dates(series, premises)]))

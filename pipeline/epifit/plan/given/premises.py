@@ -7,12 +7,14 @@ from typing import Any
 
 from epifit.ingest.inputs import oxcgrt
 from epifit.models.diseases.base import Disease
-from epifit.models.diseases.registry import preset_name
+from epifit.models.diseases.registry import preset_for, preset_name
 from epifit.plan.given.preset import disease_for, median_age_for
 from epifit.priors import Prior
 from epifit.settings.file import OWID, OXCGRT
 from epifit.settings.fit import PRESENTATION, FitSettings
 from epifit.settings.sections import ALL_SIGNALS, ExcessDeaths, Intervention, Scenario, Survey
+
+_FAR_FROM_PRESET = 4.0  # a factor, which hours or weeks in place of days would pass
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +94,14 @@ class Premises:
         """Of the flags, and of the inputs other than counts. A source's many notes on single ages are left out."""
         own = self.settings
         doses = own.coverage[:1] if own.vaccinations == OWID else own.coverage
-        return [*own.input_warnings, *(text for one in (*doses, own.excess) if one for text in one.notes)]
+        found = [*own.input_warnings, *(text for one in (*doses, own.excess) if one for text in one.notes)]
+        if given := own.generation_time:
+            usual = preset_for(own).generation_time.mean
+            if max(given.mean / usual, usual / given.mean) > _FAR_FROM_PRESET:
+                found.append(
+                    f"The generation time is {given.mean:g} days, and {self.preset}'s is {usual:g}. Check its unit."
+                )
+        return found
 
     @property
     def given_dates(self) -> dict[str, date]:

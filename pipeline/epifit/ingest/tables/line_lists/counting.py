@@ -12,7 +12,12 @@ from epifit.ingest.tables import headers
 from epifit.ingest.tables.columns.layout import mapped_columns
 from epifit.ingest.tables.line_lists.columns import ListColumns
 from epifit.ingest.tables.line_lists.events import Events, dated_events
-from epifit.ingest.tables.line_lists.recognition import possible_counts, says_count, shows_single_people
+from epifit.ingest.tables.line_lists.recognition import (
+    possible_counts,
+    repeated_people,
+    says_count,
+    shows_single_people,
+)
 from epifit.ingest.tables.messages import flag, listed, no_effect, quoted
 from epifit.ingest.tables.observations import Observations, only_name
 from epifit.ingest.tables.regions import could_be_places, holds_all, namesakes, region_names, without_unused
@@ -107,6 +112,14 @@ def _doubt_counts(table: Table, roles: Roles, read: list[int], notes: list[str])
 def counted_rows(table: Table, sheet: Sheet, settings: DataOptions, roles: Roles, notes: list[str]) -> Observations:
     table, mapped = table.only(table.filled_rows()), mapped_columns(table, roles)
     _check_flags(settings, mapped)
+    if not settings.duplicates and (again := repeated_people(table)).any():
+        notes.append(
+            WarningNote(
+                f"{again.sum():,} row(s) repeat an earlier one, with its identifier, and were left out: "
+                f"{listed(table.cells.index[again])}. --duplicates sum counts them."
+            )
+        )
+        table = table.only(~again)
     columns = ListColumns.of(table, mapped).as_of(settings, notes)
     table, dated = columns.table, dated_events(columns, sheet.name, settings, roles, notes)
     place = _region_column(table, mapped, settings.region)

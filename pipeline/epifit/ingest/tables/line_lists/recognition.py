@@ -2,6 +2,8 @@
 
 import re
 
+import numpy as np
+
 from epifit.ingest.places import is_named_place
 from epifit.ingest.tables import headers, labels
 from epifit.ingest.tables.columns.dates import holds_dates
@@ -69,6 +71,15 @@ def possible_counts(table: Table, roles: Roles) -> list[int]:
 def _identifiers(table: Table) -> list[int]:
     named = (one for one, name in enumerate(table.header) if _IDENTIFIER.search(folded(name)))
     return [one for one in named if len(set(table.sample[one])) > 0.8 * len(table.sample[one])]
+
+
+def repeated_people(table: Table) -> np.ndarray:
+    """The rows that repeat an earlier one in every cell, its identifier too."""
+    for column in (one for one, name in enumerate(table.header) if _IDENTIFIER.search(folded(name))):
+        codes, texts = table.texts(column)
+        if len(table) / 3 < len(texts) < len(table):
+            return table.cells.duplicated().to_numpy() & (np.array(texts) != "")[codes]
+    return np.zeros(len(table), bool)
 
 
 def shows_single_people(table: Table, counts: list[int]) -> bool:
