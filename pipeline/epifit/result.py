@@ -232,13 +232,15 @@ class Fit(FitRecord):
 
         Returns:
             The `median`, with the `lower` and `upper` ends of the 90% interval. None if the model or the data cannot
-            say, as for any date past those limits.
+            say, as for any date past those limits. It is 0 where the reported deaths are 0 throughout.
 
         Examples:
             >>> saved = fit.lives_saved()
             >>> 0 < saved.lower < saved.median < saved.upper
             True
         """
+        if self.series.has_no_deaths:
+            return self.infections_averted(by, against) and Interval(0.0, 0.0, 0.0)
         return scenarios.averted(self, "deaths", by, against)
 
     def infections_averted(self, by: Day = None, against: str = "no-change") -> Interval | None:

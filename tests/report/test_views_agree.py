@@ -62,5 +62,5 @@ def test_tiles_sentences_pointer_and_tables_give_the_jsons_figures(browser, cli,
             pytest.approx(facts["chance_growing"], abs=0.001),
         )
         assert re.search(
-            f"{facts['trend'].capitalize()} in \\d: [^.]*{facts['region']}", browser.of(".answer", "innerText")[0]
+            f"{facts['trend'].capitalize()},? in \\d: [^.]*{facts['region']}", browser.of(".answer", "innerText")[0]
         )

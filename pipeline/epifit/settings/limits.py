@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from epifit.settings.fit import FitSettings
 
 FIRST_YEAR, LAST_YEAR = 1700, 2250  # within what pandas can hold
-MOST_DAYS = 7_500  # in one fit
+MOST_DAYS = 4_000  # in one fit; an adaptive fit of so many needs 3.5 GB
 MOST_WALKERS = 256  # in all ensembles together
 MOST_WALKER_DAYS = 32 * MOST_DAYS  # each walker's draws are run over every day
 _MOST_INTERVENTIONS, _MOST_STARTS, _MOST_STEPS = 60, 500, 1_000_000
