@@ -35,6 +35,7 @@ _MODULES = {
     "epifit.commands.prune": ("prune",),
     "epifit.commands.ingest": ("ingest_regions",),
     "epifit.commands.forecast": ("forecast_regions",),
+    "epifit.commands.brief": ("brief",),
     "epifit.commands.backtest": ("backtest",),
     "epifit.commands.init": ("init",),
     "epifit.commands.report": ("rebuild_reports",),

@@ -224,7 +224,9 @@ def nowcast(series: CaseSeries, quantiles: Sequence[float] = (0.05, 0.5, 0.95)) 
     return pd.concat(tables, names=["series"]).reset_index()
 
 
-def forecast(series: CaseSeries, *, full: bool = False, method: str = "auto", **settings: Any) -> Forecast:
+def forecast(
+    series: CaseSeries, *, full: bool = False, method: str = "auto", beds: bool = False, **settings: Any
+) -> Forecast:
     """Forecast each signal one to four weeks ahead.
 
     A series from `load` learns from the other regions of its source or table, as it does in the command.
@@ -233,6 +235,7 @@ def forecast(series: CaseSeries, *, full: bool = False, method: str = "auto", **
         series: The counts so far. The forecast starts after their last whole week.
         full: Sample until the chains converge, in place of the quick approximation. It means the single method.
         method: `"ensemble"`, `"single"`, or `"auto"` to choose between them. The result says which, and why.
+        beds: Forecast `occupancy` from the admissions, even where the people in hospital are not reported.
         **settings: Keys of config.toml that bear on a fit, such as `disease` and `seed`.
 
     Returns:
@@ -244,7 +247,9 @@ def forecast(series: CaseSeries, *, full: bool = False, method: str = "auto", **
     """
     if full and method == "ensemble":
         raise InputError("The ensemble has no chains to run in full. Leave out full, or give method='single'.")
-    return announced(forecast_one(series, validated(FitSettings, settings), "single" if full else method, full))
+    return announced(
+        forecast_one(series, validated(FitSettings, settings), "single" if full else method, full, beds=beds)
+    )
 
 
 def plot_forecast(forecast: Forecast) -> "Figure":

@@ -20,6 +20,7 @@ log = logging.getLogger(__name__)
 # Every series has these columns, blank if need be.
 COUNTS = ["cases", "deaths", "recovered", "active"]
 TESTS = "tests"
+OCCUPANCY, INTENSIVE_CARE = "occupancy", "icu_occupancy"  # the people in hospital on a day, and in intensive care
 IMPORTED = "imported"  # those of the cases that were infected elsewhere
 
 

@@ -141,6 +141,31 @@ class SeasonOutlook:
 
 
 @dataclass(frozen=True)
+class LengthOfStay:
+    mean_days: float
+    learnt: bool  # from the census; otherwise it is the preset's
+
+
+@dataclass(frozen=True)
+class CapacityRisk:
+    """Of needing more beds than there are on some week's last day. Only a scenario has a `name`."""
+
+    name: str | None
+    chance: float  # in the next four weeks
+    chance_in_season: float | None
+    first_day: str | None  # the median, among the paths that pass
+    most_beds: Estimate
+
+
+@dataclass(frozen=True)
+class CapacityOutlook:
+    beds: float
+    chance_by_week: dict[str, float]
+    forecast: CapacityRisk
+    scenarios: list[CapacityRisk]
+
+
+@dataclass(frozen=True)
 class WeeklyCurve:
     """One signal, week by week up to the week that ends on `last`. It is stored for the pages, and is not in the JSON.
 
@@ -261,6 +286,9 @@ class Summary:
     chance_growing: float | None = None
     chance_rising: float | None = None
     season: SeasonOutlook | None = None
+    length_of_stay: LengthOfStay | None = None
+    chance_over_capacity: float | None = None
+    capacity: CapacityOutlook | None = None
     last_week: dict[str, LastWeek] | None = None
     revised: list[str] | None = None
     case_fatality: CaseFatality | None = None

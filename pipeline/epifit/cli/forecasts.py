@@ -6,13 +6,38 @@ from typer import Exit, Option
 
 import epifit
 from epifit.cli import display
-from epifit.cli.options import CLUSTER, DATA, DISEASE, HUB, HUB_SCORES, METHOD, MODEL, OUTPUT, WORK, with_settings
+from epifit.cli.options import (
+    CAPACITY,
+    CLUSTER,
+    DATA,
+    DISEASE,
+    HUB,
+    HUB_SCORES,
+    MAX_AGE,
+    METHOD,
+    MODEL,
+    OUTPUT,
+    WORK,
+    with_settings,
+)
 
 if TYPE_CHECKING:
     from epifit.settings.job import Settings
 
 
-@with_settings(DATA, MODEL, METHOD, DISEASE, WORK, CLUSTER, HUB, OUTPUT)
+@with_settings(DATA, CAPACITY, MAX_AGE, METHOD, DISEASE, WORK, CLUSTER, OUTPUT)
+def brief(settings: "Settings") -> None:
+    """Brief on influenza, COVID-19 and RSV together: their levels, the next weeks, and beds.
+
+    Example: epifit brief --region NC --as-of 2025-01-08 --capacity 2500
+    """
+    with display.progress_bar() as progress:
+        result = epifit.brief(settings, progress)
+    display.print_briefings(result, settings.as_json)
+    raise Exit(1 if result.failed else 0)
+
+
+@with_settings(DATA, CAPACITY, MODEL, METHOD, DISEASE, WORK, CLUSTER, HUB, OUTPUT)
 def forecast(settings: "Settings") -> None:
     """Forecast weekly counts one to four weeks ahead: a fan chart and a hubverse file.
 

@@ -28,6 +28,7 @@ for _command in (
     upkeep.refit,
     upkeep.status,
     upkeep.prune,
+    forecasts.brief,
     forecasts.forecast,
     forecasts.backtest,
     simulating.simulate,

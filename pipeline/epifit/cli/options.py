@@ -120,6 +120,11 @@ ALPHA = {
 FIT = OBJECTIVE | ALPHA | DISEASE | WORK | CLUSTER | TIMEOUT
 MAX_AGE = {"max_age": _flag(int, "Data", "Fail if the last data day is longer ago than this.", metavar="DAYS")}
 METHOD = {"method": _flag(str, "Fit", "Of a forecast: auto (the default), ensemble or single.", metavar="NAME")}
+CAPACITY = {
+    "capacity": _flag(
+        list[str], "Data", "The beds there are, for the chance that more are needed.", metavar="[REGION=]N"
+    )
+}
 HUB = {"hub": _flag(Path, "Output", "Write the file as this hub requires, and check it.", metavar="TASKS_JSON")}
 HUB_SCORES = {
     "hub_scores": _flag(Path, "Data", "A hub's WIS by task and model, to compare with.", metavar="CSV"),

@@ -8,6 +8,7 @@ import pandas as pd
 
 from epifit.analysis.seasons.projection import Projection
 from epifit.errors import InputError
+from epifit.forecasting.beds.adding import with_beds
 from epifit.forecasting.ensemble import ensemble_forecasts
 from epifit.forecasting.members.single_series import single_forecast
 from epifit.forecasting.result import Forecast
@@ -47,9 +48,10 @@ def finish(item: Dispatched, reference: pd.Timestamp | None = None, full: bool =
     """With `full`, the single method samples until its chains converge."""
     if isinstance(item, InputError):
         raise item
-    made = item if isinstance(item, Forecast) else single_forecast(item, full, reference)
+    made = with_beds(item if isinstance(item, Forecast) else single_forecast(item, full, reference))
     cautions = dict.fromkeys(
         [
+            *made.plan.left_the_ensemble,
             *made.cautions,
             *made.series.publication.warnings(made.paths),
             *input_warnings(made.series, made.plan.premises),
@@ -60,10 +62,15 @@ def finish(item: Dispatched, reference: pd.Timestamp | None = None, full: bool =
 
 
 def forecast_one(
-    series: CaseSeries, settings: Any, method: str, full: bool = False, reference: pd.Timestamp | None = None
+    series: CaseSeries,
+    settings: Any,
+    method: str,
+    full: bool = False,
+    reference: pd.Timestamp | None = None,
+    beds: bool = False,
 ) -> Forecast:
     """For a series in Python. Only the plan reads the `FitSettings`."""
-    plans, pool = plan_forecasts([series], settings, method, lambda: pool_around(series))
+    plans, pool = plan_forecasts([series], settings, method, lambda: pool_around(series), beds)
     return finish(dispatch(plans, pool, reference)[series.region], reference, full)
 
 

@@ -58,7 +58,9 @@ def _table_and_panel(
     total = table.counts.loc[:, principal].sum(axis=1, min_count=1)
     if total.count() < of_all or total[-1 - MOST_WEEKS_BEHIND :].isna().all():
         return None
-    populations = table.counts.columns.map({series.region: series.known_population() for series, _ in regions})
+    # A share or a rate needs no population. Without one, a region weighs as much as a typical other.
+    populations = pd.Series({series.region: series.population for series, _ in regions}, dtype=float)
+    populations = populations.fillna(populations.median()).fillna(1.0)[table.counts.columns]
     usual_peak = _USUAL_PEAK * table.signal.rate.median if table.signal.is_count else None
     return table, own_panel(table.counts, populations.to_numpy(float), principal, usual_peak)
 
@@ -137,7 +139,7 @@ def _assembled(
             paths[name][:, 1:], plan.series.counts[name], signal, reference, incomplete
         )
     cautions = [*first.cautions, *(text for table in tables.values() for text in table.cautions[key])]
-    if left := [name for name in choice.signals if name not in tables]:
+    if left := [name for name, signal in choice.signals.items() if name not in tables and not signal.stay]:
         cautions.append(f"There is no forecast of {' or '.join(left)}: there are too few reports, or no recent ones.")
     for voluntary in series.publication.voluntary_between(reference.date(), reference.date()):
         cautions.append(f"Reporting was voluntary from {voluntary[0]} to {voluntary[1]}, so these counts are too low.")
@@ -166,9 +168,11 @@ def ensemble_forecasts(
     if reference is None:
         reference = _usual_last_week(pool.principal)
         ahead = [one for one in plans if _last_week(one.series) > reference]
-        found |= {one.series.region: "its counts run past those of most other regions" for one in ahead}
+        # A region that has reported before the others is forecast from its own last week, with theirs as they stand.
+        for week in {_last_week(one.series) for one in ahead}:
+            found |= ensemble_forecasts([one for one in ahead if _last_week(one.series) == week], pool, week, threads)
         plans = [one for one in plans if one not in ahead]
-    everyone = [series for series in (*pool.principal, *pool.others) if series.population and plans]
+    everyone = [series for series in (*pool.principal, *pool.others) if plans]
     known = [series.between(until=reference) for series in everyone if series.counts.index[0] <= reference]
     regions = {series.region: (series, plans[0].signals_of(series)) for series in known}
     keys = {one.series.region: one for one in plans if one.series.region in regions}
@@ -177,6 +181,8 @@ def ensemble_forecasts(
     having: dict[str, list[tuple[CaseSeries, SignalChoice]]] = {}
     for series, choice in regions.values():
         for name in (name for name, signal in choice.signals.items() if not signal.stay):
+            if choice.signals[name].is_count and not series.population:
+                continue
             having.setdefault(name, []).append((series, choice))
     tables = {
         name: both for name, own in having.items() if (both := _table_and_panel(name, own, pool, reference, plans[0]))

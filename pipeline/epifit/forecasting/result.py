@@ -15,6 +15,7 @@ from epifit.forecasting.scoring import HORIZONS, QUANTILES
 from epifit.observation.signals import Signal
 from epifit.plan.forecasts.methods import ForecastPlan
 from epifit.series import CaseSeries
+from epifit.summary import LengthOfStay
 
 log = logging.getLogger(__name__)
 
@@ -42,6 +43,17 @@ class Member(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Beds:
+    """A census. Its frames are over (path, week), for four weeks or else to the end of a projected season."""
+
+    so_far: pd.Series  # on each week's last day
+    paths: pd.DataFrame
+    scenarios: dict[str, pd.DataFrame]
+    stay: LengthOfStay | None = None  # if it follows from admissions
+    reported: bool = True  # otherwise `so_far` follows from admissions too
+
+
+@dataclass(frozen=True)
 class Forecast:
     """`paths[name]` is (path, horizon): a signal in the weeks that end 1 to 4 weeks after `reference_date`.
 
@@ -64,6 +76,9 @@ class Forecast:
     # By signal, and row for row with `paths`: what the week to `reference_date` will be once it is revised.
     last_week: dict[str, np.ndarray] = field(default_factory=dict)
     seasons: dict[str, Projection] = field(default_factory=dict)  # by signal, and likewise; only the ensemble has any
+    beds: dict[str, Beds] = field(default_factory=dict)  # by signal, and likewise
+    # The single method's expected census, over (path, week) from four weeks back. `beds` are made from it.
+    fitted_census: dict[str, pd.DataFrame] = field(default_factory=dict)
 
     @property
     def series(self) -> CaseSeries:
@@ -92,7 +107,9 @@ class Forecast:
         return pd.date_range(self.reference_date, periods=HORIZONS + 1, freq=WEEK)[1:]
 
     def reported(self, subject: str) -> pd.Series:
-        """The weeks so far."""
+        """The weeks so far. Beds that are not reported are those that the admissions imply."""
+        if subject in self.beds:
+            return self.beds[subject].so_far
         return reported_weeks(self.series, self.signals[subject], Weeks.ending(self.reference_date))
 
     @property

@@ -7,17 +7,20 @@ import numpy as np
 import pandas as pd
 
 from epifit.analysis.consistency import contradictions
-from epifit.analysis.seasons.statements import state_season, state_trend
+from epifit.analysis.seasons.statements import state_season, state_trend, unused_measures
 from epifit.analysis.statements.last_week import state_nowcast
 from epifit.analysis.statements.presets import state_preset
 from epifit.analysis.statements.weeks import season_curve, weekly_curve
 from epifit.calendar import WEEK
+from epifit.forecasting.beds.capacity import state_capacity
 from epifit.forecasting.result import Forecast
 from epifit.forecasting.scoring import median_and_95
-from epifit.observation.signals import Signal
 from epifit.plan.forecasts.trailing import MODEL
+from epifit.series import INTENSIVE_CARE, OCCUPANCY
 from epifit.summary import Summary
 from epifit.wording import amount, day
+
+_PRESENT = {OCCUPANCY: "people in hospital", INTENSIVE_CARE: "people in intensive care"}
 
 
 @dataclass(frozen=True)
@@ -59,21 +62,27 @@ def _method(forecast: Forecast) -> str:
     )
 
 
-def _rounded(values: np.ndarray, signal: Signal) -> list[Any]:
-    return values.round(0 if signal.is_count else 6).tolist()
+def _rounded(values: np.ndarray, whole: bool) -> list[Any]:
+    return values.round(0 if whole else 6).tolist()
+
+
+def forecast_weeks(series: str, paths: np.ndarray, ends: pd.DatetimeIndex, whole: bool = True) -> list[ForecastWeek]:
+    """`paths` are over (path, week)."""
+    ranges = _rounded(np.quantile(paths, [0.5, 0.025, 0.975], axis=0).T, whole)
+    return [ForecastWeek(series, f"{end:%Y-%m-%d}", *own) for end, own in zip(ends, ranges, strict=True)]
 
 
 def _member_weeks(forecast: Forecast) -> list[MemberWeek]:
     found = []
-    for name in forecast.paths:
+    for name in (name for name in forecast.paths if not (forecast.members and name in forecast.beds)):
         for member in forecast.members_of(name):
-            ranges = _rounded(median_and_95(member.quantiles), forecast.signals[name])
+            ranges = _rounded(median_and_95(member.quantiles), forecast.signals[name].is_count)
             for end, (median, lower, upper) in zip(forecast.week_ends, ranges, strict=True):
                 found.append(MemberWeek(name, f"{end:%Y-%m-%d}", median, lower, upper, member.name, member.weight))
     return found
 
 
-def summarise_forecast(forecast: Forecast) -> ForecastSummary:
+def summarise_forecast(forecast: Forecast, capacity: float | None = None) -> ForecastSummary:
     plan, population = forecast.plan, forecast.series.population
     summary = ForecastSummary(
         region=forecast.series.region,
@@ -100,23 +109,29 @@ def summarise_forecast(forecast: Forecast) -> ForecastSummary:
     summary.released = str(forecast.series.publication.released or "") or None
     for name, paths in forecast.paths.items():
         signal = forecast.signals[name]
-        for end, column in zip(forecast.week_ends, paths.T, strict=True):
-            last = ForecastWeek(name, f"{end:%Y-%m-%d}", *_rounded(np.quantile(column, [0.5, 0.025, 0.975]), signal))
-            summary.weeks.append(last)
+        summary.weeks += forecast_weeks(name, paths, forecast.week_ends, signal.is_count)
+        last, end = summary.weeks[-1], forecast.week_ends[-1]
         median, lower, upper = (amount(value, signal.kind) for value in (last.median, last.lower_95, last.upper_95))
-        what = (
-            f"{name.capitalize()} of about {median}"
-            if not signal.is_count
-            else f"About {median} " + (f"people ({name})" if signal.stay else name)
-        )
+        counted = _PRESENT.get(name, f"people ({name})") if signal.stay else name
+        what = f"About {median} {counted}" if signal.is_count else f"{name.capitalize()} of about {median}"
         sentence = f"{what} {'on' if signal.stay else 'in the week to'} {day(end)} (95% interval: {lower} to {upper})."
         summary.answer.insert(0 if name == "deaths" else len(summary.answer), sentence)
     summary.answer += [state_nowcast(forecast.series, name, summary) for name in forecast.nowcast_signals]
-    # As a fit tells it: of the same signal, and with no scenarios.
+    if beds := forecast.beds.get(OCCUPANCY):
+        summary.length_of_stay = beds.stay
+        if beds.stay and beds.stay.learnt:
+            summary.answer.append(
+                f"The admissions and the people in hospital imply a mean stay of {beds.stay.mean_days:g} days."
+            )
+        if capacity:
+            summary.answer[:0] = state_capacity(beds, capacity, summary)
+    # As a fit tells it: of the same signal. Scenarios are run only with beds.
+    premises = plan.premises if plan.wants_beds else replace(plan.premises, measures=())
     told = replace(plan, for_fit=True).wanted(plan.signals_of(forecast.series))
     if seasons := [forecast.seasons[name] for name in told if name in forecast.seasons]:
         summary.answer += state_trend(seasons[0], summary)
-        summary.answer += state_season(seasons, forecast.series, replace(plan.premises, measures=()), summary)
+        summary.answer += state_season(seasons, forecast.series, premises, summary)
+        summary.cautions += unused_measures(seasons, premises)
         summary.weekly = season_curve(seasons[0], forecast.signals[seasons[0].signal], forecast.series, coverage=95)
     else:
         name = "deaths" if "deaths" in forecast.paths else next(iter(forecast.paths))

@@ -13,7 +13,7 @@ from epifit.observation.aggregation import running_total
 from epifit.observation.signals import Delay, Signal, has_fractions, needs_a_kind
 from epifit.observation.truncation import delay_shown_by
 from epifit.publication import Revisions
-from epifit.series import COUNTS, IMPORTED, TESTS, CaseSeries
+from epifit.series import COUNTS, IMPORTED, INTENSIVE_CARE, TESTS, CaseSeries
 from epifit.settings.fit import FitSettings
 from epifit.settings.sections import ALL_SIGNALS
 
@@ -62,6 +62,8 @@ def _reason_to_leave(name: str, series: CaseSeries, disease: Disease, settings: 
     signal = next((one for one in disease.signals if one.name == name), None)
     if signal and not signal.is_count and (why := _out_of_range(signal, series.counts[name])):
         return why
+    if name == INTENSIVE_CARE and not signal:
+        return "it is only forecast, with the beds; [[signal]] declares it for a fit"
     if not (signal or name in (TESTS, IMPORTED)):
         return (
             "only the paper objective uses it" if name in COUNTS else "no signal has this name; [[signal]] declares one"

@@ -7,6 +7,7 @@ from typing import Any, Literal, Self
 
 from pydantic import (
     Field,
+    field_validator,
     model_validator,
 )
 
@@ -19,8 +20,12 @@ from epifit.settings.sections import (
     Count,
     Positive,
     Simulation,
+    pairs,
     validated,
 )
+
+if TYPE_CHECKING:
+    from epifit.series import CaseSeries
 
 Method = Literal["auto", "ensemble", "single"]
 
@@ -40,6 +45,7 @@ class Settings(FitSettings, DataOptions):
     last: date | None = None
     every: Count = 2
     method: Method = "auto"  # of a forecast
+    capacity: dict[str, Positive] = {}  # beds, by region; those under "" are for any other
     hub: Path | None = None  # a hub's tasks.json
     hub_scores: Path | None = None
     truth: Path | None = None
@@ -49,6 +55,20 @@ class Settings(FitSettings, DataOptions):
     out: Path = Path("fits")
     as_json: bool = Field(default=False, alias="json")
     simulate: Simulation = Simulation()
+
+    @field_validator("capacity", mode="before")
+    @classmethod
+    def _by_region(cls, value: Any) -> Any:
+        given = value if isinstance(value, list | tuple) else [value]
+        return (
+            value
+            if isinstance(value, dict)
+            else pairs([one if "=" in str(one) else f"={one}" for one in given], "NC=2000")
+        )
+
+    def capacity_of(self, series: "CaseSeries") -> float | None:
+        own = (beds for word, beds in self.capacity.items() if word and series.is_called(word))
+        return next(own, self.capacity.get(""))
 
     @model_validator(mode="after")
     def _within_limits(self) -> Self:

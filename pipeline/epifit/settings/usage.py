@@ -58,7 +58,8 @@ READ_BY_COMMAND: dict[str, set[str]] = {
     | READ_BY_METHOD["single"] - {"model", "objective", "season"}
     | {"intervention", "interventions", "jobs", "out"},
     "plan": _DATA | _FIT | {"method"},
-    "forecast": _DATA | _FIT | _WORK | {"method", "hub"},
+    "forecast": _DATA | _FIT | _WORK | {"method", "hub", "capacity"},
+    "brief": _DATA - {"disease"} | _FIT - {"disease"} | _WORK | {"method", "capacity", "max_age"},
     "backtest": _DATA | _FIT | _WORK | {"method", "first", "last", "every", "hub_scores", "truth"},
     "delays": {"file", "as_of", "where", "column", "date_order", "sheet", "encoding", "seed", "out"},
     "ingest": _DATA,

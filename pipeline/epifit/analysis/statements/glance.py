@@ -20,7 +20,7 @@ from epifit.summary import Estimate, ScenarioEffect, SeasonOutlook, Summary, Wee
 from epifit.wording import amount, chance, listing, number, people, percent, span
 
 OUTCOMES = {"deaths": ("saved", "lives"), "infections": ("averted", "infections")}
-_DISEASES = {
+DISEASE_TITLES = {
     "covid-19": "COVID-19",
     "covid-19-omicron": "COVID-19",
     "rsv": "RSV",
@@ -74,7 +74,7 @@ def _ends(values: Sequence[float], form: Callable[[float], str] = people) -> str
 
 def subject_of(summary: Summary) -> str:
     """As in "influenza hospital admissions"."""
-    disease = _DISEASES.get(summary.disease or "", summary.disease)
+    disease = DISEASE_TITLES.get(summary.disease or "", summary.disease)
     signal = summary.weekly.signal if summary.weekly else listing(summary.signals or [])
     return " ".join(filter(None, [disease, _SIGNALS.get(signal, signal) if disease else signal]))
 
@@ -267,6 +267,17 @@ def _season_tiles(season: SeasonOutlook, curve: WeeklyCurve) -> list[Tile]:
     return [peak, _measure_tile(season)] if season.scenarios else [peak]
 
 
+def capacity_tiles(summary: Summary) -> list[Tile]:
+    if not summary.capacity:
+        return []
+    risk = summary.capacity.forecast
+    parts = ["That is in the next four weeks."]
+    parts += [f"By the season's end: {chance(later)}." for later in [risk.chance_in_season] if later is not None]
+    parts += [f"If so, first in the week to {short_day(risk.first_day)}."] if risk.first_day else []
+    parts += [f'With "{one.name}": {chance(one.chance)}.' for one in summary.capacity.scenarios[:1]]
+    return [Tile(f"Chance of over {summary.capacity.beds:,.0f} beds", capital(chance(risk.chance)), " ".join(parts))]
+
+
 def _effect_tiles(summary: Summary) -> Iterator[Tile]:
     basis = "90% of equally good fits" if summary.objective == "paper" else "90% interval"
 
@@ -302,7 +313,7 @@ def _tiles(summary: Summary) -> Iterator[Tile]:
     if question_of(summary) == "outbreak":
         yield from (*outbreak_tiles(summary), *effects)
         return
-    yield from effects
+    yield from (*effects, *capacity_tiles(summary))
     if curve and curve.level is not None and (seasonal or len(effects) < 2):
         yield _level_tile(summary, curve, curve.level)
     if summary.chance_rising is not None:

@@ -11,6 +11,7 @@ from epifit.analysis.outbreak.branching import Ending
 from epifit.analysis.outbreak.ending import ending_of
 from epifit.analysis.statements.doubts import nowcasts
 from epifit.analysis.statements.misfit import misfit
+from epifit.calendar import WEEK
 from epifit.core.renewal_posterior import RenewalPosterior
 from epifit.core.walk import Walk
 from epifit.fit.inference.engine import fit_window
@@ -29,7 +30,7 @@ from epifit.plan.forecasts.methods import ForecastPlan
 from epifit.priors import Values
 from epifit.series import CaseSeries
 
-_PATHS, _LEAST_R = 4000, 0.2
+_PATHS, _LEAST_R, _CENSUS_WEEKS_BEFORE = 4000, 0.2, 4
 # The short run has fewer draws than a fit, so a tail this small is as far as its checks can see.
 _SURPRISING = 0.002
 
@@ -74,16 +75,23 @@ def _future_counts(
 
 def _paths(
     fit: WindowFit, reference: pd.Timestamp, disease: Disease, rng: np.random.Generator
-) -> dict[str, np.ndarray]:
+) -> tuple[dict[str, np.ndarray], dict[str, pd.DataFrame]]:
+    """Each signal's reports, and the expected value of each census."""
     posterior, draws = fit.density, fit.draws()
     assert isinstance(posterior, RenewalPosterior)
     rows = rng.integers(len(draws["R_ref"]), size=_PATHS)
     values = {name: column[rows] for name, column in draws.items()}
     ends = posterior.design.day(reference) + 7 * np.arange(HORIZONS + 1)
     infections = _future_infections(posterior, values, ends[-1] + 1, disease.forecasting, rng)
+    weeks = pd.date_range(end=reference + HORIZONS * WEEK, periods=HORIZONS + 1 + _CENSUS_WEEKS_BEFORE, freq=WEEK)
+    days = np.maximum([posterior.design.day(end) for end in weeks], 0)
     return {
         signal.name: _future_counts(signal, values, infections, ends, disease.forecasting.drift_ahead, rng)
         for signal in posterior.observed
+    }, {
+        signal.name: pd.DataFrame(signal.daily(infections, values)[:, days], columns=weeks)
+        for signal in posterior.observed
+        if signal.design.stay
     }
 
 
@@ -113,7 +121,9 @@ def single_forecast(plan: ForecastPlan, full: bool, reference: pd.Timestamp | No
     reference = reference or series.weeks.last_whole_week(series.counts.loc[: design.end].index)
     with threadpool_limits(1):
         fit = fit_window(replace(trailing, search=replace(trailing.search, approximate=not full)), trailing.windows[0])
-        paths = _paths(fit, reference, disease, np.random.default_rng(region_seed(plan.premises.seed, series.region)))
+        paths, census = _paths(
+            fit, reference, disease, np.random.default_rng(region_seed(plan.premises.seed, series.region))
+        )
     if ending := ending_of(series, plan.premises, design):
         paths["cases"] = _few_cases(ending, series, reference, plan.premises.seed)
     paths = {
@@ -137,4 +147,5 @@ def single_forecast(plan: ForecastPlan, full: bool, reference: pd.Timestamp | No
         faults=tuple(faults),
         cautions=(*design.cautions, *nowcasts(fit)),
         fit=fit,
+        fitted_census=census,
     )

@@ -15,6 +15,7 @@ from epifit.ingest.inputs.history import History, read_history
 from epifit.ingest.registry import SOURCES
 from epifit.ingest.selection import open_catalogue, series_for, with_looked_up_populations
 from epifit.ingest.tables.reader import read_frame
+from epifit.ingest.tables.roles import Roles
 from epifit.series import CaseSeries
 from epifit.settings.data import DataOptions
 
@@ -97,7 +98,8 @@ def pool_of(catalogue: Catalogue, chosen: Sequence[CaseSeries], options: DataOpt
     """All the catalogue's regions, whichever were chosen, so that a region's forecast is the same in any run."""
     given, own = {series.region: series for series in chosen}, options.model_copy(update={"population": None})
     principal, others = list[CaseSeries](), list[CaseSeries]()
-    unsized = [one for one in catalogue.regions if not (one.key in given or one.population)]
+    counted = any(catalogue.table[name].notna().any() for name in Roles.of(options).fittable if name in catalogue.table)
+    unsized = [one for one in catalogue.regions if counted and not (one.key in given or one.population)]
     for region in (region for region in catalogue.regions if region not in unsized):
         with suppress(InputError):  # it has no counts in these dates
             (principal if region.principal else others).append(

@@ -17,6 +17,7 @@ COLUMNS = {
     "hospitalizedCumulative": "admissions",
     "totalTestResults": "tests",
     "hospitalizedCurrently": "occupancy",
+    "inIcuCurrently": "icu_occupancy",
 }
 DOUBTFUL = {
     "admissions": "many states took it from case interviews, so it comes late, in batches and ever less complete"

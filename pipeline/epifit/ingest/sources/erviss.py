@@ -16,7 +16,12 @@ from epifit.ingest.releases import addresses
 from epifit.ingest.releases.download import RemoteFile
 from epifit.ingest.source import COUNTS, Snapshots, Source, dispensable
 
-_SIGNALS = {"hospitaladmissions": "admissions", "deaths": "deaths", "hospitalinpatients": "occupancy"}
+_SIGNALS = {
+    "hospitaladmissions": "admissions",
+    "deaths": "deaths",
+    "hospitalinpatients": "occupancy",
+    "ICUinpatients": "icu_occupancy",
+}
 _WEEKLY, _RATES, _INFLUENZA = ("admissions", "deaths"), "consultations", "Influenza"
 _FIRST_SNAPSHOT = date(2023, 11, 24)
 _SMALL = 6  # above a mean of this, a Poisson count is 0 in fewer than one week in 400

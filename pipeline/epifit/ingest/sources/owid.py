@@ -18,6 +18,7 @@ _NAMES = {
     "total_deaths": "deaths",
     "total_tests": "tests",
     "hosp_patients": "occupancy",
+    "icu_patients": "icu_occupancy",
     "population": "population",
     "median_age": "median_age",
 }

@@ -8,11 +8,19 @@ from epifit.ingest.tables.headers import Count
 from epifit.models.diseases.readings import KINDS
 from epifit.models.diseases.registry import DISEASES, preset_for
 from epifit.observation.signals import COMPANIONS
-from epifit.series import COUNTS, IMPORTED, TESTS, folded
+from epifit.series import COUNTS, IMPORTED, INTENSIVE_CARE, TESTS, folded
 from epifit.settings.data import DataOptions
 from epifit.settings.file import plain_key
 
 _TEST_HEADERS = ("testresults", "tested", "testsperformed", "testsdone", "tamponi")
+_INTENSIVE_CARE_HEADERS = (
+    *(
+        form.format(ward)
+        for ward in ("icu", "intensivecare")
+        for form in ("{}", "in{}", "{}patients", "{}inpatients", "{}census", "{}occupancy", "patientsin{}", "current{}")
+    ),
+    "inicucurrently",
+)
 OF_A_LIST = ("onset_date", "report_date", "death_date", "outcome", "outcome_date")  # roles in a line list
 LOCAL = "local_cases"  # only read to be added to the imported ones
 _BY_ORIGIN = {
@@ -47,6 +55,9 @@ class Roles:
             for role, header in settings.column.items()
             if plain_key(role) not in settings.dose_columns
         }
+        if INTENSIVE_CARE not in kinds:
+            further[INTENSIVE_CARE] = _INTENSIVE_CARE_HEADERS
+            present.append(INTENSIVE_CARE)
         further |= {TESTS: _TEST_HEADERS} | _BY_ORIGIN
         return cls(mapping, further, frozenset({"active", *present}), readings=readings)
 
@@ -81,7 +92,7 @@ class Roles:
 
     @property
     def fittable(self) -> list[str]:
-        return ["cases", "deaths", *(name for name in self.further if name not in (TESTS, IMPORTED))]
+        return ["cases", "deaths", *(name for name in self.further if name not in (TESTS, IMPORTED, INTENSIVE_CARE))]
 
     def given(self, role: str) -> Count:
         """The role of --values. Without new_, it leaves open whether they are totals."""

@@ -33,6 +33,7 @@ class ForecastPlan:
     method: str
     reason: str
     for_fit: bool = False  # only its projection of the season is wanted, to go with a fit
+    wants_beds: bool = False  # even where no census is reported
 
     @cached_property
     def trailing(self) -> Plan:
@@ -56,6 +57,16 @@ class ForecastPlan:
             return _FEWEST_BORROWING, _FEWEST_BORROWING
         return (FEWEST_TO_PROJECT, FEWEST_TO_PROJECT) if self.for_fit else (_FEWEST_OWN_WEEKS, FEWEST_WEEKS)
 
+    @property
+    def left_the_ensemble(self) -> list[str]:
+        """A warning, if the disease could have had the ensemble and nobody asked for the single method."""
+        if self.method == ENSEMBLE or self.reason == _ASKED or not self.premises.disease.forecasting.ensemble:
+            return []
+        return [
+            f"The single method stands in for the ensemble, since {self.reason}. It does not learn from past seasons, "
+            "so it is less accurate and cannot foresee a peak."
+        ]
+
     def without_ensemble(self, why: str) -> "ForecastPlan":
         if self.reason == _ASKED:
             raise InputError(f"The ensemble cannot forecast {self.series.name}: {why}. Give --method auto or single.")
@@ -66,11 +77,14 @@ class ForecastPlan:
         settings, read = self.premises.settings, READ_BY_METHOD[self.method] | ({"annealing"} if full else set())
         if not {one.name for one in settings.signal} & {one.name for one in preset_for(settings).signals}:
             read = read | {"signal"}  # it only declares columns
+        runs_measures = self.wants_beds and self.method == ENSEMBLE
         found = {
             name: "only --method single reads it" if name in READ_BY_METHOD[SINGLE] else "no forecast reads it"
             for name in given_for(self.series, settings)
-            if name not in read
+            if name not in read and not (runs_measures and name == "scenario")
         }
+        for one in self.premises.scenarios if runs_measures else ():
+            found[f"scenario {one.name!r}"] = "only transmission and coverage act on a forecast"
         if self.method == ENSEMBLE and settings.model != "auto":
             found["model"] = "the ensemble has members of its own"
         if self.method == SINGLE:
@@ -95,8 +109,8 @@ def _why_single(series: CaseSeries, premises: Premises) -> str | None:
         return f"the waves of the {premises.preset} preset are not taken to resemble earlier ones"
     if settings.model != "auto":
         return "its model was named"
-    if not (series.population or choose_signals(series, premises.disease, settings).has_counts(series)):
-        return "the population is not known, and with no counts only its model can do without"
+    if all(one.stay for one in choose_signals(series, premises.disease, settings).signals.values()):
+        return "there is only a count of people present, and no admissions or cases"
     if named := [*settings.priors, *settings.fixed]:
         return f"a prior or fixed value is set for {listing(named)}, which only its model has"
     if settings.reporting_delay or choose_signals(series, premises.disease, settings).reporting_delays:
@@ -105,7 +119,11 @@ def _why_single(series: CaseSeries, premises: Premises) -> str | None:
 
 
 def plan_forecasts(
-    chosen: Sequence[CaseSeries], settings: FitSettings, method: str, read_pool: Callable[[], Pool]
+    chosen: Sequence[CaseSeries],
+    settings: FitSettings,
+    method: str,
+    read_pool: Callable[[], Pool],
+    beds: bool = False,
 ) -> tuple[dict[str, ForecastPlan | InputError], Pool | None]:
     """Each region's plan, or why it has none; and the pool, which is read only if some region may learn from it."""
     if method not in ("auto", ENSEMBLE, SINGLE):
@@ -116,7 +134,9 @@ def plan_forecasts(
     pool = None
     for series in chosen:
         try:
-            plan = ForecastPlan(series, _checked(series, settings), ENSEMBLE if method == "auto" else method, _ASKED)
+            plan = ForecastPlan(
+                series, _checked(series, settings), ENSEMBLE if method == "auto" else method, _ASKED, wants_beds=beds
+            )
             if method == "auto":
                 why = _why_single(series, plan.premises)
                 plan = replace(
@@ -125,7 +145,8 @@ def plan_forecasts(
                     reason=why or "the disease returns every year, and there are past seasons to learn from",
                 )
             if plan.method == ENSEMBLE:
-                series.known_population()
+                if plan.signals_of(series).has_counts(series):
+                    series.known_population()
                 if not (pool := pool or read_pool()).has_past_seasons:
                     plan = plan.without_ensemble(f"there are under {FEWEST_WEEKS} weeks of counts to learn from")
             plans[series.region] = plan
@@ -136,7 +157,7 @@ def plan_forecasts(
 
 def plan_projection(series: CaseSeries, premises: Premises) -> ForecastPlan | None:
     """For a fit of a disease that returns every year. Unlike a forecast, it needs no past seasons of its own."""
-    if premises.objective != "counts" or not (premises.disease.forecasting.ensemble and series.population):
+    if premises.objective != "counts" or not premises.disease.forecasting.ensemble:
         return None
     if (
         series.last_date - series.counts.index[0] < (FEWEST_TO_PROJECT - 1) * WEEK
