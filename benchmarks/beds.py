@@ -2,7 +2,7 @@
 
     python benchmarks/beds.py FACTS [--set-aside] [--jobs N]
 
-The rival grows the census at 0.8 of its last week's rate. In each set of data, every second region in alphabetical order
+The rival grows the census at 0.8 of its last week's rate. In each set of data, every second region by name
 was used in development, and --set-aside scores the others. Italy was set aside whole. FACTS is a folder with
 us_hospital_admissions.csv, the US Department of Health's daily admissions and census.
 """
@@ -19,9 +19,9 @@ import numpy as np
 import pandas as pd
 
 import epifit
+from epifit.forecasting.dispatcher import dispatch, finish
 from epifit.ingest.inputs.pool import Pool
 from epifit.ingest.selection import open_catalogue
-from epifit.forecasting.dispatcher import dispatch, finish
 from epifit.plan.forecasts.methods import plan_forecasts
 from epifit.settings.fit import FitSettings
 
@@ -49,7 +49,11 @@ def data_sets(facts):
     in_2020, every = pd.date_range("2020-06-06", "2021-02-13", freq="21D"), {"freq": "21D"}
     return {
         "US states, with cases and deaths": (states, in_2020, "covid-19"),
-        "US states, census alone": ([replace(one, counts=one.counts[["occupancy"]]) for one in states], in_2020[::2], "covid-19"),
+        "US states, census alone": (
+            [replace(one, counts=one.counts[["occupancy"]]) for one in states],
+            in_2020[::2],
+            "covid-19",
+        ),
         "US states, with admissions": (hospitals, pd.date_range("2020-10-10", "2021-06-05", **every), "covid-19"),
         "ERVISS, by the ensemble": (
             regions_of(source="erviss", disease="covid-19-omicron"),
@@ -85,7 +89,9 @@ def on_a_day(job):
     known = [one.between(until=day) for one in regions if one.counts.index[0] < day]
     own = [one for one in known if one.region in chosen]
     pool = Pool(known)
-    plans, pool = plan_forecasts(own, FitSettings(disease=disease), "auto", lambda: pool.with_history(epifit.Settings()))
+    plans, pool = plan_forecasts(
+        own, FitSettings(disease=disease), "auto", lambda: pool.with_history(epifit.Settings())
+    )
     rows, final = [], {one.region: one for one in regions}
     for key, item in dispatch(plans, pool, day).items():
         with suppress(epifit.EpifitError):

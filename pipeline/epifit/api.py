@@ -29,7 +29,7 @@ from epifit.observation.truncation import final_quantiles
 from epifit.plan.given.inputs import settings_for
 from epifit.plan.resolve import make_plan
 from epifit.progress import Progress, silent
-from epifit.result import Fit
+from epifit.result import Axes, Fit
 from epifit.series import CaseSeries
 from epifit.settings.fit import FitSettings
 from epifit.settings.job import Settings, load_settings
@@ -252,11 +252,12 @@ def forecast(
     )
 
 
-def plot_forecast(forecast: Forecast) -> "Figure":
+def plot_forecast(forecast: Forecast, *, ax: Axes = None) -> "Figure":
     """Draw a forecast as a fan chart, after the weeks that were reported.
 
     Args:
         forecast: The result of `forecast` or `Fit.forecast`.
+        ax: Matplotlib axes to draw on, in place of a new figure. One takes the first panel, and more take the next.
 
     Returns:
         A matplotlib figure.
@@ -267,7 +268,7 @@ def plot_forecast(forecast: Forecast) -> "Figure":
     from epifit.report.drawing.figure import as_figure
     from epifit.report.forecasts import fan_chart
 
-    return as_figure(fan_chart(forecast))
+    return as_figure(fan_chart(forecast), ax)
 
 
 def score_forecasts(

@@ -5,7 +5,7 @@ from dataclasses import fields
 from datetime import date
 from html import escape
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -34,10 +34,12 @@ from epifit.settings.sections import Scenario, validated
 from epifit.storage import netcdf
 
 if TYPE_CHECKING:
+    import matplotlib.axes
     from matplotlib.figure import Figure
 
 _OF_LATEST = ("groups", "design", "density", "least_squares", "objective_value", "best_values", "dates_check")
 
+Axes: TypeAlias = "matplotlib.axes.Axes | Sequence[matplotlib.axes.Axes] | None"
 Day = date | str | None
 Scenarios = Sequence[Scenario | Mapping[str, Any]] | None
 
@@ -485,8 +487,11 @@ class Fit(FitRecord):
         """
         return checks.predictive_checks(self)
 
-    def plot_fit(self) -> "Figure":
+    def plot_fit(self, *, ax: Axes = None) -> "Figure":
         """Draw the counts against the fit.
+
+        Args:
+            ax: Matplotlib axes to draw on, in place of a new figure. One takes the first panel, and more take the next.
 
         Returns:
             A matplotlib figure.
@@ -497,10 +502,13 @@ class Fit(FitRecord):
         from epifit.report.drawing.figure import as_figure
         from epifit.report.figures.curves import fit_chart
 
-        return as_figure(fit_chart(self))
+        return as_figure(fit_chart(self), ax)
 
-    def plot_transmission(self) -> "Figure":
+    def plot_transmission(self, *, ax: Axes = None) -> "Figure":
         """Draw α, R and the reporting rates over time.
+
+        Args:
+            ax: Matplotlib axes to draw on, in place of a new figure. One takes the first panel, and more take the next.
 
         Returns:
             A matplotlib figure.
@@ -511,15 +519,16 @@ class Fit(FitRecord):
         from epifit.report.drawing.figure import as_figure
         from epifit.report.figures.curves import transmission_chart
 
-        return as_figure(transmission_chart(self))
+        return as_figure(transmission_chart(self), ax)
 
-    def plot_scenarios(self, until: Day = None, custom: Scenarios = None) -> "Figure":
+    def plot_scenarios(self, until: Day = None, custom: Scenarios = None, *, ax: Axes = None) -> "Figure":
         """Draw cumulative deaths, or else infections, under each scenario.
 
         Args:
             until: The last date. The default is `project_to`, or eight weeks past the data.
             custom: Your own scenarios, each a `Scenario` or a dict of its fields. The default is those in the fit's
                 settings.
+            ax: Matplotlib axes to draw on, in place of a new figure. One takes the first panel, and more take the next.
 
         Returns:
             A matplotlib figure.
@@ -538,10 +547,13 @@ class Fit(FitRecord):
             reported,
             self.premises.interventions,
         )
-        return as_figure(chart)
+        return as_figure(chart, ax)
 
-    def plot_immunity(self) -> "Figure":
+    def plot_immunity(self, *, ax: Axes = None) -> "Figure":
         """Draw who was protected and by what, and the share ever infected. It needs a fit of a whole epidemic.
+
+        Args:
+            ax: Matplotlib axes to draw on, in place of a new figure. One takes the first panel, and more take the next.
 
         Returns:
             A matplotlib figure.
@@ -552,13 +564,14 @@ class Fit(FitRecord):
         from epifit.report.drawing.figure import as_figure
         from epifit.report.figures.epidemic import immunity_chart
 
-        return as_figure(immunity_chart(self.latest))
+        return as_figure(immunity_chart(self.latest), ax)
 
-    def plot_corner(self, names: Sequence[str] | None = None) -> "Figure":
+    def plot_corner(self, names: Sequence[str] | None = None, *, ax: Axes = None) -> "Figure":
         """Draw the posterior of each pair of parameters.
 
         Args:
             names: The parameters to show. The default is the main ones.
+            ax: Matplotlib axes to draw on, in place of a new figure. Each takes the first parameter against another.
 
         Returns:
             A matplotlib figure.
@@ -568,13 +581,14 @@ class Fit(FitRecord):
         """
         from epifit.report.figures.plots import corner_figure
 
-        return corner_figure(self.latest, names)
+        return corner_figure(self.latest, names, ax)
 
-    def plot_traces(self, names: Sequence[str] | None = None) -> "Figure":
+    def plot_traces(self, names: Sequence[str] | None = None, *, ax: Axes = None) -> "Figure":
         """Draw the paths of a few of the sampler's walkers, which should overlap and show no drift.
 
         Args:
             names: The parameters to show. The default is the main ones.
+            ax: Matplotlib axes to draw on, in place of a new figure. One takes the first panel, and more take the next.
 
         Returns:
             A matplotlib figure.
@@ -585,10 +599,13 @@ class Fit(FitRecord):
         from epifit.report.drawing.figure import as_figure
         from epifit.report.figures.parameters import trace_chart
 
-        return as_figure(trace_chart(self.latest, names))
+        return as_figure(trace_chart(self.latest, names), ax)
 
-    def plot_priors(self) -> "Figure":
+    def plot_priors(self, *, ax: Axes = None) -> "Figure":
         """Draw each parameter's posterior over its prior.
+
+        Args:
+            ax: Matplotlib axes to draw on, in place of a new figure. One takes the first panel, and more take the next.
 
         Returns:
             A matplotlib figure.
@@ -599,7 +616,7 @@ class Fit(FitRecord):
         from epifit.report.drawing.figure import as_figure
         from epifit.report.figures.parameters import prior_chart
 
-        return as_figure(prior_chart(self.latest))
+        return as_figure(prior_chart(self.latest), ax)
 
     def __repr__(self) -> str:
         return f"<Fit of {self.model} to {self.series.title}, up to {self.series.last_date:%Y-%m-%d}: {self.status}>"

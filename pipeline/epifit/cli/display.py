@@ -168,6 +168,30 @@ def warn_of_data(result: "JobResult") -> None:
             warn(f"Warning: {', '.join(names) if len(names) <= _MOST_NAMED else f'{len(names)} regions'}: {caution}")
 
 
+def print_briefings(result: "JobResult", as_json: bool) -> None:
+    from epifit.forecasting.briefing.summarising import BriefSummary, briefing_glance
+    from epifit.report.briefing import briefing_row
+
+    if as_json:
+        print_job(result, as_json)
+        return
+    warn_of_faults(result)
+    if len(result.regions) == 1 and isinstance(one := result.regions[0], BriefSummary):
+        subject, sentence, tiles = briefing_glance(one)
+        say(f"{subject} in {one.title}: {one.status}")
+        lines = [*(f"DO NOT RELY ON THIS. {fault}" for fault in one.faults), sentence]
+        lines += [f"{tile.label}: {tile.value}. {tile.detail}" for tile in tiles]
+        for line in (*lines, *one.changes, *(f"Note: {note}" for note in one.cautions)):
+            say(f"  {line}")
+        print_paths(one)
+    else:
+        warn_of_data(result)
+        rows = list(map(briefing_row, result.regions))
+        headings = list(dict.fromkeys(heading for row in rows for heading in row))
+        print_table(headings, ([row.get(heading) for heading in headings] for row in rows))
+    print_conclusions(result)
+
+
 def print_conclusions(result: "JobResult") -> None:
     for line in result.conclusions:
         say(line)

@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from epifit.commands.ingest import chosen_series
+from epifit.commands.jobs.hub_table import in_the_hubs_terms
 from epifit.commands.jobs.index import report_links
 from epifit.commands.jobs.results import JobResult
 from epifit.errors import EpifitError, InputError
@@ -17,9 +18,9 @@ from epifit.execution.gathering import gather
 from epifit.execution.processes import Lost, usable_cores
 from epifit.files import safe_name, write_files
 from epifit.fit.compiling import compile_kernels
-from epifit.forecasting.dispatcher import Dispatched, dispatch, finish
+from epifit.forecasting.dispatcher import Dispatched, dispatch, finish, reference_of
 from epifit.forecasting.hubs.metadata import model_metadata, read_schema
-from epifit.forecasting.hubs.submission import hub_file, location_of
+from epifit.forecasting.hubs.submission import check_locations, hub_file, location_of
 from epifit.forecasting.hubs.targets import matching_targets
 from epifit.forecasting.hubs.tasks import HubTask, read_tasks
 from epifit.forecasting.result import Forecast
@@ -29,6 +30,7 @@ from epifit.ingest.inputs.pool import Origin, Pool, pool_of
 from epifit.ingest.selection import open_catalogue
 from epifit.plan.forecasts.methods import ENSEMBLE, ForecastPlan, plan_forecasts
 from epifit.plan.forecasts.trailing import MODEL
+from epifit.plan.given.premises import Premises
 from epifit.progress import Progress, silent
 from epifit.report.forecasts import forecast_index_page, forecast_page
 from epifit.report.page import render
@@ -44,17 +46,23 @@ log = logging.getLogger(__name__)
 Finished = tuple[Forecast, ForecastSummary, dict[str, bytes]]
 
 
-def _finish(item: Dispatched) -> Finished | Lost:
+def _finish(job: tuple[Dispatched, float | None, str | None]) -> Finished | Lost:
+    """With the region's capacity, and the address of its index."""
+    item, capacity, index = job
     try:
         found = finish(item)
     except EpifitError as error:
         return Lost(str(error))
-    summary = summarise_forecast(found)
-    return replace(found, fit=None), summary, render(forecast_page(found, summary))
+    summary = summarise_forecast(found, capacity)
+    return replace(found, fit=None), summary, render(replace(forecast_page(found, summary), index=index))
 
 
 def planned_forecasts(
-    settings: Settings, catalogue: Catalogue, chosen: Sequence[CaseSeries], learn: bool = True
+    settings: Settings,
+    catalogue: Catalogue,
+    chosen: Sequence[CaseSeries],
+    learn: bool = True,
+    beds: bool = False,
 ) -> tuple[dict[str, ForecastPlan | InputError], Pool | None]:
     """Without `learn`, the past seasons are not downloaded."""
 
@@ -62,7 +70,17 @@ def planned_forecasts(
         pool = pool_of(Origin(settings).all_regions(catalogue), chosen, settings)
         return pool.with_history(settings) if learn else pool
 
-    return plan_forecasts(chosen, settings.for_fit(), settings.method, read_pool)
+    return plan_forecasts(chosen, settings.for_fit(), settings.method, read_pool, beds)
+
+
+def capacities_of(settings: Settings, chosen: Sequence[CaseSeries]) -> dict[str, float]:
+    """By region, for those that have one."""
+    found = {series.region: beds for series in chosen if (beds := settings.capacity_of(series))}
+    if unknown := [word for word in settings.capacity if word and not any(one.is_called(word) for one in chosen)]:
+        log.warning("The capacity of %s was not used: it is none of the chosen regions.", ", ".join(unknown))
+    if "" in settings.capacity and len(found) > len(settings.capacity):
+        log.warning("One capacity is taken for each of several regions. For their own, give --capacity REGION=N.")
+    return found
 
 
 def _with_the_hubs_regions(settings: Settings, catalogue: Catalogue, tasks: Sequence[HubTask]) -> Settings:
@@ -98,13 +116,17 @@ def _write_hubverse(done: Sequence[Finished], folder: Path) -> JobResult:
 
 
 def _write_for_hub(
-    done: Sequence[Finished], folder: Path, tasks: Sequence[HubTask], schema: dict[str, Any] | None
+    done: Sequence[Finished],
+    folder: Path,
+    tasks: Sequence[HubTask],
+    schema: dict[str, Any] | None,
+    in_table: dict[str, set[str]],
 ) -> JobResult:
     forecasts = [forecast for forecast, *_ in done]
     signals = " and ".join(dict.fromkeys(name for forecast in forecasts for name in forecast.paths))
     inputs = f"Weekly {signals}. {forecasts[0].series.credit}".strip()
     metadata = model_metadata(folder / "model-metadata", schema, inputs, ENSEMBLE in {one.method for one in forecasts})
-    found = hub_file(forecasts, tasks, metadata.model_id)
+    found = hub_file(forecasts, tasks, metadata.model_id, in_table)
     path = write_files(folder / "model-output" / metadata.model_id, {found.name: csv_text(found.table).encode()})
     errors, passed = [*found.misfits, *metadata.misfits], found.deadline and found.deadline < date.today()
     late = [f"The hub's deadline for this round was {found.deadline}, and has passed."] if passed else []
@@ -141,23 +163,30 @@ def forecast_regions(settings: Settings, progress: Progress = silent) -> JobResu
         False
     """
     tell_unused(settings, "forecast")
-    tasks, own = read_tasks(settings.hub) if settings.hub else [], settings.for_fit()
+    tasks = read_tasks(settings.hub) if settings.hub else []
+    settings, in_table = in_the_hubs_terms(settings, tasks) if tasks else (settings, {})
     schema = read_schema(settings.hub) if settings.hub else None
     catalogue = open_catalogue(settings, progress)
     found = chosen_series(_with_the_hubs_regions(settings, catalogue, tasks), progress, catalogue=catalogue)
     chosen = [series for series in found.values() if isinstance(series, CaseSeries)]
-    if tasks and chosen:  # a hub for another disease is refused before the work
-        signals = list(dict.fromkeys(name for series in chosen for name in series.reported))
-        asked = {target.signal for target in matching_targets(tasks, signals, own.for_region(chosen[0]).disease)}
-        found = _reporting(found, asked) if settings.all else found
+    if tasks and chosen:  # a hub for another disease, or for other places, is refused before the work
+        premises, reported = Premises.of(settings.for_fit().for_region(chosen[0])), {*catalogue.table}
+        kinds = {one.name: one.kind for one in premises.disease.signals if one.name in reported and not one.stay}
+        check_locations(chosen, targets := matching_targets(tasks, kinds, premises.preset, in_table))
+        found = _reporting(found, {target.signal for target in targets}) if settings.all else found
         chosen = [series for series in found.values() if isinstance(series, CaseSeries)]
     paths.check_writable(paths.source_folder(settings))
-    plans, pool = planned_forecasts(settings, catalogue, chosen)
+    plans, pool = planned_forecasts(settings, catalogue, chosen, beds=bool(settings.capacity))
+    capacities = capacities_of(settings, chosen)
     if pool:
         progress("learning from past seasons", 0.0)
     begun = dispatch(plans, pool, threads=settings.jobs or usable_cores())
-    jobs = [series if isinstance(series, InputError) else begun[key] for key, series in found.items()]
-    if any(isinstance(job, ForecastPlan) for job in jobs) and not settings.scheduler:
+    latest = f"{max(filter(None, map(reference_of, begun.values())), default=date.min):%Y-%m-%d}"
+    index = f"../../{latest}/index.html" if len(found) > 1 else None
+    jobs = [
+        (one if isinstance(one, InputError) else begun[key], capacities.get(key), index) for key, one in found.items()
+    ]
+    if any(isinstance(item, ForecastPlan) for item in begun.values()) and not settings.scheduler:
         compile_kernels()
     results = gather(_finish, jobs, "forecast", progress, settings.jobs, settings.scheduler)
     if not (done := [result for result in results if not isinstance(result, Lost)]):
@@ -166,13 +195,13 @@ def forecast_regions(settings: Settings, progress: Progress = silent) -> JobResu
     folder = paths.source_folder(settings).absolute() / "_forecasts"
     for _, summary, files in done:
         summary.report = str(write_files(folder / summary.reference_date / safe_name(summary.region), files))
-    written = _write_for_hub(done, folder, tasks, schema) if settings.hub else _write_hubverse(done, folder)
+    written = _write_for_hub(done, folder, tasks, schema, in_table) if settings.hub else _write_hubverse(done, folder)
     summaries: list[Summary] = [
         failure(key, MODEL.name, result.reason) if isinstance(result, Lost) else result[1]
         for key, result in zip(found, results, strict=True)
     ]
     if len(summaries) > 1:
-        dated = folder / max(summary.reference_date for _, summary, _ in done)
+        dated = folder / latest
         page = forecast_index_page(catalogue.source, catalogue.credit, summaries, report_links(summaries, dated))
         written.page = write_files(dated, render(page, "index"))
     return replace(written, regions=summaries)

@@ -15,7 +15,7 @@ from epifit.progress import Progress, silent
 from epifit.settings.job import Settings
 from epifit.settings.usage import tell_unused
 from epifit.storage import netcdf
-from epifit.storage.paths import STATE_FILE, region_folders
+from epifit.storage.paths import STATE_FILE, index_link, region_folders
 from epifit.storage.region_store import RegionStore, locked
 from epifit.summary import Summary, failure
 
@@ -27,7 +27,9 @@ def _rebuilt(path: Path, folder: Path, settings: Settings) -> Summary:
     record = RegionStore(path.parent).read() if path.name == FIT_FILE else netcdf.read(path)
     record = replace(record, premises=record.premises.shown_with(settings))
     summary = summarise(record)
-    page = write_files(folder, render(region_page(record, summary), "report" if path.name == FIT_FILE else path.stem))
+    index = index_link(folder, record.premises.settings) if (folder / STATE_FILE).exists() else None
+    files = render(replace(region_page(record, summary), index=index), "report" if path.name == FIT_FILE else path.stem)
+    page = write_files(folder, files)
     summary.path, summary.report = str(path.absolute()), str(page.absolute())
     return summary
 

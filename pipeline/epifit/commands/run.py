@@ -113,6 +113,7 @@ def carry_out(
     """The caller holds the lock. A region that fails is marked, and the others go on."""
     tasks = [task for task in planned.values() if isinstance(task, Task)]
     credit, indexed = tasks[0].series.credit if tasks else "", indexed and bool(tasks) and len(planned) > 1
+    tasks = [replace(task, index=paths.index_link(task.folder, settings, indexed)) for task in tasks]
     # A total needs every region's counterfactual. Only for that are the draws of a current fit read again.
     summed = indexed and all(
         task.known.lowest_alpha is not None or task.known.lives_saved_by_vaccination for task in tasks if task.known

@@ -44,6 +44,13 @@ def dispatch(
     return found
 
 
+def reference_of(item: Dispatched) -> pd.Timestamp | None:
+    """The end of its last week of data."""
+    if isinstance(item, ForecastPlan):
+        return item.series.weeks.last_whole_week(item.series.counts.index)
+    return item.reference_date if isinstance(item, Forecast) else None
+
+
 def finish(item: Dispatched, reference: pd.Timestamp | None = None, full: bool = False) -> Forecast:
     """With `full`, the single method samples until its chains converge."""
     if isinstance(item, InputError):

@@ -134,7 +134,9 @@ def summarise_forecast(forecast: Forecast, capacity: float | None = None) -> For
         summary.cautions += unused_measures(seasons, premises)
         summary.weekly = season_curve(seasons[0], forecast.signals[seasons[0].signal], forecast.series, coverage=95)
     else:
-        name = "deaths" if "deaths" in forecast.paths else next(iter(forecast.paths))
+        name = next(
+            one for one in (*["admissions"] * plan.wants_beds, "deaths", *forecast.paths) if one in forecast.paths
+        )
         weeks = forecast.reported(name)
         weeks = weeks.reindex(pd.date_range(end=forecast.reference_date, periods=min(len(weeks), 52), freq=WEEK))
         summary.weekly = weekly_curve(forecast.signals[name], population, weeks, forecast.paths[name], coverage=95)

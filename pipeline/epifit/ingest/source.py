@@ -49,6 +49,8 @@ class Source:
     snapshots: dict[str, Snapshots] = field(default_factory=dict, hash=False)  # of `COUNTS`, and of companions
     live: bool = False
     weekly_counts: tuple[str, ...] = ()  # columns that hold each week's new count, not a running total
+    # Columns that hold the part of the first of those within a band of ages, as (first age, last age).
+    age_columns: dict[str, tuple[int, int]] = field(default_factory=dict, hash=False)
     disease: str | None = None
     northern: bool = False
     follows_ilinet: bool = False

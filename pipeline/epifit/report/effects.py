@@ -72,8 +72,7 @@ def _region_panel(series: CaseSeries, found: RegionComparison) -> Panel:
     if found.kind == "deaths":
         weekly = series.counts["deaths"].dropna()[found.dates[0] : found.dates[-1]][::-14][::-1]
         curves.append(Curve("reported", weekly.index, weekly, colour=INK, stroke="dots", exact=True))
-    top = max(1.1 * found.without[0, -1], min(found.without[2, -1], 4 * found.without[0, -1]), found.fitted[2, -1], 1.0)
-    return Panel(f"{series.title}: {found.kind}", curves, y=Scale(0.0, top))
+    return Panel(f"{series.title}: {found.kind}", curves)
 
 
 def _regions_section(answer: Answer) -> Section:

@@ -46,10 +46,10 @@ def all_deaths_section(record: FitRecord) -> Section | None:
     table = pd.DataFrame(
         {
             "date": totals.index,
-            "reported so far": curves[1].y,
-            "all so far": whole.y,
-            "lower": whole.lower,
-            "upper": whole.upper,
+            "cumulative reported": curves[1].y,
+            "cumulative all": whole.y,
+            "cumulative all, lower": whole.lower,
+            "cumulative all, upper": whole.upper,
         }
     )
     caption = "Deaths from the disease, reported or not, with the 90% interval. " + (excess.credit if excess else "")

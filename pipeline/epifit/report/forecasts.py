@@ -9,13 +9,14 @@ from epifit.analysis.statements.glance import glance_of
 from epifit.analysis.statements.nation import whole_of
 from epifit.forecasting.result import MEMBER_TITLES, Forecast
 from epifit.forecasting.scoring import median_and_95
-from epifit.forecasting.summarising import ForecastSummary
-from epifit.ingest.inputs import history
+from epifit.forecasting.summarising import ForecastSummary, ForecastWeek
+from epifit.ingest.places import US_SOURCES
 from epifit.observation.truncation import final_quantiles
-from epifit.report.drawing.chart import INK, STROKES, VERMILION, Chart, Curve, Panel
+from epifit.report.briefing import beds_section, credit_of
+from epifit.report.drawing.chart import GREY, INK, STROKES, VERMILION, Chart, Curve, Panel
 from epifit.report.figures.curves import provisional, signal_panel
 from epifit.report.figures.seasons import weeks_chart
-from epifit.report.index import listing, with_lead
+from epifit.report.index import listing, state_links, trend_map, with_lead
 from epifit.report.page import Block, Lead, Page, Picture, Section, Table
 from epifit.report.season_section import season_picture, season_section
 from epifit.summary import Summary
@@ -34,7 +35,18 @@ def _fan_panel(forecast: Forecast, subject: str) -> Panel:
     curves.append(Curve("median", weeks, np.median(paths, axis=0)))
     signal, reported = forecast.signals[subject], forecast.reported(subject).iloc[-forecast.weeks_fitted :]
     curves.append(Curve("", reported.index, reported, colour=INK, width=1))
-    curves.append(Curve("reported", reported.index, reported, colour=INK, stroke="dots", exact=signal.is_count))
+    exact = subject not in forecast.beds or forecast.beds[subject].reported
+    label = "reported" if exact else "implied by admissions"
+    curves.append(
+        Curve(
+            label,
+            reported.index,
+            reported,
+            colour=INK if exact else GREY,
+            stroke="dots",
+            exact=exact and signal.is_count,
+        )
+    )
     if subject in forecast.nowcast_signals:
         series = forecast.series
         final = final_quantiles(series.counts[subject], series.publication.revisions[subject], (0.025, 0.5, 0.975))
@@ -50,19 +62,26 @@ def fan_chart(forecast: Forecast) -> Chart:
     )
 
 
+def weeks_table(name: str, weeks: Sequence[ForecastWeek]) -> Table:
+    present = " Occupancy is the people present on its last day." * any("occupancy" in one.series for one in weeks)
+    return Table(name, pd.DataFrame(weeks), f"The forecast for each week, with its 95% interval.{present}")
+
+
 def forecast_page(forecast: Forecast, summary: ForecastSummary) -> Page:
     series = forecast.series
     blocks: list[Block] = [
         Picture("fan", fan_chart(forecast), "The weeks as reported, and the forecast."),
-        Table("summary", pd.DataFrame(summary.weeks)),
+        weeks_table("summary", summary.weeks),
     ]
     sections = [Section("Forecast", blocks)]
     if outlook := summary.season:
-        sections.append(season_section(forecast.seasons[outlook.signal], outlook))
+        sections.append(season_section(forecast.seasons[outlook.signal], outlook, next_weeks=False))
         picture = season_picture(forecast.seasons[outlook.signal], summary, forecast.plan.premises)
     else:
         assert summary.weekly
-        picture = Picture("lead", weeks_chart(series.title, summary.weekly), "As reported, and forecast.", saved=False)
+        picture = Picture("lead", weeks_chart(series.title, summary.weekly), "As reported, and forecast.")
+    if summary.capacity:
+        sections.insert(0, beds_section(forecast.beds, summary))
     if forecast.members:
         caption = (
             "Each member on its own. The mechanistic one is the transmission model, and the learned one the trees."
@@ -79,7 +98,7 @@ def forecast_page(forecast: Forecast, summary: ForecastSummary) -> Page:
         summary.basis,
         summary.faults,
         summary.cautions,
-        f"{series.credit} {history.CREDIT}" if "ILINet" in forecast.learnt_from else series.credit,
+        credit_of([forecast]),
         Lead(*glance_of(summary), [picture]),
     )
 
@@ -106,6 +125,11 @@ def forecast_index_page(source: str, credit: str, summaries: Sequence[Summary], 
     sections = [
         *listing("What failed", "error", summaries, [one.error or "" for one in summaries], links),
         Section("Forecasts", [table]),
+        *[
+            Section("Map", maps)
+            for maps in [trend_map(made, state_links(summaries, links))]
+            if maps and source in US_SOURCES
+        ],
         *listing(
             "Warnings", "warning", summaries, [" ".join([*one.faults, *one.cautions]) for one in summaries], links
         ),

@@ -12,15 +12,18 @@ from epifit.analysis.statements.overview import Overview
 from epifit.analysis.statements.tiles import capital
 from epifit.ingest.places import US_SOURCES, us_state
 from epifit.report.drawing.axes import short
+from epifit.report.drawing.chart import day_number
 from epifit.report.figures.curves import scenario_chart
 from epifit.report.figures.seasons import weeks_chart, weeks_panel
 from epifit.report.figures.tile_map import tile_map
 from epifit.report.page import Block, Card, Cards, Lead, Page, Picture, Section, Table
 from epifit.report.shared_sections import scenario_table
-from epifit.summary import Summary
+from epifit.summary import TRENDS, Summary
 from epifit.wording import people, span
 
 _MOST_NAMED = 4
+SORTING = "Click a heading to sort."
+Links = Mapping[str, str | None] | None  # to reports, by postal code
 
 
 def _row(summary: Summary) -> dict[str, Any]:
@@ -54,7 +57,13 @@ def _row(summary: Summary) -> dict[str, Any]:
     }
 
 
-def state_maps(saved: Mapping[str, float], lowest: Mapping[str, float], basis: str = "Medians") -> list[Block]:
+def trend_order(regions: Sequence[Summary | None]) -> list[float | None]:
+    return [TRENDS.index(one.trend) if one and one.trend else None for one in regions]
+
+
+def state_maps(
+    saved: Mapping[str, float], lowest: Mapping[str, float], basis: str = "Medians", links: Links = None
+) -> list[Block]:
     """Of lives saved and the lowest alpha, by region. What is no state is left out."""
     saved, lowest = (
         {state.postal: value for region, value in values.items() if (state := us_state(region))}
@@ -66,6 +75,7 @@ def state_maps(saved: Mapping[str, float], lowest: Mapping[str, float], basis: s
             "Lives saved by the last data day",
             saved,
             lambda v: short(float(f"{round(v):.2g}")),
+            links or {},
             log=True,
         )
         blocks.append(
@@ -74,7 +84,7 @@ def state_maps(saved: Mapping[str, float], lowest: Mapping[str, float], basis: s
             )
         )
     if lowest:
-        figure = tile_map("α at its lowest", lowest, "{:.2f}".format)
+        figure = tile_map("α at its lowest", lowest, "{:.2f}".format, links or {})
         blocks.append(
             Picture(
                 "map-alpha", figure, f"The lowest α within the data, by state. {basis}; lower is a stronger response."
@@ -92,7 +102,11 @@ def listing(
     return [Section(title, [Table(column, table, "", [link for *_, link in rows])])] if rows else []
 
 
-def _trend_map(fitted: list[Summary]) -> list[Block]:
+def state_links(regions: Sequence[Summary], links: Sequence[str | None]) -> dict[str, str | None]:
+    return {state.postal: link for one, link in zip(regions, links, strict=True) if (state := us_state(one.region))}
+
+
+def trend_map(fitted: Sequence[Summary], links: Links) -> list[Block]:
     chances = {
         state.postal: one.trend_chance
         for one in fitted
@@ -103,7 +117,7 @@ def _trend_map(fitted: list[Summary]) -> list[Block]:
     title, what = "Chance that infections are growing", "R is above 1 on the last data day"
     if any(one.chance_rising is not None for one in fitted):
         title, what = "Chance of a rise", "the next two weeks are on average above the last"
-    figure = tile_map(title, chances, _chance_label, diverging=True)
+    figure = tile_map(title, chances, _chance_label, links or {}, diverging=True)
     return [Picture("map-growth", figure, f"The chance that {what}, by state.")]
 
 
@@ -180,11 +194,20 @@ def with_lead(
 def index_page(source: str, credit: str, overview: Overview, links: Sequence[str | None]) -> Page:
     table = pd.DataFrame(map(_row, overview.regions)).dropna(axis=1, how="all")
     table = table.round(dict.fromkeys(("lives saved", "lower", "upper", "with early saturation", "deaths fitted"), 0))
-    sections = [Section("Regions", [Table("regions", table, "Click a heading to sort.", links, sortable=True)])]
+    keys: dict[str, list[float | None]] = {
+        "trend": trend_order(overview.regions),
+        "peak weeks (90%)": [
+            day_number(one.season.peak_week.median) if one.season else None for one in overview.regions
+        ],
+    }
+    sections = [Section("Regions", [Table("regions", table, SORTING, links, sortable=True, sort_keys=keys)])]
     fitted = [one for one in overview.regions if not one.failed]
     saved = {one.region: one.lives_saved.median for one in fitted if one.lives_saved}
     lowest = {one.region: one.lowest_alpha for one in fitted if one.lowest_alpha is not None}
-    if source.startswith(US_SOURCES) and (maps := state_maps(saved, lowest) or _trend_map(fitted)):
+    by_state = state_links(overview.regions, links)
+    if source.startswith(US_SOURCES) and (
+        maps := state_maps(saved, lowest, links=by_state) or trend_map(fitted, by_state)
+    ):
         sections.insert(0, Section("Maps", maps))
     if overview.total is not None:
         figure = scenario_chart(overview.total, "All regions", overview.last_data)

@@ -29,7 +29,7 @@ def _panels(record: FitRecord, summary: Summary) -> dict[str, Panel]:
 def outbreak_picture(record: FitRecord, summary: Summary) -> Picture:
     name, panel = next(iter(_panels(record, summary).items()))
     caption = "Reports by the week, the fit, and the next weeks. Bands hold 90%."
-    return Picture("lead", Chart(f"{record.series.title}: {name}", [panel], 250), caption, saved=False)
+    return Picture("lead", Chart(f"{record.series.title}: {name}", [panel], 250), caption)
 
 
 def next_weeks_section(record: FitRecord, summary: Summary) -> Section | None:

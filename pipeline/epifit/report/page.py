@@ -2,11 +2,13 @@
 
 import base64
 import io
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from importlib.resources import files as package_files
 from typing import TYPE_CHECKING, Any, NamedTuple
+from urllib.parse import quote
 
 import numpy as np
 import pandas as pd
@@ -37,14 +39,14 @@ class Picture:
     name: str
     figure: "Chart | Figure"
     caption: str
-    saved: bool = True  # False for a chart that is part of another
 
 
 @dataclass
 class Table:
     """`links` gives each row's first cell an address. A table that is not `shown` is only written as CSV.
 
-    Columns that are `left_out` are likewise only in the file.
+    Columns that are `left_out` are likewise only in the file. A `sortable` column goes by the number that its cells
+    begin with, or by its `sort_keys`.
     """
 
     name: str
@@ -54,6 +56,7 @@ class Table:
     shown: bool = True
     sortable: bool = False
     left_out: Sequence[str] = ()
+    sort_keys: Mapping[str, Sequence[float | None]] = field(default_factory=dict)
 
 
 @dataclass
@@ -108,14 +111,22 @@ class Page:
     cautions: list[str] = field(default_factory=list)
     credit: str = ""
     lead: Lead | None = None
+    index: str | None = None  # the address of the page over all its job's regions
 
 
 class _Cell(NamedTuple):
     text: str
     value: float | None = None
+    key: float | None = None  # to sort a text by
 
 
-def _cell(value: Any) -> _Cell:
+def _leading_number(text: str) -> float | None:
+    """A bound, as in "over 99%", goes just past its number."""
+    found = re.match(r"(over |under )?(-?\d[\d,]*(?:\.\d+)?)(?=$|[ %])", text, re.IGNORECASE)
+    return found and float(found[2].replace(",", "")) + {"over ": 0.5, "under ": -0.5}.get(str(found[1]).lower(), 0.0)
+
+
+def _cell(value: Any, key: float | None = None) -> _Cell:
     if isinstance(value, bool | np.bool_):
         return _Cell("yes" if value else "no")
     if pd.isna(value):
@@ -124,20 +135,22 @@ def _cell(value: Any) -> _Cell:
         return _Cell(f"{value:,}", float(value))
     if isinstance(value, float | np.floating):
         return _Cell(number(float(value)), float(value))
-    return _Cell(f"{value:%Y-%m-%d}" if isinstance(value, pd.Timestamp) else str(value))
+    text = f"{value:%Y-%m-%d}" if isinstance(value, pd.Timestamp) else str(value)
+    return _Cell(text, key=_leading_number(text) if key is None else key)
 
 
 def _picture(picture: Picture, prefix: str, files: dict[str, bytes | Chart]) -> dict[str, Any]:
     figure, path = picture.figure, f"{prefix}figures/{picture.name}.png"
+    about = {"caption": picture.caption, "file": quote(path)}
     if isinstance(figure, Chart):
-        files |= {path: figure} if picture.saved else {}
-        return {"kind": "chart", "caption": picture.caption, "content": as_html(figure), "lead": False}
+        files[path] = figure
+        return about | {"kind": "chart", "content": as_html(figure), "lead": False}
     if engine := figure.get_layout_engine():  # once here, where savefig would add a whole draw
         engine.execute(figure)
         figure.set_layout_engine(None)
     figure.savefig(buffer := io.BytesIO(), format="png", dpi=110, pil_kwargs={"compress_level": 3})
     files[path] = buffer.getvalue()
-    return {"kind": "picture", "caption": picture.caption, "data": base64.b64encode(buffer.getvalue()).decode()}
+    return about | {"kind": "picture", "data": base64.b64encode(buffer.getvalue()).decode()}
 
 
 def _view(block: Block, prefix: str, files: dict[str, bytes | Chart]) -> dict[str, Any]:
@@ -149,13 +162,18 @@ def _view(block: Block, prefix: str, files: dict[str, bytes | Chart]) -> dict[st
         cards = [vars(one) | {"sketch": as_sketch(one.curve) if one.curve else ""} for one in block.cards]
         return {"kind": "cards", "content": cards}
     if isinstance(block, Table):
-        files[f"{prefix}tables/{block.name}.csv"] = csv_text(block.frame).encode()
+        files[path := f"{prefix}tables/{block.name}.csv"] = csv_text(block.frame).encode()
+        about = {"table": block, "file": quote(path)}
         if not block.shown:
-            return {"kind": "hidden"}
+            return about | {"kind": "file"}
         frame = block.frame.drop(columns=list(block.left_out), errors="ignore")
-        rows = [[_cell(value) for value in row] for row in frame.itertuples(index=False)]
+        keys = [block.sort_keys.get(name, [None] * len(frame)) for name in frame]
+        rows = [
+            [_cell(value, own[place]) for value, own in zip(row, keys, strict=True)]
+            for place, row in enumerate(frame.itertuples(index=False))
+        ]
         numeric = [any(row[i].value is not None for row in rows) for i in range(frame.shape[1])]
-        return {"kind": "table", "table": block, "columns": frame.columns, "rows": rows, "numeric": numeric}
+        return about | {"kind": "table", "columns": frame.columns, "rows": rows, "numeric": numeric}
     return {"kind": "list" if isinstance(block, list) else "text", "content": block}
 
 

@@ -42,7 +42,7 @@ def _lead_picture(record: FitRecord, summary: Summary, projections: list[Project
     caption = "The data against the fit." + " Bands hold 90%." * record.sampled
     if record.latest.problem.observed and summary.weekly.kind == "count" and not summary.weekly.present:
         caption += " A count is marked as adjusted where it was nowcast, repaired or scaled to its period."
-    return Picture("lead", signal_chart(record, name), caption, saved=False)
+    return Picture("lead", signal_chart(record, name), caption)
 
 
 def region_page(record: FitRecord, summary: Summary | None = None) -> Page:

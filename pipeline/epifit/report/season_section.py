@@ -6,6 +6,8 @@ from dataclasses import asdict
 import pandas as pd
 
 from epifit.analysis.seasons.projection import Projection
+from epifit.analysis.statements.weeks import WEEKS_AHEAD
+from epifit.calendar import WEEK
 from epifit.plan.given.premises import Premises
 from epifit.report.drawing.chart import Curve
 from epifit.report.figures.seasons import season_chart
@@ -49,14 +51,22 @@ def _earlier_table(outlook: SeasonOutlook) -> pd.DataFrame:
     return table.rename(columns=lambda name: name.replace("_", " "))
 
 
-def season_section(projection: Projection, outlook: SeasonOutlook) -> Section:
-    weeks = projection.whole.quantile([0.5, 0.05, 0.95]).round(9).T.set_axis(["median", "lower", "upper"], axis=1)
+def _by_week(paths: pd.DataFrame, digits: int) -> pd.DataFrame:
+    weeks = paths.quantile([0.5, 0.05, 0.95]).round(digits).T.set_axis(["median", "lower", "upper"], axis=1)
+    return weeks.rename_axis("week ending").reset_index()
+
+
+def season_section(projection: Projection, outlook: SeasonOutlook, next_weeks: bool = True) -> Section:
     blocks: list[Block] = [
         "The next four weeks are the forecast's. After them the season follows a transmission model in which "
         f"susceptible people run out, which learnt from {projection.learnt_from}. It cannot foresee a new strain, or a "
         "change in reporting.",
-        Table("season", weeks.rename_axis("week ending").reset_index(), shown=False),
+        Table("season", _by_week(projection.whole, 9), shown=False),
     ]
+    if next_weeks:
+        ahead = projection.paths.loc[:, projection.last + WEEK :].iloc[:, :WEEKS_AHEAD]
+        caption = f"The forecast of {projection.signal}, with 90% intervals."
+        blocks.insert(0, Table("forecast", _by_week(ahead, 0 if outlook.total else 6), caption))
     if outlook.scenarios:
         blocks.append(Table("measures", _measure_table(outlook), "What each measure would avert, with 90% intervals."))
     if outlook.earlier:

@@ -26,6 +26,7 @@ from epifit.report.figures.curves import scenario_chart, transmission_chart
 from epifit.report.figures.experiments import experiments_chart
 from epifit.report.figures.parameters import history_chart
 from epifit.report.page import Block, Picture, Section, Table
+from epifit.series import IMPORTED, TESTS
 from epifit.wording import day
 
 
@@ -156,9 +157,9 @@ def data_quality_section(record: FitRecord) -> Section:
         f"{size}A missing report is not a zero, and the stored series stays as reported. "
     )
     blocks: list[Block] = [text + ("Noted, repaired or left out:" if notes else "Nothing needed repair.")]
-    return Section(
-        "Data quality", [*blocks, *([notes] if notes else []), Table("data", record.series.to_frame(), shown=False)]
-    )
+    totals = ["recovered", TESTS, IMPORTED, *(one.name for one in record.premises.disease.signals if one.is_total)]
+    table = record.series.to_frame().rename(columns={name: f"cumulative_{name}" for name in totals})
+    return Section("Data quality", [*blocks, *([notes] if notes else []), Table("data", table, shown=False)])
 
 
 def provenance(record: FitRecord) -> str:

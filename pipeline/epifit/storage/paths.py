@@ -56,8 +56,14 @@ def series_folder(settings: Settings) -> Path:
     return settings.data / "series" / source_folder(settings).name
 
 
-def index_name(settings: Settings) -> str:
+def index_name(settings: FitSettings) -> str:
     return "index" if variant(settings) == "auto" else f"index-{variant(settings)}"
+
+
+def index_link(folder: Path, settings: FitSettings, coming: bool = False) -> str | None:
+    """From a region's `folder` to the page over its source's regions, if there is one or it is `coming`."""
+    link = f"../../{index_name(settings)}.html"
+    return link if coming or (folder / link).resolve().is_file() else None
 
 
 def check_writable(folder: Path) -> None:

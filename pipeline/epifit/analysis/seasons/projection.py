@@ -13,6 +13,12 @@ _GROUP = "season_"
 _DAYS, _ARRAYS = ("last", "end"), ("paths", "earlier", "susceptible")
 
 
+def chance_of_a_rise(paths: pd.DataFrame, week: pd.Timestamp) -> float:
+    """That the two weeks after this one are on average above it. `paths` are over (draw, week)."""
+    last, *ahead = paths.loc[:, week:].to_numpy().T[:3]
+    return float(np.mean(1 + np.sign(np.mean(ahead, axis=0) - last)) / 2)
+
+
 @dataclass(frozen=True, eq=False)
 class Projection:
     """Values are in the signal's own units, but for those that `models.season` defines."""
@@ -41,9 +47,7 @@ class Projection:
 
     @property
     def chance_rising(self) -> float:
-        """That the next two weeks are on average above the last."""
-        last, *ahead = self.paths.loc[:, self.last :].to_numpy().T[:3]
-        return float(np.mean(1 + np.sign(np.mean(ahead, axis=0) - last)) / 2)
+        return chance_of_a_rise(self.paths, self.last)
 
     def to_group(self) -> xr.Dataset:
         scalars = {one.name: getattr(self, one.name) for one in fields(self) if one.name not in _ARRAYS}

@@ -52,7 +52,7 @@ def state_trend(projection: Projection, summary: Summary) -> list[str]:
     return found
 
 
-def _peak(outlook: SeasonOutlook, kind: str) -> str:
+def peak_sentence(outlook: SeasonOutlook, kind: str) -> str:
     week, size = outlook.peak_week, outlook.peak_size
     weeks = (
         f"one of the weeks to {_day(week.lower)} through {_day(week.upper)}"
@@ -142,7 +142,7 @@ def state_season(
     summary.cautions += limits
     summary.limits += limits
     effects = [_averted(one, outlook.signal if kind == "count" else "infections") for one in outlook.scenarios]
-    return [*effects, _peak(outlook, kind), *_totals(outlook, kind)]
+    return [*effects, peak_sentence(outlook, kind), *_totals(outlook, kind)]
 
 
 def unused_measures(projections: Sequence[Projection], premises: Premises) -> list[str]:

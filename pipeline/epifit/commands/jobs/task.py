@@ -47,6 +47,7 @@ class Task:
     total_until: date | None = None  # set when the region is one of several to be added up
     known: Summary | None = None  # set when the stored fit and report are current
     projections: tuple[Projection, ...] = ()  # of its season, to be stored with a new fit
+    index: str | None = None  # the address of the page over all regions, from its report
     parcel: bytes | None = None  # set by `packed`
 
     @property
@@ -134,7 +135,9 @@ def perform(
                 from epifit.report.region import region_page
 
                 progress("writing the report", 0.0)
-                outcome.files = render(region_page(record, outcome.summary), background=begin)
+                outcome.files = render(
+                    replace(region_page(record, outcome.summary), index=task.index), background=begin
+                )
         finally:  # a fit is kept even if it cannot be summarised or reported
             if packed:
                 outcome.files = {FIT_FILE: packed()} | outcome.files

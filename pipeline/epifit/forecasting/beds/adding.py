@@ -12,14 +12,13 @@ from epifit.fit.seeds import region_seed
 from epifit.forecasting.beds.census import (
     MAX_STAY_RATIO,
     PRESET_STAY_SD,
-    WEEKS_BEFORE,
     anchored,
     implied_census,
     learnt_stay,
 )
-from epifit.forecasting.nowcast import last_week_draws
 from epifit.forecasting.result import Beds, Forecast
 from epifit.forecasting.scoring import HORIZONS
+from epifit.forecasting.weekly_paths import overlaid, weekly_paths
 from epifit.forecasting.weekly_table import MOST_WEEKS_BEHIND
 from epifit.observation.signals import Signal
 from epifit.series import INTENSIVE_CARE, OCCUPANCY
@@ -31,7 +30,7 @@ _SUDDEN_ZERO = 20  # a census that falls to 0 from more than this has stopped be
 def _census_signals(forecast: Forecast) -> dict[str, Signal]:
     disease, series = forecast.plan.premises.disease, forecast.series
     found = {name: one for name, one in forecast.plan.signals_of(series).signals.items() if one.stay}
-    if forecast.plan.wants_beds:
+    if forecast.plan.wants_beds or (OCCUPANCY in series.doubtful and OCCUPANCY in series.reported):
         found = {OCCUPANCY: disease.signal(OCCUPANCY)} | found
     if INTENSIVE_CARE in series.reported and INTENSIVE_CARE not in {one.name for one in disease.signals}:
         found[INTENSIVE_CARE] = replace(disease.signal(OCCUPANCY), name=INTENSIVE_CARE)
@@ -48,25 +47,6 @@ def _recent_census(forecast: Forecast, name: str) -> pd.Series | None:
     return census if recent else None
 
 
-def _weekly_paths(forecast: Forecast, name: str) -> pd.DataFrame:
-    """Over (path, week): the last weeks, the forecast, and the rest of any season."""
-    reference, paths = forecast.reference_date, forecast.paths[name]
-    weeks = pd.date_range(end=reference, periods=WEEKS_BEFORE, freq=WEEK)
-    past = forecast.reported(name).clip(lower=0).reindex(weeks).interpolate(limit_direction="both").fillna(0.0)
-    found = pd.DataFrame(
-        np.hstack([np.tile(past, (len(paths), 1)), paths]), columns=weeks.append(forecast.week_ends), dtype=float
-    )
-    if season := forecast.seasons.get(name):
-        return _replaced(found, season.paths.loc[:, : max(season.end, forecast.week_ends[-1])])
-    if (last := last_week_draws(forecast, name)) is not None:
-        found[reference] = last
-    return found
-
-
-def _replaced(paths: pd.DataFrame, others: pd.DataFrame) -> pd.DataFrame:
-    return pd.concat([paths.drop(columns=others.columns, errors="ignore"), others], axis=1).sort_index(axis=1)
-
-
 def _beds(forecast: Forecast, signal: Signal, rng: np.random.Generator) -> Beds | None:
     """None if nothing says how many are present."""
     assert signal.stay
@@ -78,7 +58,7 @@ def _beds(forecast: Forecast, signal: Signal, rng: np.random.Generator) -> Beds 
     if not of_admissions and (census is None or (inflow is None and fitted is None)):
         return None
     stay, scenarios = signal.stay, dict[str, pd.DataFrame]()
-    arrivals = _weekly_paths(forecast, inflow) if inflow else pd.DataFrame()
+    arrivals = weekly_paths(forecast, inflow) if inflow else pd.DataFrame()
     if census is not None and of_admissions:
         stay = learnt_stay(arrivals, census, stay)
     modelled = implied_census(arrivals, stay) if inflow == "admissions" or fitted is None else fitted
@@ -92,7 +72,7 @@ def _beds(forecast: Forecast, signal: Signal, rng: np.random.Generator) -> Beds 
     paths = pd.DataFrame(rng.poisson(expected.clip(upper=most)), columns=expected.columns, dtype=float).clip(upper=most)
     if forecast.plan.wants_beds and (season := forecast.seasons.get(inflow or "")):
         for measure in (one for one in premises.measures if not why_unused(one, season)):
-            changed = implied_census(_replaced(arrivals, with_measure(season, measure, premises)), stay)
+            changed = implied_census(overlaid(arrivals, with_measure(season, measure, premises)), stay)
             scenarios[measure.name] = paths * (changed / modelled)[paths.columns].fillna(1.0)
     length = LengthOfStay(round(stay.mean, 1), learnt=census is not None) if of_admissions else None
     return Beds(so_far, paths, scenarios, length, reported=census is not None)
@@ -106,8 +86,8 @@ def _cautions(forecast: Forecast, signal: Signal, beds: Beds | None) -> list[str
         return [f"There is no forecast of {signal.name}: it has no recent reports."]
     if not beds.reported:
         return [
-            "No recent count of people in hospital is given, so beds follow from admissions and the preset's mean stay "
-            f"of {signal.stay.mean:g} days. If stays here are a quarter longer, so are the beds."
+            "No recent count of people in hospital is given, so beds follow from admissions and the preset's mean "
+            "stay. If stays here are a quarter longer, so are the beds."
         ]
     ratio = beds.stay.mean_days / signal.stay.mean if beds.stay else 1.0
     return [

@@ -8,17 +8,17 @@ import pandas as pd
 
 from epifit.calendar import DAY, WEEK
 from epifit.forecasting.scoring import HORIZONS
+from epifit.forecasting.weekly_paths import WEEKS_BEFORE
 from epifit.observation.delays import interpolation, over_by
 from epifit.observation.signals import Delay
 
-WEEKS_BEFORE = 16  # of admissions, which is longer than nearly every stay
 MAX_STAY_RATIO = 3.0  # to the preset's. Beyond it, the census and the admissions do not count the same people.
 PRESET_STAY_SD = 0.25  # of the log of its mean; our choice
 _STAY_WEEKS = 8  # over which the mean stay is learnt
 _ANCHOR_DAYS = 14  # over which the model's level is matched to the census
 # The rest were chosen on the development regions of benchmarks/beds.py.
 _TREND_WEIGHT = 0.5  # of the census's own trend, beside the model
-_TREND_PERSISTENCE = 0.8  # the share of a week's growth that lasts into the next
+_TREND_PERSISTENCE = 0.75  # the share of a week's growth that lasts into the next
 _LEAST_WEEKLY_SD = 0.05  # of the log census about the forecast
 _VOLATILITY_SHARE = 0.3  # of the SD of its past changes in weekly growth, which is added to that
 _VOLATILITY_WEEKS, _GROWTH_DAYS = 10, 3
@@ -57,7 +57,11 @@ def _level_and_growth(logs: pd.Series) -> tuple[float, float, float]:
     growth = logs.diff(7)
     changes = growth.diff(7)[::-7][:_VOLATILITY_WEEKS].dropna()
     volatility = np.sqrt(np.pi / 2) * changes.abs().mean()
-    return logs.iloc[-1], np.nan_to_num(growth.iloc[-_GROWTH_DAYS:].mean()), np.nan_to_num(volatility, nan=PRESET_STAY_SD)
+    return (
+        logs.iloc[-1],
+        np.nan_to_num(growth.iloc[-_GROWTH_DAYS:].mean()),
+        np.nan_to_num(volatility, nan=PRESET_STAY_SD),
+    )
 
 
 def anchored(

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from itertools import count
@@ -16,11 +16,11 @@ from epifit.forecasting.hubs import derived
 from epifit.forecasting.hubs.metadata import MODEL_ID
 from epifit.forecasting.hubs.rounds import Round, round_after
 from epifit.forecasting.hubs.targets import CONSULTATIONS, Question, Target, matching_targets
-from epifit.forecasting.hubs.tasks import OUTPUT_COLUMNS, WEEK_END, HubTask, misfits
+from epifit.forecasting.hubs.tasks import OUTPUT_COLUMNS, WEEK_END, HubTask, listed, misfits
 from epifit.forecasting.nowcast import last_week_draws
 from epifit.forecasting.result import Forecast
 from epifit.ingest.places import US_SOURCES, country_codes, us_state
-from epifit.series import CaseSeries
+from epifit.series import CaseSeries, folded
 
 _DECIMALS = {"count": 2, "rate": 3, "share": 6, "chance": 6}
 
@@ -38,7 +38,16 @@ def location_of(series: CaseSeries) -> str:
 def hub_location(series: CaseSeries, allowed: Sequence[Any]) -> str | None:
     state = us_state(series.region)
     words = [location_of(series), series.region, *([state.fips] if state else country_codes(series.region))]
-    return next((word for word in words if word in allowed), None)
+    spellings = {folded(str(place)): place for place in allowed}
+    alike = (spellings.get(folded(word)) for word in (series.region, series.name))
+    return next((word for word in words if word in allowed), None) or next(filter(None, alike), None)
+
+
+def _location(series: CaseSeries, target: Target) -> str | None:
+    """None if the hub does not ask this of the region, or the region's rows are of another target."""
+    if target.labels and series.region not in target.labels:
+        return None
+    return hub_location(series, target.task.allowed.get("location", [series.region]))
 
 
 def _summing_to_one(chances: np.ndarray) -> np.ndarray:
@@ -60,7 +69,11 @@ class _Answer:
     def _rounded(self, values: np.ndarray, output_type: str) -> np.ndarray:
         integer = self.target.task.value_rules(output_type).get("type") == "integer"
         whole = integer or self.target.about.get("target_units") == "count"
-        return values.round(0 if whole else _DECIMALS[self.target.kind])
+        if ((values := values * self.target.factor) > (limit := self.target.limit)).any():
+            self.notes.append(
+                f"The hub refuses values of {self.target.name!r} over {limit:g}, so higher ones are written as that."
+            )
+        return values.clip(max=limit).round(0 if whole else _DECIMALS[self.target.kind])
 
     def _rows(self, end: pd.Timestamp | None, *output: Any) -> Iterator[pd.DataFrame]:
         """`output` fills the `OUTPUT_COLUMNS`. There are no rows for a week that the hub has no horizon for."""
@@ -123,8 +136,8 @@ class _Answer:
     def peak(self, weeks: pd.DatetimeIndex) -> Iterator[pd.DataFrame]:
         """`weeks` are those that the hub lists for the peak. If they are another season's, the size is of all ours."""
         forecast, signal = self.forecast, self.target.signal
-        listed = derived.peak_sizes(forecast, signal, weeks)
-        if (sizes := derived.peak_sizes(forecast, signal) if listed is None else listed) is None:
+        among = derived.peak_sizes(forecast, signal, weeks)
+        if (sizes := derived.peak_sizes(forecast, signal) if among is None else among) is None:
             self._left_out("this forecast does not project the season")
         elif self.target.question is Question.PEAK_SIZE:
             yield from self._quantiles(None, sizes)
@@ -167,10 +180,26 @@ def _answers(forecast: Forecast, target: Target) -> bool:
     return target.signal in forecast.paths and forecast.signals[target.signal].kind == target.kind
 
 
-def hub_file(forecasts: Sequence[Forecast], tasks: Sequence[HubTask], model_id: str = MODEL_ID) -> HubFile:
-    """For the latest week that any forecast starts from."""
-    signals = list(dict.fromkeys(name for forecast in forecasts for name in forecast.paths))
-    targets = matching_targets(tasks, signals, forecasts[0].plan.premises.preset)
+def check_locations(regions: Sequence[CaseSeries], targets: list[Target]) -> None:
+    """Refuse, before any forecast is made, regions of which the hub lists none."""
+    _, targets = _in_round(targets, max(one.weeks.last_whole_week(one.counts.index) for one in regions))
+    if not any(_location(series, target) for series in regions for target in targets):
+        theirs = list(dict.fromkeys(place for one in targets for place in one.task.allowed.get("location", ())))
+        raise InputError(
+            f"The hub has no location for {listed([one.region for one in regions])}. For {targets[0].name!r} it has "
+            f"{listed(theirs)}. Name the regions as it does, or check --hub."
+        )
+
+
+def hub_file(
+    forecasts: Sequence[Forecast],
+    tasks: Sequence[HubTask],
+    model_id: str = MODEL_ID,
+    in_table: Mapping[str, Collection[str]] | None = None,
+) -> HubFile:
+    """For the latest week that any forecast starts from. `in_table` is as for `matching_targets`."""
+    kinds = {name: one.kind for forecast in forecasts for name, one in forecast.signals.items() if not one.stay}
+    targets = matching_targets(tasks, kinds, forecasts[0].plan.premises.preset, in_table or {})
     useful = [forecast for forecast in forecasts if any(_answers(forecast, target) for target in targets)]
     last_week = max(forecast.reference_date for forecast in useful or forecasts)
     (chosen, targets), numbers = _in_round(targets, last_week), count(1)
@@ -181,7 +210,7 @@ def hub_file(forecasts: Sequence[Forecast], tasks: Sequence[HubTask], model_id: 
     for target in targets:
         for forecast in (forecast for forecast in useful if _answers(forecast, target)):
             series = forecast.series
-            if (location := hub_location(series, target.task.allowed.get("location", [series.region]))) is None:
+            if (location := _location(series, target)) is None:
                 left_out[series.region] = "the hub has no such location"
                 continue
             if forecast.reference_date != last_week:
@@ -197,7 +226,7 @@ def hub_file(forecasts: Sequence[Forecast], tasks: Sequence[HubTask], model_id: 
             if own:
                 rows[target.task] += own
                 written.add(series.region)
-            if own and target.signal == CONSULTATIONS and series.source != "erviss":
+            if own and target.signal == CONSULTATIONS and series.source != "erviss" and target.labels is None:
                 answer.notes.append(f"Consultations are written as {target.name!r}, because of the disease.")
     left_out = {region: why for region, why in left_out.items() if region not in written}
     if not rows:
@@ -206,4 +235,11 @@ def hub_file(forecasts: Sequence[Forecast], tasks: Sequence[HubTask], model_id: 
     tables = {task: pd.concat(own, ignore_index=True) for task, own in rows.items()}
     problems = list(dict.fromkeys(problem for task, table in tables.items() for problem in misfits(table, task)))
     table = pd.concat(tables.values(), ignore_index=True)
-    return HubFile(f"{chosen.name}-{model_id}.csv", table, left_out, problems, dict(notes), chosen.deadline)
+    return HubFile(
+        f"{chosen.name}-{model_id}.csv",
+        table,
+        left_out,
+        problems,
+        {key: list(dict.fromkeys(own)) for key, own in notes.items()},
+        chosen.deadline,
+    )

@@ -77,7 +77,7 @@ def read_tasks(path: Path) -> list[HubTask]:
         raise InputError(f"{path} is not a hub's tasks.json. Give the file from its hub-config folder.") from None
 
 
-def _listed(values: list[Any]) -> str:
+def listed(values: list[Any]) -> str:
     return ", ".join(map(str, values[:6])) + f" and {len(values) - 6} more" * (len(values) > 6)
 
 
@@ -127,11 +127,11 @@ def misfits(rows: pd.DataFrame, task: HubTask) -> list[str]:
         if unknown := [value for value in given if value not in allowed]:
             span = f"; it has {allowed[0]} to {allowed[-1]}" if allowed else ""
             other_weeks = _other_weeks(rows, task) if name in (task.round_column, WEEK_END) else None
-            found.append(other_weeks or f"The hub has no {name} {_listed(unknown)}{span}.")
+            found.append(other_weeks or f"The hub has no {name} {listed(unknown)}{span}.")
         if missing := [value for value in task.required[name] if value not in given and name != task.round_column]:
-            found.append(f"The hub requires {name} {_listed(missing)}, which the file lacks.")
+            found.append(f"The hub requires {name} {listed(missing)}, which the file lacks.")
         if allowed and rows[name].isna().any():
-            found.append(f"The hub needs a {name}, and epifit cannot tell which of {_listed(allowed)} is meant.")
+            found.append(f"The hub needs a {name}, and epifit cannot tell which of {listed(allowed)} is meant.")
     for output_type, own in rows.groupby("output_type"):
         found += _output_misfits(own, task, output_type)
     required = [name for name, rules in task.output_types.items() if rules.get("is_required")]

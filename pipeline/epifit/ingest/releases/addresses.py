@@ -114,13 +114,27 @@ FLUSIGHT_VISITS = replace(
     _beside("flusight", _FLUSIGHT + "target-data/", "target-ed-visits-prop.csv", ("date", "location", "value")),
     dispensable=True,
 )
+_NHSN_VIRUSES = ("flu", "c19", "rsv")
+# Of all ages, of children, and of the two oldest groups.
+NHSN_ADMISSIONS = (
+    "totalconf{}newadm",
+    "totalconf{}newadmped",
+    "numconf{}newadmadult65to74",
+    "numconf{}newadmadult75plus",
+)
+NHSN_CENSUSES = {"totalconf{}hosppats": "occupancy", "totalconf{}icupats": "icu_occupancy"}
 NHSN = RemoteFile(
     "nhsn",
     "mpgq-jmmr.json",
     "https://data.cdc.gov/resource/mpgq-jmmr.json",
     ("weekendingdate", "jurisdiction"),
     other_names=("ua7e-t2fy.json",),
-    socrata_fields=("weekendingdate", "jurisdiction", "totalconfflunewadm", "totalconfc19newadm", "totalconfrsvnewadm"),
+    socrata_fields=(
+        "weekendingdate",
+        "jurisdiction",
+        *(field.format(virus) for virus in _NHSN_VIRUSES for field in NHSN_ADMISSIONS),
+    ),
+    further_fields=tuple(field.format(virus) for virus in _NHSN_VIRUSES for field in NHSN_CENSUSES),
 )
 _ERVISS = _RAW + "EU-ECDC/Respiratory_viruses_weekly_data/main/data/"
 ERVISS = _beside("erviss", _ERVISS, "nonSentinelSeverity.csv", ("countryname", "yearweek", "indicator"))

@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 from functools import partial
+from http import HTTPStatus
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import quote, urlsplit
@@ -49,6 +50,7 @@ class RemoteFile:
     sha256: str | None = None
     other_names: tuple[str, ...] = ()  # what a mirror may call it
     socrata_fields: tuple[str, ...] = ()  # if set, it is JSON that comes in pages
+    further_fields: tuple[str, ...] = ()  # which are asked for too, unless the server refuses them
     dispensable: bool = False  # the source is up to date even if this file is not
 
     @property
@@ -190,6 +192,13 @@ def _attempt_pages(
     url: str, remote: RemoteFile, path: Path, known: dict[str, str], patience: Patience, progress: Progress
 ) -> dict[str, str]:
     """Socrata's pages, joined into one list. A short page does not end it, since a server may set a lower limit."""
+    if remote.further_fields:
+        every = replace(remote, socrata_fields=remote.socrata_fields + remote.further_fields, further_fields=())
+        try:
+            return _attempt_pages(url, every, path, known, patience, progress)
+        except _Refused as refusal:
+            if refusal.status != HTTPStatus.BAD_REQUEST:
+                raise
     rows: list[dict[str, Any]] = []
     query, size, previous = (
         {"$select": ",".join(remote.socrata_fields), "$order": ":id", "$limit": _SOCRATA_PAGE},

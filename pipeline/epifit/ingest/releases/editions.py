@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from epifit.calendar import DAY
+from epifit.calendar import DAY, WEEK
 from epifit.errors import DownloadError, InputError, suggestion
 from epifit.ingest.accumulate import accumulate
 from epifit.ingest.catalogue import Catalogue
@@ -27,6 +27,17 @@ from epifit.publication import Publication, Revisions
 from epifit.settings.data import DataOptions
 
 log = logging.getLogger(__name__)
+
+
+def _totals_by_age(table: pd.DataFrame, source: Source) -> dict[str, dict[str, pd.DataFrame]]:
+    """By region: running totals over its last unbroken run of weeks that have every band."""
+    found, columns = {}, [name for name in source.age_columns if name in table]
+    for region, rows in table.groupby("region") if columns else ():
+        weeks = rows.set_index("date")[columns].asfreq(WEEK)
+        if len(weeks := weeks[weeks.notna().all(axis=1)[::-1].cummin()[::-1]]):
+            bands = pd.Index([source.age_columns[name] for name in columns], tupleize_cols=False)
+            found[region] = {source.weekly_counts[0]: weeks.cumsum().set_axis(bands, axis=1)}
+    return found
 
 
 @dataclass(frozen=True)
@@ -68,12 +79,15 @@ class Editions:
             notes.append(StaleNote(releases.passed_over))
         weekly = [subject for subject in source.weekly_counts if subject in table]
         revised = {subject: self._revisions(releases, subject) for subject in weekly}
+        by_age = _totals_by_age(table, source)
+        table = table.drop(columns=list(source.age_columns), errors="ignore")
         table, gaps, remarks = accumulate(table, weekly, blanks_unknown=True) if weekly else (table, {}, {})
         present = set(table["region"].unique())
         regions = [
             replace(
                 region.with_repairs(remarks.get(region.key, ()), gaps.get(region.key, ())),
                 revisions={subject: own[region.key] for subject, own in revised.items() if region.key in own},
+                by_age=by_age.get(region.key, region.by_age),
             )
             for region in found.regions
             if region.key in present

@@ -15,8 +15,11 @@ from epifit.ingest.places import us_state
 from epifit.ingest.releases import addresses
 from epifit.ingest.releases.published import read_hub_table
 from epifit.ingest.source import RELEASE, Source, dispensable
+from epifit.series import OCCUPANCY
+from epifit.settings.sections import OLDEST
 
 NATION, _VISITS = "US", "visits"
+_CHILDREN, _OLD = "admissions of children", "admissions of the old"
 _VOLUNTARY = date(2024, 5, 1), date(2024, 10, 31)
 _RSV_VOLUNTARY = date(2020, 1, 1), _VOLUNTARY[1]
 _INFLUENZA_VOLUNTARY = date(2020, 1, 1), date(2022, 2, 1)
@@ -89,15 +92,22 @@ def _read_hub(noun: str, paths: list[Path]) -> Catalogue:
     return found
 
 
-def _read_nhsn(field: str, paths: list[Path]) -> Catalogue:
+def _read_nhsn(virus: str, paths: list[Path]) -> Catalogue:
     """Socrata writes numbers as text, and leaves out the keys of blanks."""
     rows = pd.DataFrame(json.loads(paths[0].read_bytes()))
+    fields = [field.format(virus) for field in (*addresses.NHSN_ADMISSIONS, *addresses.NHSN_CENSUSES)]
+    numbers = rows[fields[:1]].join(rows.reindex(columns=fields[1:])).apply(pd.to_numeric).astype(float)
+    admissions, children, old, oldest, *censuses = (numbers[field] for field in fields)
+    further = {_CHILDREN: children, _OLD: old + oldest} | dict(
+        zip(addresses.NHSN_CENSUSES.values(), censuses, strict=True)
+    )
     table = pd.DataFrame(
         {
             "region": rows["jurisdiction"].map(_key),
             "date": pd.to_datetime(rows["weekendingdate"].str[:10]),
-            "admissions": pd.to_numeric(rows[field]).astype(float),
+            "admissions": admissions,
         }
+        | {name: values for name, values in further.items() if values.notna().any()}
     )
     others = {path.name: path for path in paths[1:]}
     lookup = read_lookup(others.get(addresses.JHU_LOOKUP.name))
@@ -105,7 +115,8 @@ def _read_nhsn(field: str, paths: list[Path]) -> Catalogue:
     populations |= _populations(others["locations.csv"]) if "locations.csv" in others else {}
     skipped = dict.fromkeys(rows["jurisdiction"][table["region"].isna()], "it is a group of states")
     table = table.dropna(subset="region")
-    return Catalogue(table, [_region(key, populations.get(key)) for key in sorted(set(table["region"]))], skipped)
+    regions = [_region(key, populations.get(key)) for key in sorted(set(table["region"]))]
+    return Catalogue(table, regions, skipped, doubtful={OCCUPANCY: "it is used to forecast beds"})
 
 
 def _hub(name: str, title: str, noun: str, disease: str, licence: str) -> Source:
@@ -140,10 +151,11 @@ _NHSN = Source(
     "CDC's National Healthcare Safety Network",
     "public domain",
     (addresses.NHSN,),
-    partial(_read_nhsn, "totalconfflunewadm"),
+    partial(_read_nhsn, "flu"),
     optional=(addresses.HUB_LOCATIONS["flusight"], addresses.JHU_LOOKUP),
     live=True,
     weekly_counts=("admissions",),
+    age_columns={_CHILDREN: (0, 17), _OLD: (65, OLDEST)},
     disease="influenza",
     northern=True,
     follows_ilinet=True,
@@ -153,10 +165,10 @@ NHSN = replace(
     _NHSN,
     voluntary_before=_INFLUENZA_VOLUNTARY,
     variants=(
-        replace(_NHSN, read=partial(_read_nhsn, "totalconfc19newadm"), disease="covid-19-omicron", variant="covid-19"),
+        replace(_NHSN, read=partial(_read_nhsn, "c19"), disease="covid-19-omicron", variant="covid-19"),
         replace(
             _NHSN,
-            read=partial(_read_nhsn, "totalconfrsvnewadm"),
+            read=partial(_read_nhsn, "rsv"),
             disease="rsv",
             variant="rsv",
             voluntary=_RSV_VOLUNTARY,

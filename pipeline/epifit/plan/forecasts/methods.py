@@ -75,7 +75,8 @@ class ForecastPlan:
     def unused(self, full: bool = False) -> list[Decision]:
         """The settings that this method does not read. With `full`, the single method anneals as a fit does."""
         settings, read = self.premises.settings, READ_BY_METHOD[self.method] | ({"annealing"} if full else set())
-        if not {one.name for one in settings.signal} & {one.name for one in preset_for(settings).signals}:
+        changing = {one.name for one in settings.signal if one.model_fields_set - {"name", "kind", "per"}}
+        if not changing & {one.name for one in preset_for(settings).signals}:
             read = read | {"signal"}  # it only declares columns
         runs_measures = self.wants_beds and self.method == ENSEMBLE
         found = {

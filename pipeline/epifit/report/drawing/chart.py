@@ -74,6 +74,7 @@ class Shape(NamedTuple):
     colour: str
     opacity: float = 1.0
     label: str = ""
+    link: str | None = None
 
 
 class Shade(NamedTuple):

@@ -2,6 +2,7 @@
 
 import io
 import warnings
+from collections.abc import Sequence
 from textwrap import fill
 from typing import Any
 
@@ -69,10 +70,14 @@ def _handle(key: Key) -> Line2D | Patch:
     return Line2D([], [], color=key.colour, label=literal(key.label), **look)
 
 
-def as_figure(chart: Chart) -> Figure:
+def as_figure(chart: Chart, given: Axes | Sequence[Axes] | None = None) -> Figure:
+    """On `given` axes, the first panels are drawn, one on each."""
     dated = all(panel.x.kind == "date" for panel in chart.drawn)
-    figure, axes = style.panels(chart.title, len(chart.drawn), chart.columns, 0.5 + chart.height / 90, sharex=dated)
-    for ax, panel in zip(axes, chart.drawn, strict=True):
+    if given is None:
+        figure, axes = style.panels(chart.title, len(chart.drawn), chart.columns, 0.5 + chart.height / 90, sharex=dated)
+    else:
+        figure, axes = style.given_axes(given)
+    for ax, panel in zip(axes, chart.drawn, strict=False):
         draw_marks(ax, panel)
         if dated:
             style.date_axis(ax)
@@ -90,7 +95,9 @@ def as_figure(chart: Chart) -> Figure:
                 style.log_axis(ax, which)
             elif scale.kind == "percent":
                 axis.set_major_formatter(PercentFormatter(1.0))
-    if keys := chart.keys:
+    if given is not None and (keys := Chart("", chart.drawn[: len(axes)]).keys):
+        style.legend(axes[0], handles=list(map(_handle, keys)))
+    elif given is None and (keys := chart.keys):
         figure.legend(handles=list(map(_handle, keys)), loc="outside lower center", ncols=4, frameon=False, fontsize=9)
     return figure
 

@@ -28,7 +28,8 @@ def _stroke(colour: str, stroke: str, width: float) -> str:
 def _stretched(panel: Panel, across: Axis, up: Axis, box: int = _BOX) -> Iterator[str]:
     for shape in panel.shapes:
         corners = np.column_stack([across.place(shape.corners[:, 0]), up.place(shape.corners[:, 1])])
-        yield f'<path d="{_path([corners], box)}" fill="{shape.colour}" opacity="{shape.opacity:g}"/>'
+        path = f'<path d="{_path([corners], box)}" fill="{shape.colour}" opacity="{shape.opacity:g}"/>'
+        yield f'<a href="{escape(shape.link)}">{path}</a>' if shape.link else path
     lines = [one for one in panel.curves if one.stroke != "dots"]
     for one in (one for one in lines if one.banded):
         band = _path(outlines(across.place(one.x), up.place(one.lower), up.place(one.upper)), box)

@@ -37,6 +37,7 @@ _BANDS: tuple[tuple[str, str, Stroke, float], ...] = (
     ("expected", "fit", "solid", 0.28),
 )
 _HIGHEST_DOT = 1.5
+_WIDEST_LINEAR = 4  # a band that reaches further above its median would flatten it
 _LABELS = {
     "alpha": "α(t)",
     "R": "R(t)",
@@ -144,13 +145,17 @@ def signal_chart(record: FitRecord, name: str) -> Chart:
 
 def _transmission_panel(table: pd.DataFrame, name: str) -> Panel:
     median, lower, upper = (table[f"{name}{end}"] for end in ("", "_lower", "_upper"))
-    top = min(1.05 * upper.max(), 1.5 * median.max() + upper.median())
+    scale = (
+        Scale()
+        if name == "growth_rate"
+        else Scale(0.0, 1.05 * max(upper.max(), name in ("alpha", "R", "ascertainment")))
+    )
+    if name != "growth_rate" and upper.max() > _WIDEST_LINEAR * median.max() and lower.min() > 0:
+        scale = Scale(kind="log")
     return Panel(
         _LABELS.get(name, name.replace("_", " ")),
         [Curve("median and 90%", table["date"], median, lower, upper)],
-        y=Scale()
-        if name == "growth_rate"
-        else Scale(0.0, max(top, 1.05) if name in ("alpha", "R", "ascertainment") else top),
+        y=scale,
         level={"R": 1.0, "growth_rate": 0.0}.get(name),
     )
 

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -42,7 +43,8 @@ def _in_lines(label: str) -> str:
     return "_\n".join(label.rsplit("_", 1)) if len(label) > _PANEL_LABEL else label
 
 
-def corner_figure(window: WindowFit, names: Sequence[str] | None = None) -> Figure:
+def corner_figure(window: WindowFit, names: Sequence[str] | None = None, given: Any = None) -> Figure:
+    """On `given` axes, each has the first parameter against one of the next."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)  # corner imports ArviZ, which announces its next version
         import corner
@@ -51,6 +53,12 @@ def corner_figure(window: WindowFit, names: Sequence[str] | None = None) -> Figu
         *(for_plotting(window, name) for name in names or headline_parameters(window)), strict=True
     )
     samples, size = np.column_stack([values.ravel() for values in draws]), max(style.WIDTH, 1.5 * len(labels))
+    if given is not None:
+        owner, axes = style.given_axes(given)
+        for ax, label, column in zip(axes, labels[1:], samples.T[1:], strict=False):
+            corner.hist2d(samples[:, 0], column, ax=ax, color=BLUE, levels=(0.5, 0.9), smooth=1.0, quiet=True)
+            ax.set(xlabel=literal(labels[0]), ylabel=literal(label))
+        return owner
     figure = style.Drawing(figsize=(size, size))
     corner.corner(
         samples,

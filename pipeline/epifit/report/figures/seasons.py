@@ -12,8 +12,6 @@ from epifit.report.drawing.chart import COLOURS, GREY, INK, STROKES, VERMILION, 
 from epifit.report.figures.curves import signal_panel
 from epifit.summary import SeasonOutlook, WeeklyCurve
 
-_HEADROOM = 1.6  # over the highest of the reports, the forecast and earlier seasons; a far range may run off the top
-
 
 def weeks_panel(weekly: WeeklyCurve, sketch: bool = False) -> Panel:
     """A `sketch` is too small for dots and dashes."""
@@ -52,13 +50,10 @@ def season_chart(
     if fit:
         first = fit[0].x.min()  # a fit may begin later than its season
         so_far.label, so_far.width, so_far.y = "", 1.0, np.where(so_far.x <= first, so_far.y, np.nan)
-    top = np.nanmax([np.nanmax(one.y, initial=0.0) for one in (*panel.curves, so_far, *fit)])
-    top = max(_HEADROOM * top, 1.05 * max(one.upper for one in weekly.ahead))
     later = projection.whole.loc[:, projection.last :].iloc[:, WEEKS_AHEAD:]
     if later.shape[1] > 1:
         rest = Curve.of_draws("rest of the season, 90%", later.columns, later.to_numpy(), COLOURS[3], "dashed")
         panel.curves.insert(len(panel.curves) - 2, rest)
-        panel.y.high = top if rest.upper.max() > top else None
     told = {one.name for one in outlook.scenarios}
     for number, measure in enumerate(one for one in premises.measures if one.name in told):
         medians = with_measure(projection, measure, premises).loc[:, projection.last :].median()

@@ -8,6 +8,7 @@ from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from epifit.errors import InputError
 from epifit.report.drawing import chart
 from epifit.report.drawing.axes import short
 
@@ -44,6 +45,13 @@ def panels(
         ax.spines[["top", "right"]].set_visible(False)
         ax.yaxis.set_major_formatter(short)
     return figure, axes[:count]
+
+
+def given_axes(given: Any) -> tuple[Figure, list[Axes]]:
+    axes = list(np.ravel(np.asarray(given, object)))
+    if not axes or not all(isinstance(ax, Axes) for ax in axes):
+        raise InputError("ax must be a matplotlib Axes, or several of them, as plt.subplots() gives.")
+    return axes[0].figure.figure, axes  # the root of any subfigure
 
 
 def date_axis(ax: Axes, most: int = 9) -> None:

@@ -23,9 +23,14 @@ TILES = {code: (x, y) for y, row in enumerate(_ROWS) for x, code in enumerate(ro
 
 
 def tile_map(
-    title: str, values: Mapping[str, float], text: Callable[[float], str], log: bool = False, diverging: bool = False
+    title: str,
+    values: Mapping[str, float],
+    text: Callable[[float], str],
+    links: Mapping[str, str | None],
+    log: bool = False,
+    diverging: bool = False,
 ) -> Chart:
-    """`values` are by postal code. A state without one is left blank. With `diverging`, they are chances."""
+    """`values` and `links` are by postal code. A state without one is blank. With `diverging`, they are chances."""
     top, palette = 1.0 if diverging else max(*values.values(), 1e-9), np.array(_DIVERGING if diverging else _RISING)
     panel = Panel(title, x=Scale(0, 11, names={}), y=Scale(-len(_ROWS), 0, names={}))
     for code, (x, y) in TILES.items():
@@ -34,7 +39,9 @@ def tile_map(
             share = 1 + np.log10(max(values[code] / top, 1e-3)) / 3 if log else values[code] / top
             colour = [round(np.interp(share, [0, 0.5, 1], column)) for column in palette.T]
         ink = "#ffffff" if np.dot(colour, [0.3, 0.59, 0.11]) < 135 else INK
-        panel.shapes.append(Shape(_TILE + np.array([x, -y]), "#{:02x}{:02x}{:02x}".format(*colour)))
+        panel.shapes.append(
+            Shape(_TILE + np.array([x, -y]), "#{:02x}{:02x}{:02x}".format(*colour), link=links.get(code))
+        )
         panel.texts.append(Text(x + 0.47, -y - 0.3, code, ink))
         panel.texts += [Text(x + 0.47, -y - 0.66, text(values[code]), ink)] if code in values else []
     return Chart("By state", [panel], 370)

@@ -62,7 +62,7 @@ for (const button of document.querySelectorAll("th button")) button.onclick = ()
   for (const other of head.parentElement.cells) other.ariaSort = null;
   head.ariaSort = sign > 0 ? "ascending" : "descending";
   const order = (a, b) => !a.textContent - !b.textContent ||
-    sign * (a.dataset.value - b.dataset.value || a.textContent.localeCompare(b.textContent));
+    sign * (a.dataset.value - b.dataset.value || a.textContent.localeCompare(b.textContent, "en", {numeric: true}));
   body.append(...[...body.rows].sort((a, b) => order(a.cells[head.cellIndex], b.cells[head.cellIndex])));
 };
 

@@ -1,0 +1,1 @@
+"""Several viruses together: their sum, their age groups, and what changed since the last briefing."""
