@@ -1,5 +1,6 @@
 """A region's answer, as the terminal, the JSON and the pages all take it. It imports nothing heavy."""
 
+import math
 from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Any
 
@@ -8,6 +9,7 @@ from pydantic import TypeAdapter
 from epifit.settings.defaults import why_outdated
 
 _TEXTS = ("answer", "quality", "faults", "cautions", "data_cautions", "limits")
+_WEEKLY_NOISE = 0.07  # of two weeks' sum, so that a change of under 15% is no trend; our choice
 NOT_USED = "not used"
 # Chances of no further case: from which an outbreak is very likely over, as a trend is from 90%; and the all-clear.
 _VERY_LIKELY_OVER, ALL_CLEAR = 0.9, 0.95
@@ -190,6 +192,15 @@ class WeeklyCurve:
         return self.values[self.level_place]
 
     @property
+    def direction(self) -> int:
+        """Of the last week from the one before: 1 or -1 if it moved by more than chance would, and else 0."""
+        before, last = (self.values[max(self.level_place - back, 0)] for back in (1, 0))
+        if before is None or last is None:
+            return 0
+        noise = math.sqrt((_WEEKLY_NOISE * (before + last)) ** 2 + abs(before + last) * (self.kind == "count"))
+        return (last > before + noise) - (last < before - noise)
+
+    @property
     def level_place(self) -> int:
         return max(len(self.values) - 1 - self.unreported, 0)
 
@@ -352,8 +363,12 @@ class Summary:
         """The one verdict that every view gives."""
         if self.trend_chance is None:
             return None
-        now = self.trend_chance if self.chance_growing is None else self.chance_growing
-        return _TURNS.get((direction_of(now), direction_of(self.trend_chance))) or trend_of(self.trend_chance)
+        ahead = direction_of(self.trend_chance)
+        if self.chance_growing is None:  # a forecast has no R, so its last reports say how things stand
+            now = (self.weekly.direction if self.weekly else 0) or ahead
+        else:
+            now = direction_of(self.chance_growing)
+        return _TURNS.get((now, ahead)) or trend_of(self.trend_chance)
 
     @property
     def fits(self) -> bool | None:

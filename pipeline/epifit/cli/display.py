@@ -39,6 +39,8 @@ class StderrHandler(logging.Handler):
         self.warned: list[str] = []
 
     def emit(self, record: logging.LogRecord) -> None:
+        if self.format(record) in self.warned:
+            return
         self.warned += [self.format(record)] * (record.levelno >= logging.WARNING)
         warn(("Warning: " if record.levelno >= logging.WARNING else "") + self.format(record))
 

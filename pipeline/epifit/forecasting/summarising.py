@@ -129,10 +129,10 @@ def summarise_forecast(forecast: Forecast, capacity: float | None = None) -> For
     premises = plan.premises if plan.wants_beds else replace(plan.premises, measures=())
     told = replace(plan, for_fit=True).wanted(plan.signals_of(forecast.series))
     if seasons := [forecast.seasons[name] for name in told if name in forecast.seasons]:
+        summary.weekly = season_curve(seasons[0], forecast.signals[seasons[0].signal], forecast.series, coverage=95)
         summary.answer += state_trend(seasons[0], summary)
         summary.answer += state_season(seasons, forecast.series, premises, summary)
         summary.cautions += unused_measures(seasons, premises)
-        summary.weekly = season_curve(seasons[0], forecast.signals[seasons[0].signal], forecast.series, coverage=95)
     else:
         name = next(
             one for one in (*["admissions"] * plan.wants_beds, "deaths", *forecast.paths) if one in forecast.paths

@@ -47,6 +47,7 @@ class Catalogue:
     notes: list[str] = field(default_factory=list)
     truth: dict[str, float] | None = None
     unread: tuple[str, ...] = ()
+    per_report: tuple[str, ...] = ()  # the subjects that a table gave as counts per report
     small_areas: bool = False  # counties or the like, whose names must not be looked up as states or countries
     doubtful: dict[str, str] = field(default_factory=dict)
     publication: Publication = field(default_factory=Publication)

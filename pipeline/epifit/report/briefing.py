@@ -179,7 +179,10 @@ def briefing_row(summary: Summary) -> dict[str, object]:
     if not isinstance(summary, BriefSummary) or not summary.weekly:
         return row | {"level": "failed"}
     beds = summary.weeks_of(OCCUPANCY)
-    row |= {"level": level_of(summary.weekly), "trend": summary.trend}
+    row |= {
+        "level": f"{level_of(summary.weekly)}, {summary.weekly.signal}".removesuffix(", admissions"),
+        "trend": summary.trend,
+    }
     row |= {title_of(name): summary.diseases[name].trend if name in summary.summed else "left out" for name in VIRUSES}
     row |= {"in hospital in four weeks (95%)": week_range(beds[-1])} if beds else {}
     return row | ({"chance over capacity": chance(summary.capacity.forecast.chance)} if summary.capacity else {})

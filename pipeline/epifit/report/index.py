@@ -125,7 +125,7 @@ def _chance_label(chance: float) -> str:
     return ">99%" if chance > 0.99 else "<1%" if chance < 0.01 else f"{chance:.0%}"
 
 
-def _card(summary: Summary, link: str | None) -> Card:
+def _card(summary: Summary, link: str | None, shared: Sequence[str]) -> Card:
     weekly, lines = summary.weekly, []
     if summary.failed:
         lines.append("Failed; this is its last good fit" if summary.stale else "Failed")
@@ -136,7 +136,7 @@ def _card(summary: Summary, link: str | None) -> Card:
         lines.append(f"Lives saved{by}: {span(saved.lower, saved.upper)}")
     elif weekly:
         lines.append(level_of(weekly))
-    lines += [capital(summary.trend or ""), "Check its data" * bool(summary.data_cautions)]
+    lines += [capital(summary.trend or ""), "Check its data" * bool({*summary.data_cautions} - {*shared})]
     curve = weeks_panel(weekly, sketch=True) if weekly else None
     return Card(summary.title, link, curve, list(filter(None, lines)), summary.failed or bool(summary.faults))
 
@@ -172,8 +172,11 @@ def with_lead(
         if weekly.ahead and not weekly.coverage:
             caption += " The band adds up their intervals, as if all erred together, so it is wider than a joint one."
         blocks.append(Picture("weeks", weeks_chart(whole.title, weekly), caption))
-    cards = [_card(*pair) for pair in zip(regions, links, strict=True)]
-    note = "Each small curve has a scale of its own, and leads to its region's page. Ranges hold 90%."
+    first, *others = [one.data_cautions for one in regions if not one.failed]
+    shared = [text for text in first if others and not whole.fitted and all(text in own for own in others)]
+    cards = [_card(*pair, shared) for pair in zip(regions, links, strict=True)]
+    note = "Each small curve has a scale of its own, and leads to its region's page."
+    note += " Ranges hold 90%." * whole.in_lives
     subject, sentence, tiles = whole.glance
     subject = ", ".join(filter(None, [subject, f"from {source}"])) + ", simulated" * any(
         one.simulated for one in regions
@@ -185,8 +188,10 @@ def with_lead(
         [*blocks, Cards(cards), note],
         _alert(regions, not whole.fitted),
     )
-    own = [f"{whole.title}: {text}" for text in whole.summary.cautions]
-    if not whole.fitted and (odd := [one.title for one in regions if one.data_cautions and not one.failed]):
+    own = [f"{whole.title}: {text}" for text in whole.summary.cautions] + [f"All regions: {text}" for text in shared]
+    if not whole.fitted and (
+        odd := [one.title for one in regions if {*one.data_cautions} - {*shared} and not one.failed]
+    ):
         own.append(f"The data of {len(odd)} of the regions need checking. See Warnings, below.")
     return replace(page, title=whole.title, lead=lead, faults=whole.summary.faults, cautions=[*own, *page.cautions])
 

@@ -2,11 +2,13 @@
 
 import logging
 import re
+from contextlib import suppress
 
 from epifit.errors import InputError
 from epifit.forecasting.briefing.summarising import VIRUSES
+from epifit.ingest.inputs.pool import quietly
 from epifit.ingest.registry import get_source
-from epifit.ingest.tables.headers import tokens
+from epifit.ingest.selection import open_catalogue
 from epifit.ingest.tables.preview import table_labels
 from epifit.series import folded
 from epifit.settings.job import Settings
@@ -28,8 +30,12 @@ _NAMES = dict(
 )
 
 
+def _words(label: str) -> str:
+    return " ".join(re.findall(r"[^\W_]+", label.casefold()))
+
+
 def _virus_in(label: str) -> str | None:
-    named = [virus for virus, name in _NAMES.items() if re.search(rf"\b({name})\b", " ".join(tokens(label)))]
+    named = [virus for virus, name in _NAMES.items() if re.search(rf"\b({name})\b", _words(label))]
     return named[0] if len(named) == 1 else None
 
 
@@ -44,10 +50,16 @@ def _rows_by_virus(settings: Settings) -> tuple[str, dict[str, list[str]]]:
             "and virus, with the virus in a column of its own. For one disease, use `epifit forecast`."
         )
     for virus, own in found.items():
-        found[virus] = [one for one in own if re.fullmatch(_NAMES[virus], " ".join(tokens(one)))] or own
+        found[virus] = [one for one in own if re.fullmatch(_NAMES[virus], _words(one))] or own
     if others := [repr(one) for one in labels[header] if one and not any(one in own for own in found.values())]:
         log.warning("The rows with %s in %r are not read.", listing(others[:8]), header)
     return header, found
+
+
+def _has_counts_per_report(settings: Settings) -> bool:
+    with quietly(), suppress(InputError):
+        return bool(open_catalogue(settings).per_report)
+    return False
 
 
 def settings_by_virus(settings: Settings) -> dict[str, Settings | InputError]:
@@ -60,7 +72,11 @@ def settings_by_virus(settings: Settings) -> dict[str, Settings | InputError]:
         header, labels = _rows_by_virus(settings)
         where = {name: values for name, values in settings.where.items() if folded(name) != folded(header)}
         absent = InputError(f"The table has no rows of it in {header!r}.")
-        return {virus: of(virus, where=where | {header: own}) if own else absent for virus, own in labels.items()}
+        found = {virus: of(virus, where=where | {header: own}) for virus, own in labels.items() if own}
+        # A virus that has only risen so far would pass for a running total, so it follows the others.
+        if not settings.counts and any(map(_has_counts_per_report, found.values())):
+            found = {virus: one.model_copy(update={"counts": "new"}) for virus, one in found.items()}
+        return {virus: found.get(virus, absent) for virus in VIRUSES}
     source = get_source(settings.source or HUBS["influenza"])
     if source.name in HUBS.values():
         return {virus: of(virus, source=hub) for virus, hub in HUBS.items()}

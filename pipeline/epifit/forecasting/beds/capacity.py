@@ -8,7 +8,7 @@ from epifit.analysis.statements.tiles import iso_day, ranged
 from epifit.forecasting.result import Beds
 from epifit.forecasting.scoring import HORIZONS
 from epifit.summary import CapacityOutlook, CapacityRisk, Estimate, Summary
-from epifit.wording import chance, day
+from epifit.wording import chance, day, people, span
 
 _WORTH_DATING = 0.05  # below this chance, too few paths pass to say when
 
@@ -39,13 +39,15 @@ def state_capacity(beds: Beds, capacity: float, summary: Summary) -> list[str]:
     summary.capacity = CapacityOutlook(
         capacity, {f"{end:%Y-%m-%d}": float(share) for end, share in weeks.items()}, risk, scenarios
     )
+    most = risk.most_beds
     text = f"The chance that more than {capacity:,.0f} beds are needed is {_chances(risk)}."
     if len(known := beds.so_far.dropna()) and known.iloc[-1] > capacity:
         text += f" That many were {'' if beds.reported else 'probably '}in use already on {day(known.index[-1])}."
     elif risk.first_day:
         text += f" If so, it is expected first in the week to {iso_day(risk.first_day)}."
     return [
-        f"{text} The most in use by {iso_day(risk.most_beds.by)} is {ranged(risk.most_beds)}, with 90%.",
+        f"{text} The most in use by {iso_day(risk.most_beds.by)} is about {people(most.median)} (90% interval: "
+        f"{span(most.lower, most.upper)}).",
         *(
             f'With "{one.name}", if it works as you assume, the chance is {_chances(one)}, and the most in use is '
             f"{ranged(one.most_beds)}."

@@ -81,7 +81,7 @@ def _state_sum(total: Total, forecasts: list[Forecast], summary: BriefSummary) -
     summary.chance_rising = chance_of_a_rise(total.paths, total.reference)
     summary.answer.append(
         f"Together, {signal.name} are forecast at {week_range(summary.weeks[-1], signal.kind)} in the week to "
-        f"{iso_day(summary.weeks[-1].week_ending)}, with 95%."
+        f"{iso_day(summary.weeks[-1].week_ending)}. Weekly forecasts have 95% intervals, and peaks 90%."
     )
     seasons = [one.seasons.get(signal.name) for one in forecasts]
     if (season := seasons[0]) and all(one and one.season == season.season for one in seasons):
@@ -149,7 +149,7 @@ def summarise_briefing(
     )
     _state_sum(total, list(summed.values()), summary)
     _state_beds(total, capacity, summary)
-    summary.answer += [f"{capital(title_of(name))}: {glance_of(one).sentence}" for name, one in diseases.items()]
+    summary.answer += [glance_of(one).sentence for one in diseases.values()]
     return summary
 
 

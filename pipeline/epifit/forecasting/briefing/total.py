@@ -16,7 +16,7 @@ from epifit.forecasting.weekly_paths import weekly_paths
 from epifit.observation.signals import Signal
 
 # Holidays, weather and reporting move all three. Before 2024-25, influenza and COVID-19 erred together about so much.
-PRIOR_CORRELATION, PRIOR_WEIGHT_WEEKS, MAX_CORRELATION = 0.3, 26, 0.9
+PRIOR_CORRELATION, PRIOR_WEIGHT_WEEKS, MAX_CORRELATION = 0.2, 26, 0.9
 _WEEKS_COMPARED = 52
 
 

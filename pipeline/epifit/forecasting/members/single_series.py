@@ -14,6 +14,7 @@ from epifit.analysis.statements.misfit import misfit
 from epifit.calendar import WEEK
 from epifit.core.renewal_posterior import RenewalPosterior
 from epifit.core.walk import Walk
+from epifit.errors import InputError
 from epifit.fit.inference.engine import fit_window
 from epifit.fit.seeds import region_seed
 from epifit.fit.window_fit import WindowFit
@@ -133,6 +134,8 @@ def single_forecast(plan: ForecastPlan, full: bool, reference: pd.Timestamp | No
         for name, weeks in paths.items()
         if name not in series.publication.stopped
     }
+    if not paths:
+        raise InputError(f"The reports of {series.name} have stopped, so there is nothing to forecast. Give --until.")
     problems = fit.diagnosis.problems if fit.diagnosis else []
     faults = [f"The sampler did not converge: {'; '.join(problems[:3])}. Raise sampling.max_steps."] if problems else []
     faults += [*design.faults, *misfit(fit, window_checks(fit, _SURPRISING), "the whole forecast")]

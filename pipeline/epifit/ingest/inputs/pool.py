@@ -48,7 +48,7 @@ class Pool:
 
 
 @contextmanager
-def _quietly() -> Iterator[None]:
+def quietly() -> Iterator[None]:
     """What there is to say of the chosen regions was said when they were first read."""
     logger = logging.getLogger("epifit.ingest")
     level = logger.level
@@ -73,7 +73,7 @@ class Origin:
     def as_of(self, day: date) -> Catalogue:
         """All its regions, as they stood that day."""
         then = replace(self, options=self.options.model_copy(update={"as_of": day}))
-        with _quietly():
+        with quietly():
             return then.all_regions(then.read())
 
     def all_regions(self, chosen: Catalogue) -> Catalogue:
@@ -81,7 +81,7 @@ class Origin:
         if chosen.source in SOURCES:
             return chosen
         try:
-            with _quietly():
+            with quietly():
                 whole = self.read(region=[]) if self.options.region else chosen
                 unsized = self.options.model_copy(update={"population": None})
                 regions = (
@@ -119,7 +119,7 @@ def _reopened(series: CaseSeries) -> tuple[Catalogue, DataOptions] | None:
         origin = Origin(
             DataOptions.model_validate({"source": series.source, "disease": series.publication.disease or "covid-19"})
         )
-    with _quietly():
+    with quietly():
         with suppress(InputError):
             return origin.as_of(released) if released else origin.all_regions(origin.read()), origin.options
         return origin.read(), origin.options

@@ -230,7 +230,7 @@ def assemble(found: Observations, settings: DataOptions, roles: Roles, source: s
         for key, region in sorted(found.regions.items())
     ]
     catalogue = Catalogue(table, regions, found.skipped, source, notes=notes, small_areas=found.small_areas)
-    catalogue.unread = unread_names(found.table, spare)
+    catalogue.unread, catalogue.per_report = unread_names(found.table, spare), tuple(new)
     catalogue.publication = Publication(onset=found.onset)
     counting = partial(_counts_per_report, found=found, new=new, zero_days=zero_days, settings=settings, roles=roles)
     return with_revisions(catalogue, found, counting)
