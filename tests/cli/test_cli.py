@@ -24,7 +24,7 @@ def test_run_with_no_arguments_reports_on_the_simulated_sample(cli):
     page = Path(facts["report"])
     html = page.read_text()
     assert "<h1>Sample outbreak (simulated data)</h1>" in html
-    assert not re.search(r'(src|href)="(?!data:|#)', html)
+    assert not re.search(r'src="(?!data:)|href="(?!data:|#|figures/|tables/)', html)
     assert len(html) < 3e6
     assert html.count('<div class="chart') == len(list(page.parent.glob("figures/*.png"))) >= 6
     scenarios = pd.read_csv(page.parent / "tables" / "scenarios.csv").set_index(["quantity", "period"])

@@ -86,3 +86,35 @@ def test_earlier_admissions_are_downloaded_as_the_publisher_sends_them(server, m
     urls = {f"history/{one.name}": f"{server.url}/{one.name}" for one in (addresses.ILINET, addresses.COVID_ADMISSIONS)}
     admissions = read_history(epifit.Settings(urls=urls), "covidhub").admissions
     assert admissions.loc["2024-10-26"].to_dict() == {"NC": 210, "US": 9000}
+
+
+@pytest.mark.parametrize(
+    ("settings", "since", "why"),
+    [
+        ({"model": "flexible-alpha"}, "2019-01-01", "its model was named"),
+        ({"fixed": {"R_ref": 1.3}}, "2019-01-01", "R_ref"),
+        ({"reporting_delay": 2}, "2019-01-01", "reporting delay"),
+        ({}, "2021-03-01", "under 52 weeks"),
+    ],
+)
+def test_each_rule_that_leaves_the_ensemble_gives_a_warning(seasons, settings, since, why):
+    made = epifit.forecast(seasons[9].between(since, "2021-06-19"), disease="influenza", **settings)
+    assert made.warnings[0].startswith("The single method stands in")
+    assert why in made.warnings[0]
+
+
+@pytest.mark.parametrize("weeks", [1, 5])
+def test_a_region_that_reports_before_the_others_keeps_the_ensemble(table, weeks):
+    behind = (table["region"] != "simulated 9") & (table["date"] > table["date"].max() - pd.Timedelta(weeks=weeks))
+    made = epifit.forecast(epifit.load(table[~behind], "simulated 9"), disease="influenza")
+    usual = epifit.forecast(epifit.load(table, "simulated 9"), disease="influenza")
+    assert (made.method, made.reference_date) == ("ensemble", usual.reference_date)
+    lower, upper = np.quantile(made.paths["admissions"], [0.05, 0.95], axis=0)
+    assert ((lower < (median := np.median(usual.paths["admissions"], axis=0))) & (median < upper)).all()
+
+
+def test_a_few_weeks_of_a_northern_winter_borrow_ilinets_seasons(mirror):
+    weeks = epifit.load("flusight", "CO").between("2023-10-01", "2023-12-30")
+    own = epifit.CaseSeries("A", weeks.counts[["admissions"]], weeks.population)
+    made = epifit.forecast(own, disease="influenza")
+    assert (made.method, "ILINet" in made.learnt_from) == ("ensemble", True)

@@ -135,3 +135,12 @@ def test_every_column_is_read_or_named(seed):
     series = epifit.load(pd.DataFrame({"date": WEEKS, "region": "Kent", "new_cases": rng.integers(9, 99, 12)} | chosen))
     assert {*series.unread} == chosen.keys()
     assert all(name in " ".join(series.notes) for name in chosen)
+
+
+def test_a_region_whose_large_counts_end_early_is_not_given_zeros():
+    weeks = pd.date_range("2024-01-06", periods=8, freq="7D")
+    rows = [("small", week, 1 + place % 2) for place, week in enumerate(weeks) if place != 3]
+    rows += [("large", week, 300 + 50 * (place % 2)) for place, week in enumerate(weeks[:5])]
+    table = pd.DataFrame(rows, columns=["region", "date", "new_cases"])
+    small, large = (epifit.load(table, name, population=1e6) for name in ("small", "large"))
+    assert (len(small.counts), large.last_date) == (8, weeks[4])

@@ -48,7 +48,8 @@ def test_the_level_is_set_against_earlier_seasons(made_up, level, words):
     subject, sentence, tiles = glance_of(at_level(made_up("A"), level))
     assert subject == "Influenza hospital admissions"
     assert words in sentence
-    assert sentence.endswith("the trend is likely rising (chance of a rise in the next two weeks: 80%).")
+    trend = "the trend is likely rising" if level > 90 else "it is falling now, but expected to turn"  # from 90
+    assert sentence.endswith(f"{trend} (chance of a rise in the next two weeks: 80%).")
     assert tiles[0].detail.startswith("Earlier seasons: 3.6 to 5.4 at this time, 4 to 15 at the peak.")
 
 

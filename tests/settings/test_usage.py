@@ -34,6 +34,7 @@ OF_A_JOB = {
     "duplicates": "sum", "sheet": "one", "encoding": "cp1251", "population": 1e6, "region": "NC", "all": True,
     "since": "2020-03-01", "until": "2020-06-01", "as_of": "2020-06-01", "data": "elsewhere", "urls": {"a": "b"},
     "max_age": 7, "first": "2020-05-02", "last": "2020-06-06", "every": 3, "method": "single", "hub": "tasks.json",
+    "capacity": 100,
     "hub_scores": "wis.csv", "truth": "truth.csv", "jobs": 1, "scheduler": "tcp://127.0.0.1:1", "timeout": 60,
     "out": "elsewhere", "simulate": {"days": 10},
     "correction": [{"date": "2020-04-01", "signal": "cases", "new": 5}],
@@ -75,7 +76,7 @@ def changed(name):
 def test_the_walk_covers_every_setting_and_command():
     internal = {"disease_named", "model_digest", "coverage", "excess", "own_disease", "onset", "known_ages", "as_json"}
     assert {*OF_A_FIT, *OF_A_JOB, *internal, "input_warnings"} == epifit.Settings.model_fields.keys()
-    assert {*COMMANDS, "init", "effects", "delays"} == {
+    assert {*COMMANDS, "init", "effects", "delays", "brief"} == {
         command.callback.__name__ for command in app.registered_commands
     }
 

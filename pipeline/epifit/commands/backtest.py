@@ -169,7 +169,7 @@ def backtest(
     days = theirs.last_data_weeks if theirs and not (first or last) else _dates(regions, first, last, every)
     paths.check_writable(paths.source_folder(settings))
     _, pool = planned_forecasts(settings, catalogue, regions)
-    history = pool.history if pool and pool.has_past_seasons else None
+    history = pool.history if pool else None
     catalogue = Origin(settings).all_regions(catalogue) if history else catalogue
     rounds = rounds_on(days, regions, catalogue, editions, history, settings, skipped)
     if not settings.scheduler:

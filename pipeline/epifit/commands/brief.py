@@ -50,6 +50,8 @@ def _catalogue(settings: Settings, progress: Progress) -> tuple[Catalogue, list[
             known += [word] * bool(catalogue.select([word], False))
     if settings.region and not known:
         catalogue.select(settings.region, False)
+    if settings.file and known != settings.region:  # a table is read only if it has them all
+        catalogue = open_catalogue(settings.model_copy(update={"region": known}), progress)
     if "admissions" in (table := catalogue.table) and pd.notna(
         last := table["date"][table["admissions"].notna()].max()
     ):

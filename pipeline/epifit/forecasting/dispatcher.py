@@ -85,7 +85,7 @@ def project_one(series: CaseSeries, premises: Premises) -> list[Projection]:
     """Its season, as `run` would project it."""
     made: Forecast | str = f"that needs a disease that returns every year, and {FEWEST_TO_PROJECT} weeks of reports"
     if plan := plan_projection(series, premises):
-        made = ensemble_forecasts([plan], pool_around(series, always_history=True), None, 1)[series.region]
+        made = ensemble_forecasts([plan], pool_around(series), None, 1)[series.region]
     if isinstance(made, str):
         raise InputError(f"The season of {series.name} cannot be projected: {made}. Check the disease and the dates.")
     return list(made.seasons.values())

@@ -32,7 +32,7 @@ def with_projected_seasons(
 
     progress("projecting the season", 0.0)
     pool = pool_of(Origin(settings).all_regions(catalogue), list(chosen.values()), settings)
-    pool = pool.with_history(settings, always=True)
+    pool = pool.with_history(settings)
     for key, made in ensemble_forecasts(plans, pool, None, settings.jobs or usable_cores()).items():
         if isinstance(made, str):
             series, note = tasks[key].series, f"The season is not projected: {made}."

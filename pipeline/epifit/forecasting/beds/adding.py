@@ -18,7 +18,7 @@ from epifit.forecasting.beds.census import (
 )
 from epifit.forecasting.result import Beds, Forecast
 from epifit.forecasting.scoring import HORIZONS
-from epifit.forecasting.weekly_paths import overlaid, weekly_paths
+from epifit.forecasting.weekly_paths import WEEKS_BEFORE, overlaid, weekly_paths
 from epifit.forecasting.weekly_table import MOST_WEEKS_BEHIND
 from epifit.observation.signals import Signal
 from epifit.series import INTENSIVE_CARE, OCCUPANCY
@@ -64,7 +64,7 @@ def _beds(forecast: Forecast, signal: Signal, rng: np.random.Generator) -> Beds 
     modelled = implied_census(arrivals, stay) if inflow == "admissions" or fitted is None else fitted
     if census is None:
         expected = modelled.loc[:, reference + WEEK :].mul(rng.lognormal(0.0, PRESET_STAY_SD, len(modelled)), axis=0)
-        so_far = modelled.loc[:, :reference].median()
+        so_far = modelled.loc[:, :reference].median().iloc[-WEEKS_BEFORE // 2 :]
     else:
         expected = anchored(modelled, census, reference, rng)
         so_far = reported_weeks(forecast.series, signal, Weeks.ending(reference))

@@ -40,10 +40,7 @@ class Pool:
             for series in self.principal
         )
 
-    def with_history(self, options: DataOptions, always: bool = False) -> "Pool":
-        """A forecast needs it only beside past seasons of the pool's own."""
-        if not (always or self.has_past_seasons):
-            return self
+    def with_history(self, options: DataOptions) -> "Pool":
         return replace(self, history=read_history(options, self.principal[0].source))
 
 
@@ -125,18 +122,18 @@ def _reopened(series: CaseSeries) -> tuple[Catalogue, DataOptions] | None:
         return origin.read(), origin.options
 
 
-def pool_around(series: CaseSeries, always_history: bool = False) -> Pool:
+def pool_around(series: CaseSeries) -> Pool:
     """For a series in Python: the pool that the command would have had."""
     try:
         if found := _reopened(series):
             catalogue, options = found
             if series_for(catalogue, catalogue.find(series.region), options).last_date > series.last_date:
                 options = options.model_copy(update={"until": series.last_date.date()})
-            return pool_of(catalogue, [series], options).with_history(options, always_history)
+            return pool_of(catalogue, [series], options).with_history(options)
         lacks = ""
     except EpifitError as error:
         lacks = f"It could not learn from the other regions of {series.source}. {error}"
-    return Pool([series], lacks=lacks).with_history(DataOptions(), always_history)
+    return Pool([series], lacks=lacks).with_history(DataOptions())
 
 
 def with_earlier_seasons(season: CaseSeries) -> CaseSeries:

@@ -190,7 +190,8 @@ def assemble(found: Observations, settings: DataOptions, roles: Roles, source: s
             or (rule is None and (found.one_row_a_case or omits_zeros(found.long.dropna(subset="value"))))
         )
     ):
-        table = with_zero_days(table, new, found.long["date"][found.long["date"] >= table["date"].min()], blank)
+        dates = found.long["date"][found.long["date"] >= table["date"].min()]
+        table = with_zero_days(table, new, dates, blank, sure=rule == "zero" or found.one_row_a_case)
     if (zero_days := len(table) > rows) and not found.one_row_a_case:
         why = "as given" if rule else "since no row is 0; --missing-days unknown overrides it"
         notes.append((str if rule else WarningNote)(f"Days with no row were taken to have none ({why})."))

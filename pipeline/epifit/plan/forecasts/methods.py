@@ -14,6 +14,7 @@ from epifit.plan.given.premises import Premises
 from epifit.plan.given.unused import as_decisions, given_for, unused_by_designs, unused_surveys
 from epifit.plan.plan import Plan
 from epifit.plan.signal_choice import SignalChoice, check_signals, choose_signals
+from epifit.plan.spans.season import is_northern
 from epifit.series import CaseSeries
 from epifit.settings.file import OXCGRT
 from epifit.settings.fit import FitSettings
@@ -55,7 +56,16 @@ class ForecastPlan:
         # A US hub's many regions rise and fall as ILINet's did, so that a few weeks of their own will do.
         if self.series.publication.follows_ilinet and not pool.history.illness.empty:
             return _FEWEST_BORROWING, _FEWEST_BORROWING
-        return (FEWEST_TO_PROJECT, FEWEST_TO_PROJECT) if self.for_fit else (_FEWEST_OWN_WEEKS, FEWEST_WEEKS)
+        will_do = self.for_fit or (self.is_a_northern_season and not pool.history.illness.empty)
+        return (FEWEST_TO_PROJECT, FEWEST_TO_PROJECT) if will_do else (_FEWEST_OWN_WEEKS, FEWEST_WEEKS)
+
+    @cached_property
+    def is_a_northern_season(self) -> bool:
+        """Whether ILINet's past seasons can stand in for its own: it has some weeks, and they centre on that winter."""
+        totals = self.signals_of(self.series).totals(self.series)
+        if totals.empty or totals.index[-1] - totals.index[0] < (FEWEST_TO_PROJECT - 1) * WEEK:
+            return False
+        return is_northern(self.series, totals.iloc[:, 0].dropna(), self.premises)
 
     @property
     def left_the_ensemble(self) -> list[str]:
@@ -148,8 +158,11 @@ def plan_forecasts(
             if plan.method == ENSEMBLE:
                 if plan.signals_of(series).has_counts(series):
                     series.known_population()
-                if not (pool := pool or read_pool()).has_past_seasons:
-                    plan = plan.without_ensemble(f"there are under {FEWEST_WEEKS} weeks of counts to learn from")
+                if not ((pool := pool or read_pool()).has_past_seasons or plan.is_a_northern_season):
+                    plan = plan.without_ensemble(
+                        f"there are under {FEWEST_WEEKS} weeks of counts to learn from, and no {FEWEST_TO_PROJECT} "
+                        "weeks of a northern winter"
+                    )
             plans[series.region] = plan
         except InputError as error:
             plans[series.region] = error
