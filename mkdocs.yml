@@ -28,7 +28,7 @@ nav:
   - README.md
   - Getting started: [docs/tutorial.md, docs/tutorial-vaccines.md, docs/tutorial-outbreak.md, docs/reports.md, docs/terms.md, docs/limits.md]
   - Data: [docs/data.md, docs/live-data.md, docs/signals.md, docs/last-reports.md, docs/diseases.md]
-  - Answers: [docs/reproduction-number.md, docs/forecasts.md, docs/seasons.md, docs/lives-saved.md, docs/whole-epidemic.md, docs/effects.md, docs/outbreaks.md]
+  - Answers: [docs/reproduction-number.md, docs/briefing.md, docs/forecasts.md, docs/seasons.md, docs/lives-saved.md, docs/whole-epidemic.md, docs/effects.md, docs/outbreaks.md]
   - Running it: [docs/usage.md, docs/scheduling.md]
   - Methods and evidence: [docs/models.md, docs/validation.md, docs/studies.md, docs/benchmarks.md]
   - Reference: [docs/reference.md, docs/file-format.md, docs/architecture.md, CHANGELOG.md]
