@@ -25,7 +25,7 @@ from epifit.ingest.selection import open_catalogue
 from epifit.plan.forecasts.methods import plan_forecasts
 from epifit.settings.fit import FitSettings
 
-FEWEST_PRESENT, WEEKS = 20, np.arange(1, 4)
+MIN_PRESENT, WEEKS = 20, np.arange(1, 4)
 CENSUSES = ["occupancy", "icu_occupancy"]
 
 
@@ -72,7 +72,7 @@ def scored(forecast, final):
     for name in (name for name in CENSUSES if name in forecast.paths):
         census = final.counts[name].reindex(forecast.reference_date + pd.to_timedelta(7 * np.arange(-1, 4), "D"))
         (before, now), later = np.log1p(census.iloc[:2]), census.to_numpy()[2:]
-        if census.isna().any() or census.iloc[1] < FEWEST_PRESENT:
+        if census.isna().any() or census.iloc[1] < MIN_PRESENT:
             continue
         median, lower, upper = np.quantile(forecast.paths[name][:, :3], [0.5, 0.025, 0.975], axis=0)
         yield {

@@ -24,7 +24,7 @@ from epifit.plan.resolve import make_plan
 from epifit.report.figures.style import BLUE, GREY, panels
 from epifit.settings.fit import FitSettings
 
-FEWEST_CASES = 100  # choosing outbreaks by their data leaves calibration intact
+MIN_CASES = 100  # choosing outbreaks by their data leaves calibration intact
 
 
 def simulated(template: EquationPosterior, number: int) -> tuple[EquationPosterior, dict[str, np.ndarray]]:
@@ -33,7 +33,7 @@ def simulated(template: EquationPosterior, number: int) -> tuple[EquationPosteri
     while True:
         values = template.draw_prior(1, rng)
         weekly = template.replicates(values, template.means(values), rng)
-        if weekly["cases"].sum() >= FEWEST_CASES:
+        if weekly["cases"].sum() >= MIN_CASES:
             break
     signals = {
         name: replace(signal, counts=tuple(weekly[name][:, 0].astype(float)))

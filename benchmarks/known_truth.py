@@ -2,7 +2,7 @@
 
     python benchmarks/known_truth.py [--outbreaks 100] [--seed 2026] [--saturating] [--jobs N]
 
-With --saturating, people grow cautious as infections rise, and the second answer is judged beside the headline.
+With --saturating, people grow cautious as infections rise, and the estimate with early saturation is judged too.
 """
 
 import argparse

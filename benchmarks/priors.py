@@ -19,8 +19,8 @@ from outside_facts import surveys
 PRESET = get_disease("covid-19").all_priors
 STAGES = {name: prior.median for name, prior in get_disease("covid-19").two_stages.items()}
 R0 = PRESET["R_ref"].median
-MOST_REPORTED = 0.5  # our choice: at a wave's peak, at most this share of infections became cases
-FEWEST_PEOPLE = 1e6
+MAX_REPORTED = 0.5  # our choice: at a wave's peak, at most this share of infections became cases
+MIN_PEOPLE = 1e6
 TAIL = stats.norm.ppf(0.99)
 
 
@@ -41,11 +41,11 @@ def final_size(half_saturation: float) -> float:
 
 
 def saturation() -> tuple[float, float]:
-    countries = {key: series for key, series in every_region("jhu").items() if (series.population or 0) > FEWEST_PEOPLE}
+    countries = {key: series for key, series in every_region("jhu").items() if (series.population or 0) > MIN_PEOPLE}
     peaks = pd.Series({key: peak_incidence(series) for key, series in countries.items()}).nlargest(3)
     print("Highest cases a day:", ", ".join(f"{name} {peak:.2%}" for name, peak in peaks.items()))
     # Growth stops where R0 / (1 + prevalence / half_saturation) = 1. Measures and immunity would stop it sooner.
-    prevalence = peaks.iloc[0] / MOST_REPORTED * STAGES["infectious_days"]
+    prevalence = peaks.iloc[0] / MAX_REPORTED * STAGES["infectious_days"]
     least = prevalence / (R0 - 1)
     # Beyond this, saturation changes the size of an unmitigated outbreak by under 0.5%.
     most = optimize.brentq(lambda half: final_size(half) / final_size(1e6) - 0.995, 0.1, 100)

@@ -49,7 +49,7 @@ def lognormal_days(mean: float) -> np.ndarray:
     return weights / weights.sum()
 
 
-def wandering(sd: float, days_lasting: float, length: int, rng: np.random.Generator) -> np.ndarray:
+def autoregressive(sd: float, days_lasting: float, length: int, rng: np.random.Generator) -> np.ndarray:
     kept, found = np.exp(-1 / days_lasting), [rng.normal(0, sd)]
     for shock in rng.normal(0, sd * np.sqrt(1 - kept**2), length - 1):
         found.append(kept * found[-1] + shock)
@@ -84,11 +84,13 @@ def log_contacts(number: int, days: np.ndarray, size: float, rng: np.random.Gene
 
 
 def visits(sick: np.ndarray, rng: np.random.Generator) -> pd.Series:
-    """Weekly, with a background that wanders and a denominator that the fit is not told."""
-    others = 10 ** rng.uniform(3.5, 5.3) * wandering(0.04, 2, len(sick) // 7, rng)
-    own = sick[: 7 * len(others)].reshape(-1, 7).sum(axis=1) * wandering(rng.uniform(0.03, 0.1), 1, len(others), rng)
+    """Weekly, with a background that drifts and a denominator that the fit is not told."""
+    others = 10 ** rng.uniform(3.5, 5.3) * autoregressive(0.04, 2, len(sick) // 7, rng)
+    own = sick[: 7 * len(others)].reshape(-1, 7).sum(axis=1) * autoregressive(
+        rng.uniform(0.03, 0.1), 1, len(others), rng
+    )
     own *= 10 ** rng.uniform(-2.2, -1.1) * others.mean() / own.max()
-    background = own.max() * rng.choice([0.0, 0.02, 0.1]) * wandering(0.1, 8, len(own), rng)
+    background = own.max() * rng.choice([0.0, 0.02, 0.1]) * autoregressive(0.1, 8, len(own), rng)
     ill = rng.poisson(own + background)
     return pd.Series(
         (ill / (ill + rng.poisson(others))).round(4), START + pd.to_timedelta(7 * np.arange(len(own)) + 6, "D")
@@ -99,7 +101,9 @@ def wastewater(shed: np.ndarray, rng: np.random.Generator) -> pd.DataFrame:
     """On one to five days a week, with rain, gamma noise, errors that last, spikes and a limit of detection."""
     days, scatter = len(shed), rng.uniform(0.2, 0.5)
     flow = 1 + rng.exponential(1.0, days) * (rng.random(days) < 0.2)
-    measured = 1e4 * shed / shed.max() / flow * rng.gamma(scatter**-2, scatter**2, days) * wandering(0.1, 4, days, rng)
+    measured = (
+        1e4 * shed / shed.max() / flow * rng.gamma(scatter**-2, scatter**2, days) * autoregressive(0.1, 4, days, rng)
+    )
     measured *= np.where(rng.random(days) < 0.02, 4.0, 1.0)
     measured[measured < np.quantile(measured, rng.choice([0.0, 0.1, 0.2]))] = 0.0
     table = pd.DataFrame({"wastewater": measured, "wastewater_flow": flow}, pd.date_range(START, periods=days))

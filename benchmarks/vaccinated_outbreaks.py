@@ -98,7 +98,7 @@ class _Behaviour:
         self.alarm, self.lockdown = _log_uniform(rng, 1e-4, 1.5e-3), rng.uniform(0.6, 0.9)
         self.accepted = _log_uniform(rng, 2e-4, 1.5e-3) * (1 + rng.uniform(0.5, 5.0) * reassured)
         self.most, self.pull, self.lag = rng.uniform(0.7, 1.0), rng.uniform(0.07, 0.14), rng.integers(14, 35)
-        self.whims = _wander(rng, days, 0.13, 45)
+        self.whims = _drift(rng, days, 0.13, 45)
         self.contact, self.unchecked, self.incidence = np.ones(days), np.zeros(days), np.zeros(days)
         self.began = days
 
@@ -120,7 +120,7 @@ def _log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
-def _wander(rng: np.random.Generator, days: int, sd: float, every: int) -> np.ndarray:
+def _drift(rng: np.random.Generator, days: int, sd: float, every: int) -> np.ndarray:
     knots = np.arange(-rng.integers(every), days + every, every)
     return np.interp(np.arange(days), knots, rng.normal(0, sd, len(knots)))
 
@@ -196,7 +196,7 @@ def _world(rng: np.random.Generator, dates: pd.DatetimeIndex, traits: np.ndarray
         contacts=_contacts(rng, people) * rng.uniform(2.2, 3.4) / infectious,
         shielding=1 - rng.uniform(0, 0.35) * expit((_AGES - 65) / 5),
         transmission=transmission * season / season[30],
-        imports=people.sum() * _log_uniform(rng, 1e-7, 1e-6) * np.exp(_wander(rng, days, 0.4, 60)),
+        imports=people.sum() * _log_uniform(rng, 1e-7, 1e-6) * np.exp(_drift(rng, days, 0.4, 60)),
         fatality=np.minimum((severity * treated)[:, None] * by_age, 0.35),
         susceptibility=susceptibility,
         severity=relative_severity,
@@ -277,11 +277,11 @@ def reported(rng: np.random.Generator, expected: np.ndarray, scatter: float) -> 
 
 
 def ascertainment(rng: np.random.Generator, dates: pd.DatetimeIndex) -> np.ndarray:
-    """It rises as testing spreads, wanders, and falls in 2022."""
+    """It rises as testing spreads, drifts, and falls in 2022."""
     days, first, best = np.arange(len(dates)), rng.uniform(0.04, 0.15), rng.uniform(0.2, 0.55)
     rise = first + (best - first) * expit((days - rng.uniform(90, 200)) / 30)
     fall = 1 - rng.uniform(0.2, 0.6) * expit((dates - pd.Timestamp("2022-02-01")).days.to_numpy() / 35)
-    return rise * fall * np.exp(_wander(rng, len(dates), 0.1, 90))
+    return rise * fall * np.exp(_drift(rng, len(dates), 0.1, 90))
 
 
 def delayed(daily: np.ndarray, mean: float) -> np.ndarray:

@@ -2,7 +2,7 @@
 
     python scripts/draw_images.py [--facts FOLDER] [NAME...]
 
-Names choose some of the pictures. All but sample-scenarios and calibration need real data (EPIFIT_MIRROR), and
+Names choose some of the pictures. All but calibration need real data (EPIFIT_MIRROR), briefing needs Chromium, and
 outside-facts and classics need the folder of outside facts. All of them together take about half an hour.
 """
 
@@ -48,8 +48,21 @@ def benchmark(script: str, *words: str, with_facts: bool = False) -> Draw:
     return draw
 
 
+def briefing(path: Path, _: str | None) -> None:
+    """The first screen of a real page, as Chromium shows it."""
+    with tempfile.TemporaryDirectory() as folder:
+        places = {name: Path(folder, name) for name in ("out", "data")}
+        settings = epifit.Settings(region="NC", as_of="2025-01-08", capacity=2000, **places)
+        page = Path(epifit.brief(settings).regions[0].report)
+        flags = ["--headless", "--hide-scrollbars", "--window-size=1040,780", "--disable-background-networking"]
+        flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+        subprocess.run(
+            ["chromium", *flags, f"--user-data-dir={folder}", f"--screenshot={path}", page.as_uri()], check=True
+        )
+
+
 PICTURES: dict[str, Draw] = {
-    "sample-scenarios": plot(lambda: epifit.fit_region(epifit.load("sample")), "plot_scenarios"),
+    "briefing": briefing,
     "tutorial-fit": plot(tutorial_fit, "plot_fit"),
     "tutorial-transmission": plot(tutorial_fit, "plot_transmission"),
     "tutorial-scenarios": plot(tutorial_fit, "plot_scenarios"),

@@ -47,6 +47,10 @@ def main() -> None:
         new["2020-04-16":"2020-04-18"] *= 0.4  # a dip; Easter is among these days too
         counts = new.to_frame().assign(imported=0.2 * new).round().cumsum()
         thinned(epifit.fit_region(replace(later, counts=counts, aliases=("DE", "DEU")))).save(path)
+    if not (path := FOLDER / f"simulated-share-v{FORMAT_VERSION}.nc").exists():
+        visits = (later.counts["cases"][::7].diff() / 1e5 + 0.002).round(4)
+        counts = later.counts[["cases"]][::7].assign(visits=visits)
+        thinned(epifit.fit_region(replace(later, counts=counts), disease="influenza")).save(path)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Print the public names of the epifit that is on the path, one to a line. At each release, store them:
 
-    python scripts/public_names.py > tests/released/0.4.0.txt
+    python scripts/public_names.py > tests/released/0.5.0.txt
 
 For an earlier release, put its `pipeline/` on PYTHONPATH. `tests/test_public_names.py` holds today's code to the lists.
 """

@@ -326,7 +326,7 @@ def compare(fits: Sequence[Fit]) -> pd.DataFrame:
 def total(fits: Iterable[Fit], until: date | str) -> xr.Dataset:
     """Add up the standard scenarios over regions, draw by draw.
 
-    The doubt about fatality and saturation is shared between regions, so it does not average out.
+    The uncertainty about fatality and saturation is shared between regions, so it does not average out.
 
     Args:
         fits: One fit for each region.

@@ -61,7 +61,7 @@ class Publication:
     nowcast_lost: tuple[str, ...] = ()  # signals whose earlier releases are published, but could not be had
     voluntary_before: tuple[date, date] | None = None  # an earlier such span
     # Those of shares and rates. They are apart from `revisions`, whose signals are running totals.
-    reading_revisions: dict[str, Revisions] = field(default_factory=dict)
+    measurement_revisions: dict[str, Revisions] = field(default_factory=dict)
     onset: Onset | None = None
     named_diseases: tuple[str, ...] = ()  # by a user's file
 

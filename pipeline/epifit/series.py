@@ -176,7 +176,7 @@ class CaseSeries:
             return replace(part, publication=replace(self.publication, stopped=stopped))
         # What is known of the newest reports does not apply to earlier ones.
         earlier = replace(
-            self.publication, live=False, revisions={}, reading_revisions={}, nowcast_lost=(), stopped=stopped
+            self.publication, live=False, revisions={}, measurement_revisions={}, nowcast_lost=(), stopped=stopped
         )
         earlier = replace(earlier, onset=earlier.onset and replace(earlier.onset, newest=False))
         return replace(part, reporting_delays={}, publication=earlier)
@@ -220,7 +220,9 @@ class CaseSeries:
             "first": f"{self.counts.index[0]:%Y-%m-%d}",
             "last": f"{self.last_date:%Y-%m-%d}",
             **{name: None if pd.isna(value) else round(value) for name, value in latest.items()},
-            **{name: float(f"{value:.6g}") for name, value in small.items() if value < 1000},  # readings have fractions
+            **{
+                name: float(f"{value:.6g}") for name, value in small.items() if value < 1000
+            },  # measurements have fractions
             "notes": list(self.notes),
             "warnings": list(self.warnings),
         }

@@ -97,4 +97,4 @@ def test_no_generated_season_breaks_a_rule(seed):
     assert [text for text in summary.faults if "contradicts" in text] == []
     weeks = pd.Series(new, counts.index)[1:].resample("W-SAT").sum()
     assert (summary.season.peak_size.lower >= weeks.max(), summary.lives_saved) == (True, None)
-    assert summary.weekly.level > 0 or weeks.iloc[-3] < 30
+    assert summary.weekly.level > 0

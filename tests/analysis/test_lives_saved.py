@@ -50,7 +50,7 @@ def test_no_effect_is_found_where_there_was_none(name, population, until):
 
 
 @pytest.mark.slow
-def test_the_second_answer_holds_the_truth_where_the_outbreak_saturates_early():
+def test_the_early_saturation_holds_the_truth_where_the_outbreak_saturates_early():
     made = renewal_outbreak([(0, 2.4), (60, 2.4), (70, 1.0)], days=130, caution=0.003)
     fit = epifit.fit_region(made.series)
     second, facts = fit.lives_saved(against="early-saturation"), fit.summary()
@@ -66,7 +66,7 @@ def test_the_second_answer_holds_the_truth_where_the_outbreak_saturates_early():
 
 
 @pytest.mark.slow
-def test_the_second_answers_short_run_agrees_with_a_converged_fit(mirror):
+def test_the_early_saturations_short_run_agrees_with_a_converged_fit(mirror):
     # Here the optimum saves ten times as many lives as the bulk of the posterior, which a short run can miss.
     series = epifit.load("study-states", "NC")
     second = epifit.fit_region(series).lives_saved(against="early-saturation")
@@ -108,7 +108,7 @@ def test_one_more_day_does_not_move_michigan(mirror):
 
 
 @pytest.mark.slow
-def test_totals_carry_the_doubt_that_regions_share(sample_fit):
+def test_totals_carry_the_uncertainty_that_regions_share(sample_fit):
     named = [replace(sample_fit.series, region=f"twin {n}") for n in range(8)]
     twins = [replace(sample_fit, series=one, windows=(replace(sample_fit.latest, series=one),)) for one in named]
     one, total = (epifit.total(fits, "2020-07-13").isel(date=-1) for fits in (twins[:1], twins))
@@ -139,8 +139,8 @@ def test_owid_gives_the_age_that_centres_the_prior(mirror):
     assert nigeria < 0.003 < 0.011 < italy
 
 
-def with_second_answer(fit, reliable=1.0, **factors):
-    """The fit's own draws stand in for the second answer's, with some parameters multiplied."""
+def with_early_saturation(fit, reliable=1.0, **factors):
+    """The fit's own draws stand in for the estimate with early saturation's, with some parameters multiplied."""
     groups = fit.latest.groups
     draws = groups["posterior"].assign({name: groups["posterior"][name] * factor for name, factor in factors.items()})
     table = groups["sensitivity"].copy(deep=True)
@@ -152,7 +152,7 @@ def with_second_answer(fit, reliable=1.0, **factors):
 
 @pytest.mark.slow
 def test_the_verdict_between_the_answers_needs_converged_runs_and_worse_predictions(sample_fit):
-    assert with_second_answer(sample_fit).summary()["data_favour"] == "neither"
-    assert with_second_answer(sample_fit, death_dispersion=30).summary()["data_favour"] == "no-change"
-    rough = with_second_answer(sample_fit, reliable=0.0, death_dispersion=30)
+    assert with_early_saturation(sample_fit).summary()["data_favour"] == "neither"
+    assert with_early_saturation(sample_fit, death_dispersion=30).summary()["data_favour"] == "no-change"
+    rough = with_early_saturation(sample_fit, reliable=0.0, death_dispersion=30)
     assert (rough.summary()["data_favour"], "give no verdict on it" in headline(rough)) == ("neither", True)

@@ -8,9 +8,11 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from typer.main import get_command
 
 import epifit
 from epifit.cli.main import app
+from epifit.settings.usage import READ_BY_COMMAND
 
 
 @pytest.mark.slow
@@ -143,3 +145,17 @@ def test_ctrl_c_stops_the_workers_without_a_traceback(sample):
     # The pipe closes only when every worker has let go of it.
     assert "Traceback" not in process.communicate(timeout=30)[1]
     assert process.returncode == 130
+
+
+def test_help_offers_no_flag_that_its_command_would_not_read(cli):
+    commands = get_command(app).commands
+    for name, read in READ_BY_COMMAND.items():
+        shown = (
+            {one.name for one in commands[name].params if not getattr(one, "hidden", False)}
+            if name in commands
+            else set()
+        )
+        assert shown & epifit.Settings.model_fields.keys() <= read | {"compare": {"model"}, "delays": {"start"}}.get(
+            name, set()
+        ), name
+    assert cli("status", "--seed", 2, "--decimal", ",").status == 0

@@ -7,8 +7,8 @@ import pytest
 import epifit
 from epifit.fit.inference.optimum import first_guess
 from epifit.fit.inference.reporting import with_reporting
+from epifit.observation.measurements.noise import ConcentrationNoise, RateNoise, ShareNoise
 from epifit.observation.noise import NegativeBinomial
-from epifit.observation.readings.noise import ConcentrationNoise, RateNoise, ShareNoise
 from epifit.publication import Publication, Revisions
 from epifit.settings.fit import FitSettings
 from epifit.settings.sections import Coverage

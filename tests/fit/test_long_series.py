@@ -167,7 +167,7 @@ def test_r_is_never_negative_in_any_draw(long_fit):
 
 
 @pytest.mark.slow
-def test_regions_share_their_doubt_in_later_windows_too(long_fit):
+def test_regions_share_their_uncertainty_in_later_windows_too(long_fit):
     def later_infections(region):
         named = replace(long_fit, series=replace(long_fit.series, region=region))
         total = epifit.total([named], long_fit.series.last_date)["infections"].sel(scenario="as fitted")

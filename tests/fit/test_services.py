@@ -1,4 +1,4 @@
-"""What every model gets: reporting anomalies, readings, imported cases, checkpoints and warm refits."""
+"""What every model gets: reporting anomalies, measurements, imported cases, checkpoints and warm refits."""
 
 from dataclasses import replace
 

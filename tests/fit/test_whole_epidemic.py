@@ -144,7 +144,7 @@ def test_scenarios_move_the_campaign_or_change_its_uptake(fit):
 
 
 @pytest.mark.slow
-def test_regions_share_their_doubt_about_effectiveness(fit):
+def test_regions_share_their_uncertainty_about_effectiveness(fit):
     def width(*regions):
         copies = [replace(fit, series=replace(fit.series, region=name)) for name in regions]
         deaths = epifit.total(copies, DATES[-1])["deaths"].isel(date=-1)

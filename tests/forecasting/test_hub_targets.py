@@ -166,7 +166,7 @@ def test_the_last_week_is_the_forecasts_own_or_else_the_nowcast():
     assert np.quantile(draws, [0.05, 0.5, 0.95]) == pytest.approx(stats.t(3, 240, 10).ppf([0.05, 0.5, 0.95]), abs=1)
     # A change is taken path by path: each of these stays at its own last week.
     level = replace(forecast, last_week={"admissions": draws}, paths={"admissions": np.tile(draws, (4, 1)).T})
-    assert derived.rate_change_chances(level, "admissions")[:, 2] == pytest.approx(1 - 4 * derived.LEAST_CHANCE)
+    assert derived.rate_change_chances(level, "admissions")[:, 2] == pytest.approx(1 - 4 * derived.MIN_CHANCE)
 
 
 def test_the_last_week_of_visits_is_nowcast_from_the_hubs_releases(mirror):
@@ -176,7 +176,7 @@ def test_the_last_week_of_visits_is_nowcast_from_the_hubs_releases(mirror):
     low, median, high = np.quantile(draws, [0.05, 0.5, 0.95])
     assert series.counts["visits"].iloc[-1] == pytest.approx(0.0039)
     assert (median > 0.0039, low < 0.0042 < high < 0.005) == (True, True)  # 0.0042 is its report two weeks later
-    assert not series.between(until="2025-07-05").publication.reading_revisions
+    assert not series.between(until="2025-07-05").publication.measurement_revisions
 
 
 def test_the_chances_of_a_rate_change_are_those_of_the_walk():

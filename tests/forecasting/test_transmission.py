@@ -7,10 +7,10 @@ from scipy.stats import multivariate_normal
 
 from epifit.calendar import SeasonCalendar
 from epifit.forecasting.members.panel import own_panel
+from epifit.forecasting.members.transmission.gaussian_process import Conditioned, Shared
 from epifit.forecasting.members.transmission.posterior import fit_season
 from epifit.forecasting.members.transmission.priors import Past, learn_priors
 from epifit.forecasting.members.transmission.seasons import WEEKS, seasons_of
-from epifit.forecasting.members.transmission.wandering import Conditioned, Shared
 from epifit.forecasting.weekly_table import unit_of
 
 NORTH, POPULATIONS = SeasonCalendar(northern=True), np.full(8, 2e7)
@@ -88,11 +88,11 @@ def test_a_season_far_above_the_presets_sets_its_own_scale():
 
 
 @pytest.mark.parametrize("size", [50, 1000])
-def test_a_reading_is_worth_the_counts_that_it_came_from(size):
+def test_a_measurement_is_worth_the_counts_that_it_came_from(size):
     curve = size * np.exp(np.sin(np.arange(2000) / 16) - 1)
     assert unit_of(pd.Series(np.random.default_rng(size).poisson(curve) * 1e-4)) == pytest.approx(1e-4, rel=0.2)
 
 
 @pytest.mark.parametrize("values", [[0.0] * 30, [0.02] * 30, [0.0] * 60 + [0.01], [np.nan, 0.01, np.nan]])
-def test_any_readings_have_a_unit(values):
+def test_any_measurements_have_a_unit(values):
     assert 0 < unit_of(pd.Series(values)) < np.inf

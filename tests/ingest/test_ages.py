@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import epifit
-from epifit.analysis.statements.doubts import missing_ages
+from epifit.analysis.statements.cautions import missing_ages
 from epifit.ingest.inputs.ages import looked_up_ages, median_age, people_by_year
 from epifit.plan.forecasts.trailing import trailing_plan
 from epifit.plan.given.inputs import settings_for

@@ -219,7 +219,7 @@ def test_repairs_are_listed():
 def test_limits_hold_for_packed_files_too(monkeypatch):
     with pytest.raises(epifit.InputError, match="250 times its size"):
         read(gzip.compress(b"2020-03-01,1\n" * 1_000_000) * 12)
-    monkeypatch.setattr(limits, "MOST_ROWS", 100)
+    monkeypatch.setattr(limits, "MAX_ROWS", 100)
     for content in (as_csv(), CLEAN.to_parquet()):
         with pytest.raises(epifit.InputError, match="limit of 100 rows"):
             read(content)

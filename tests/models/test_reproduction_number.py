@@ -88,7 +88,7 @@ def test_a_step_is_followed_within_a_week_through_a_weekly_rhythm(tmp_path):
 
 
 @pytest.mark.slow
-def test_two_weeks_give_an_estimate_and_doubt_about_the_generation_time_widens_it():
+def test_two_weeks_give_an_estimate_and_uncertainty_about_the_generation_time_widens_it():
     series = daily_outbreak(np.full(34, 1.6)).between(START + pd.Timedelta(days=20))
     uncertain = {
         "generation_time": KNOWN["generation_time"] | {"mean_uncertainty": 1.0},

@@ -132,7 +132,7 @@ def spoilt(series, how, rng):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("how", ["typo", "backlog", "incomplete", "zeros", "partial week"])
-def test_a_spoilt_end_leaves_the_forecast_in_its_clean_interval_or_warns(clean, how):
+def test_a_spoilt_end_that_draws_no_warning_leaves_the_forecast_in_its_clean_interval(clean, how):
     rng, cases = np.random.default_rng(17), replace(clean, counts=clean.counts[["cases"]])
     lower, upper = np.quantile(epifit.forecast(cases).paths["cases"], [0.025, 0.975], axis=0)
     unwarned = [one for one in (spoilt(cases, how, rng) for _ in range(30)) if not data_warnings(one)]
@@ -140,9 +140,8 @@ def test_a_spoilt_end_leaves_the_forecast_in_its_clean_interval_or_warns(clean, 
     # Those that moved the last week's count furthest.
     unwarned.sort(key=lambda one: one.counts["cases"].iloc[-1] - one.counts["cases"].asof(pd.Timestamp("2021-04-03")))
     for series in unwarned[:2] + unwarned[2:][-2:]:
-        forecast = epifit.forecast(series)
-        middle = np.median(forecast.paths["cases"], axis=0)
-        assert forecast.warnings or ((lower <= middle) & (middle <= upper)).all()
+        middle = np.median(epifit.forecast(series).paths["cases"], axis=0)
+        assert ((lower <= middle) & (middle <= upper)).all()
 
 
 def test_a_partial_last_week_is_left_out(clean):
@@ -153,7 +152,7 @@ def test_a_partial_last_week_is_left_out(clean):
     assert median(forecast, "cases", 1) == pytest.approx(3160, rel=0.2)
 
 
-def test_deaths_that_follow_a_surge_in_cases_are_no_odd_ending(mirror):
+def test_deaths_that_follow_a_surge_in_cases_are_no_anomalous_ending(mirror):
     """Texas's deaths doubled in July 2020, some weeks after its cases had. The same rise with level cases is odd."""
     texas = epifit.load("study-states", "TX")
     counts = texas.counts[["cases", "deaths"]]

@@ -1,4 +1,4 @@
-"""Troubles in reporting are not taken for transmission, and changes in transmission are not taken for them."""
+"""Reporting anomalies are not taken for transmission, and changes in transmission are not taken for them."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -103,15 +103,15 @@ def test_a_true_jump_near_the_end_is_followed(before, after):
 
 
 @pytest.mark.slow
-def test_a_restless_r_returns_toward_one_in_the_unseen_days_sooner_than_a_steady_one():
+def test_a_volatile_r_returns_toward_one_in_the_unseen_days_sooner_than_a_steady_one():
     rng, days = np.random.default_rng(2), np.arange(70)
-    restless = best_r(
+    volatile = best_r(
         from_daily(cases=daily_cases(np.interp(days, [0, 10, 20, 30, 40, 50], [1, 0.8, 1.1, 0.8, 0.9, 1.25]), rng)[0])
     )
     steady = best_r(from_daily(cases=daily_cases(np.full(70, 1.25), rng)[0]))
-    assert 1.0 < restless[-1] < restless[-10] - 0.04
+    assert 1.0 < volatile[-1] < volatile[-10] - 0.04
     assert steady[-10] == pytest.approx(1.25, abs=0.05)
-    assert np.log(steady[-1]) / np.log(steady[-10]) > np.log(restless[-1]) / np.log(restless[-10])
+    assert np.log(steady[-1]) / np.log(steady[-10]) > np.log(volatile[-1]) / np.log(volatile[-10])
 
 
 @pytest.mark.slow
@@ -195,8 +195,8 @@ def test_overnight_steps_are_found_and_not_invented():
     rng, dates = np.random.default_rng(6), pd.date_range("2021-01-04", periods=80)
     for _ in range(15):
         logs = 0.6 * np.sin(np.arange(80) / rng.uniform(9, 20)) + np.resize(rng.normal(0, 0.15, 7), 80)
-        readings = pd.Series(2000 * np.exp(logs + rng.normal(0, 0.04, 80)), dates)
-        assert overnight_steps(readings) == {}
+        measurements = pd.Series(2000 * np.exp(logs + rng.normal(0, 0.04, 80)), dates)
+        assert overnight_steps(measurements) == {}
         day, factor = dates[rng.integers(15, 75)], rng.uniform(1.5, 2.5) ** rng.choice([-1, 1])
-        readings[day:] *= factor
-        assert overnight_steps(readings) == {day: pytest.approx(factor, rel=0.15)}
+        measurements[day:] *= factor
+        assert overnight_steps(measurements) == {day: pytest.approx(factor, rel=0.15)}

@@ -146,6 +146,6 @@ def test_sources_pass_on_their_columns(mirror):
     ohio = epifit.load("ctp", "OH", until="2020-07-15")
     expected = raw[["hospitalizedCumulative", "totalTestResults", "hospitalizedCurrently"]].iloc[0].tolist()
     assert ohio.counts.loc["2020-06-11", ["admissions", "tests", "occupancy"]].tolist() == expected
-    assert "inIcuCurrently" in ohio.unread
+    assert "inIcuCumulative" in ohio.unread
     assert list(prepare(ohio, FitSettings()).design.unused) == ["recovered", "admissions"]
     assert "tests" in epifit.load("owid", "Italy").reported

@@ -1,4 +1,4 @@
-"""The wider doubts of a first wave: which fits get them, and what they learn."""
+"""The wider priors of a first wave: which fits get them, and what they learn."""
 
 import numpy as np
 import pytest

@@ -18,7 +18,7 @@ STORED = Path(__file__).parents[1] / "stored"
 def test_stored_fits_open_whole(path, tmp_path):
     fit = epifit.open_fit(path)
     assert fit.series.simulated
-    assert fit.series.counts[fit.series.reported[0]].iloc[0] == 34 or fit.is_long
+    assert fit.series.counts[fit.series.reported[0]].iloc[0] == (6 if "windowed" in path.stem else 34)
     page = fit.report(tmp_path).read_text()
     assert "simulated data" in page
     assert ("old default of epifit 0.2" in page) == (fit.sampled and path.stem.endswith("v1"))
@@ -29,6 +29,8 @@ def test_stored_fits_open_whole(path, tmp_path):
         draws = fit.opening.draws()
         if "nowcast" in path.stem:
             assert fit.summary()["last_week"]["admissions"]["nowcast"]["by"] == "2020-04-27"
+        elif "share" in path.stem:
+            assert fit.latest.design.signals["visits"].measurement.unit > 0
         elif "daily" not in path.stem:
             np.testing.assert_allclose(
                 fit.opening.density.averted(draws)["lives_saved"], draws["lives_saved"], rtol=0.02, atol=1
@@ -37,9 +39,12 @@ def test_stored_fits_open_whole(path, tmp_path):
             np.testing.assert_allclose(saved, fit.draws()[name], rtol=1e-4)
         for part in fit.windows:
             stored = sum(weeks.sum(f"{name}_week") for name, weeks in part.groups["log_likelihood"].items())
-            np.testing.assert_allclose(
-                part.density.total_log_likelihood(part.draws()), stored.to_numpy().ravel(), atol=1.0
-            )
+            density, values = part.density, part.draws()
+            if path.stem.endswith(("v1", "v2", "v3")):
+                again = density.total_log_likelihood(values)
+            else:  # each report is given all the others
+                again = sum(one.sum(axis=0) for one in density.log_likelihoods(values, density.means(values)).values())
+            np.testing.assert_allclose(again, stored.to_numpy().ravel(), atol=1.0)
     else:
         residuals = fit.latest.least_squares.residuals(
             fit.latest.least_squares.coordinates(fit.latest.best_values), (1e-6, 1e-6)

@@ -19,10 +19,12 @@ from epifit.wording import day
 
 _SURPRISING = 0.005  # a tail probability; several checks are made, so it is strict
 _REPLICATES_PER_DRAW = 5  # so that chance moves so small a tail by only about a seventh
-_WIDE_SCATTER = 4.0  # times the median of the dispersion's prior
+_MAX_DISPERSION_RATIO = 4.0  # times the median of the dispersion's prior
 _RECENT_WEEKS = 3
 _TIED, _WIDE_R = 0.9, 2.0  # a rank correlation; and the ratio of the ends of R_ref's interval
 _CHECKED: WeakKeyDictionary[FitRecord, list[pd.DataFrame]] = WeakKeyDictionary()  # the summary and the page both ask
+_MIN_COVERED = 0.7  # of the reports, inside the 90% band
+_PARTLY_NARROWED = 0.2  # a posterior this much narrower than its prior has learnt something
 
 
 def _tail(observed: np.ndarray | float, replicated: np.ndarray) -> float:
@@ -74,7 +76,7 @@ def _survey_checks(window: WindowFit, surprising: float) -> list[tuple[object, .
 def _figures(signal: SignalLikelihood, reports: np.ndarray) -> dict[str, np.ndarray]:
     """Those that are checked. `reports` has a row for each."""
     recent = f"last {_RECENT_WEEKS} weeks"
-    if signal.design.reading:
+    if signal.design.measurement:
         last = reports[signal.ends > signal.ends[-1] - 7 * _RECENT_WEEKS]
         return {
             "mean": reports.mean(axis=0),
@@ -110,15 +112,17 @@ def window_checks(window: WindowFit, surprising: float = _SURPRISING) -> pd.Data
             surprise = tail if observed is runs[0] else min(tail, 1 - tail)
             rows.append((signal.name, check, np.median(observed), *Interval.of(others), tail, surprise >= surprising))
         blank = [np.nan] * 3
-        rows.append((signal.name, f"share of {unit} inside the 90% band", covered, 0.9, *blank, covered >= 0.7))
+        rows.append(
+            (signal.name, f"share of {unit} inside the 90% band", covered, 0.9, *blank, covered >= _MIN_COVERED)
+        )
         rows.append(
             (
                 signal.name,
-                "scatter around the curve",
+                "overdispersion",
                 scatter,
                 np.nan,
                 *blank,
-                scatter <= _WIDE_SCATTER * usual * (1 + signal.design.daily),
+                scatter <= _MAX_DISPERSION_RATIO * usual * (1 + signal.design.daily),
             )
         )
     rows += _survey_checks(window, surprising)
@@ -175,6 +179,6 @@ def posterior_contraction(window: WindowFit) -> pd.DataFrame:
         elif narrowed > 0.5:
             verdict = "informed"
         else:
-            verdict = "partly informed" if narrowed > 0.2 or abs(moved) > 1 else "mostly the prior"
+            verdict = "partly informed" if narrowed > _PARTLY_NARROWED or abs(moved) > 1 else "mostly the prior"
         rows.append((name, narrowed, moved, verdict))
     return pd.DataFrame(rows, columns=["parameter", "narrowed", "moved", "verdict"]).set_index("parameter")

@@ -14,6 +14,7 @@ from epifit.priors import Values
 from epifit.wording import listing
 
 LONGEST_PROJECTION_DAYS = 1100
+SUMMARY_DRAWS = 500  # enough for a 90% interval to two figures, where each draw must be run again
 
 
 class Interval(NamedTuple):

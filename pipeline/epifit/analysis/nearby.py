@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from epifit.analysis.curves import Interval, Replay
+from epifit.analysis.curves import SUMMARY_DRAWS, Interval, Replay
 from epifit.analysis.scenarios import PROJECTION_DAYS
 from epifit.fit.window_fit import WindowFit
 from epifit.settings.sections import Scenario
@@ -22,7 +22,7 @@ def rests_on_first_reports(window: WindowFit) -> bool:
 
 def lower_from_today(window: WindowFit) -> ScenarioEffect | None:
     """Against R staying as it is on the last day, but for immunity. None if the fit has no alpha to lower."""
-    replay = Replay(window, 500)
+    replay = Replay(window, SUMMARY_DRAWS)
     if not (window.sized and (fitted := replay.fitted_schedule())):
         return None
     last = replay.context.days - 1

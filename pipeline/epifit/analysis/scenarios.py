@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from epifit.analysis.curves import LONGEST_PROJECTION_DAYS, Interval, Replay
+from epifit.analysis.curves import LONGEST_PROJECTION_DAYS, SUMMARY_DRAWS, Interval, Replay
 from epifit.analysis.seasons.measures import check_measures
-from epifit.analysis.shared_doubt import lined_up, shared_error
+from epifit.analysis.shared_uncertainty import lined_up, shared_error
 from epifit.analysis.stitching import joins
 from epifit.analysis.vaccination import AGAINST_NO_DOSES, averted_by_doses, with_dose_scenarios
 from epifit.core.posterior import Posterior
@@ -203,7 +203,7 @@ def share_infected(record: FitRecord) -> tuple[Interval, pd.Timestamp] | None:
     for window in record.windows[::-1] if record.sampled else ():
         context = window.density.context
         if not context.left_truncated or window.density.design.surveys or window.epidemic:
-            values = Replay(window, 500).values
+            values = Replay(window, SUMMARY_DRAWS).values
             infections, before = window.density.ever_infected(values)[:, -1], values.get(INFECTED_BEFORE, 0.0)
             return Interval.of(np.minimum(before + infections / context.population, 1.0)), window.end
     return None

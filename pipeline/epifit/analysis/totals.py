@@ -1,4 +1,4 @@
-"""Scenarios summed over regions, with the doubt that the regions share."""
+"""Scenarios summed over regions, with the uncertainty that the regions share."""
 
 from collections.abc import Iterable
 from datetime import date
@@ -9,7 +9,7 @@ import xarray as xr
 
 from epifit.analysis.curves import Replay
 from epifit.analysis.scenarios import AS_FITTED, NO_INTERVENTION, continued, past_first_window, run_scenarios
-from epifit.analysis.shared_doubt import DRAWS, SHARED_FATALITY, lined_up
+from epifit.analysis.shared_uncertainty import DRAWS, SHARED_FATALITY, lined_up
 from epifit.analysis.vaccination import with_dose_scenarios
 from epifit.errors import InputError
 from epifit.fit.record import FitRecord
@@ -30,7 +30,7 @@ def _ordered_runs(window: WindowFit, until: date | str, values: Values | None) -
 
 
 def window_runs_for_total(window: WindowFit, until: date | str, values: Values | None = None) -> xr.Dataset:
-    """One window's standard scenarios, and its second answer if it has one."""
+    """One window's standard scenarios, and its estimate with early saturation if it has one."""
     runs = _ordered_runs(window, until, values)
     if "deaths" in runs and (early := window.early_saturation()):
         deaths = _ordered_runs(early, until, None)["deaths"]

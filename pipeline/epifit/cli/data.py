@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 _OF_A_LIST = {name: DATA[name] for name in ("file", "as_of", "where", "column", "date_order", "sheet", "encoding")}
 
 
-@with_settings(DATA, OUTPUT)
+@with_settings(DATA, OUTPUT, hidden=("out",))
 def ingest(
     settings: "Settings",
     csv: Annotated[bool, Option("--csv", help="Print the series as CSV, and save nothing.")] = False,
@@ -55,7 +55,7 @@ def ingest(
     display.say(f"Saved in {series_folder(settings)}")
 
 
-@with_settings(DATA, OUTPUT)
+@with_settings(DATA, OUTPUT, hidden=("since", "until", "population", "out"))
 def regions(settings: "Settings") -> None:
     """List the regions of a source or file, and what it skips.
 
@@ -69,7 +69,7 @@ def regions(settings: "Settings") -> None:
         display.print_table(["region", "name", "population", "note"], (row.values() for row in table))
 
 
-@with_settings(OUTPUT)
+@with_settings(OUTPUT, hidden=("out",))
 def sources(settings: "Settings") -> None:
     """List the built-in data sources.
 

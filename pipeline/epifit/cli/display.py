@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from epifit.commands.jobs.results import JobResult
     from epifit.summary import Summary
 
-_MOST_NOTES, _MOST_NAMED = 2, 5
+_MAX_NOTES, _MAX_NAMED = 2, 5
 
 
 def _printable(text: object) -> str:
@@ -93,7 +93,7 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> No
 
 def _notes(summary: "Summary") -> list[str]:
     """All cautions, but that the method's standing limits give way where there are several."""
-    crowded = len(summary.cautions) > _MOST_NOTES
+    crowded = len(summary.cautions) > _MAX_NOTES
     return [caution for caution in summary.cautions if not (crowded and caution in summary.limits)]
 
 
@@ -167,7 +167,7 @@ def warn_of_data(result: "JobResult") -> None:
             regions.setdefault(caution, []).append(summary.region)
     for caution, names in regions.items():
         if not any(line.endswith(caution) for line in said):
-            warn(f"Warning: {', '.join(names) if len(names) <= _MOST_NAMED else f'{len(names)} regions'}: {caution}")
+            warn(f"Warning: {', '.join(names) if len(names) <= _MAX_NAMED else f'{len(names)} regions'}: {caution}")
 
 
 def print_briefings(result: "JobResult", as_json: bool) -> None:

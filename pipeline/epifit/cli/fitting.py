@@ -9,7 +9,19 @@ from typer import Argument, Exit, Option
 
 import epifit
 from epifit.cli import display
-from epifit.cli.options import ALPHA, DATA, DISEASE, FIT, METHOD, MODEL, OUTPUT, PROJECTION, WORK, with_settings
+from epifit.cli.options import (
+    ALPHA,
+    DATA,
+    DISEASE,
+    FIT,
+    METHOD,
+    MODEL,
+    NOT_OF_STORED_FITS,
+    OUTPUT,
+    PROJECTION,
+    WORK,
+    with_settings,
+)
 
 if TYPE_CHECKING:
     from epifit.commands.jobs.results import JobResult
@@ -26,7 +38,7 @@ def prepare_to_fit(settings: "Settings") -> None:
     """The workers' imports take seconds, which can pass while this process does its own."""
     from epifit.execution.processes import preload, usable_cores
 
-    # One region has a use for a second core too: its second answer.
+    # One region has a use for a second core too: its estimate with early saturation.
     several = settings.all or len(settings.region) > 1
     has_work = several or (settings.objective == "counts" and settings.sampling.sensitivity and not settings.no_sample)
     if has_work and (settings.jobs or usable_cores()) > 1 and not settings.scheduler:
@@ -35,7 +47,7 @@ def prepare_to_fit(settings: "Settings") -> None:
 
 @with_settings(DATA, MODEL, FIT, PROJECTION, OUTPUT)
 def run(settings: "Settings") -> None:
-    """Ingest, fit and report. With no data named, fit a simulated sample.
+    """Fit a region and write its report: the trend, lives saved, or an outbreak's course.
 
     Example: epifit run --source study-states --region NC
     """
@@ -52,7 +64,7 @@ def run(settings: "Settings") -> None:
     finish(result, settings, answered=bool(printed))
 
 
-@with_settings(DATA, MODEL, FIT, METHOD, PROJECTION, OUTPUT)
+@with_settings(DATA, MODEL, FIT, METHOD, PROJECTION, OUTPUT, hidden=("jobs", "scheduler", "timeout", "out"))
 def plan(settings: "Settings") -> None:
     """Say what a run and a forecast would do, and why, without fitting.
 
@@ -81,7 +93,7 @@ def fit(settings: "Settings") -> None:
     finish(result, settings)
 
 
-@with_settings(DATA, MODEL, FIT, PROJECTION, OUTPUT)
+@with_settings(DATA, MODEL, FIT, PROJECTION, OUTPUT, hidden=NOT_OF_STORED_FITS)
 def report(
     settings: "Settings",
     paths: Annotated[

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from epifit.settings.job import Settings
 
 
-@with_settings(DATA, CAPACITY, MAX_AGE, METHOD, DISEASE, WORK, CLUSTER, OUTPUT)
+@with_settings(DATA, CAPACITY, MAX_AGE, METHOD, DISEASE, WORK, CLUSTER, OUTPUT, hidden=("disease",))
 def brief(settings: "Settings") -> None:
     """Brief on influenza, COVID-19 and RSV together: their levels, the next weeks, and beds.
 

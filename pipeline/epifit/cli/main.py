@@ -15,28 +15,15 @@ from epifit.errors import EpifitError, FitError, NeedsFlagsError
 from epifit.execution.collector import collect_less_often
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for _command in (
-    data.init,
-    fitting.run,
-    data.ingest,
-    data.delays,
-    fitting.plan,
-    fitting.fit,
-    fitting.report,
-    fitting.compare,
-    fitting.effects,
-    upkeep.refit,
-    upkeep.status,
-    upkeep.prune,
-    forecasts.brief,
-    forecasts.forecast,
-    forecasts.backtest,
-    simulating.simulate,
-    fitting.reproduce,
-    data.sources,
-    data.regions,
-):
-    app.command()(_command)
+_COMMANDS = {
+    "Get an answer": (fitting.run, forecasts.brief, forecasts.forecast, fitting.effects, data.delays),
+    "Set up and check the data": (data.init, data.sources, data.regions, data.ingest, fitting.plan),
+    "Keep fits up to date": (upkeep.refit, upkeep.status, upkeep.prune, fitting.fit, fitting.report),
+    "Test and explore models": (forecasts.backtest, fitting.compare, simulating.simulate, fitting.reproduce),
+}
+for _job, _commands in _COMMANDS.items():
+    for _command in _commands:
+        app.command(rich_help_panel=_job)(_command)
 
 
 def _print_version(wanted: bool) -> None:
@@ -53,7 +40,7 @@ def _about(
 ) -> None:
     """Fit epidemic models to case counts, with honest posteriors and lives-saved estimates.
 
-    Example: epifit run --source study-states --region NC
+    With no data named, `epifit run` fits a simulated sample. Example: epifit run --source study-states --region NC
     """
 
 

@@ -2,7 +2,7 @@
 
 import inspect
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple, get_origin
@@ -12,19 +12,36 @@ from typer import Option
 log = logging.getLogger(__name__)
 
 Command = Callable[..., None]
-_FILE = "Reading a file (only when it is ambiguous)"
+_FILE, _KNOWN, _MODEL, _RUNNING = "Reading a file (only when it is ambiguous)", "What you know", "Model", "Running"
+_PANELS = ("Data", _KNOWN, "Output", _MODEL, _RUNNING, _FILE)  # in the order of --help
 
 
 class _Flag(NamedTuple):
-    annotation: Any
-    single: bool
+    kind: Any
+    panel: str
+    text: str
+    names: tuple[str, ...]
+    metavar: str | None
+
+    @property
+    def single(self) -> bool:
+        return self.kind is not bool and not get_origin(self.kind)
+
+    def annotation(self, hidden: bool) -> Any:
+        """One that takes a single value is parsed as a list too, so that a repeat can be seen."""
+        look: dict[str, Any] = {
+            "help": self.text,
+            "metavar": self.metavar,
+            "rich_help_panel": self.panel,
+            "hidden": hidden,
+        }
+        option = Option(*self.names, show_default=False, **look)
+        kind = self.kind
+        return Annotated[(list[kind] if self.single else kind) | None, option]  # type: ignore[valid-type]
 
 
 def _flag(kind: Any, panel: str, text: str, *names: str, metavar: str | None = None) -> _Flag:
-    """One that takes a single value is parsed as a list too, so that a repeat can be seen."""
-    single = kind is not bool and not get_origin(kind)
-    option = Option(*names, help=text, metavar=metavar, rich_help_panel=panel, show_default=False)
-    return _Flag(Annotated[(list[kind] if single else kind) | None, option], single)
+    return _Flag(kind, panel, text, names, metavar)
 
 
 DATA = {
@@ -47,7 +64,8 @@ DATA = {
         list[str],
         _FILE,
         "Say what a column is. Roles: date year week region cases deaths recovered active population admissions tests "
-        "occupancy, or a signal of yours; with new_ in front for counts per report. In a line list: onset_date "
+        "occupancy icu_occupancy, or a signal of yours; with new_ in front for counts per report. In a line list: "
+        "onset_date "
         "report_date death_date outcome outcome_date.",
         metavar="ROLE=HEADER",
     ),
@@ -72,57 +90,57 @@ DATA = {
 MODEL = {
     "model": _flag(
         str,
-        "Fit",
+        _MODEL,
         "auto (the default), sird, virus-pool, cooperative, dynamic-alpha, flexible-alpha, whole-epidemic, "
         "two-strain, two-route or FILE.py:VARIABLE.",
         metavar="NAME",
     )
 }
 OBJECTIVE = {
-    "objective": _flag(str, "Fit", "counts (the default: a posterior) or paper (least squares).", metavar="NAME"),
-    "underreporting": _flag(float, "Fit", "Multiply the counts first; paper objective only.", metavar="FACTOR"),
-    "no_sample": _flag(bool, "Fit", "Stop after annealing, with no posterior.", "--no-sample"),
+    "objective": _flag(str, _MODEL, "counts (the default: a posterior) or paper (least squares).", metavar="NAME"),
+    "underreporting": _flag(float, _MODEL, "Multiply the counts first; paper objective only.", metavar="FACTOR"),
+    "no_sample": _flag(bool, _MODEL, "Stop after annealing, with no posterior.", "--no-sample"),
 }
 WORK = {
-    "seed": _flag(int, "Fit", "The same seed gives the same draws. Default 1.", metavar="N"),
-    "jobs": _flag(int, "Fit", "Processes to use. Default: one per core.", metavar="N"),
+    "seed": _flag(int, _RUNNING, "The same seed gives the same draws. Default 1.", metavar="N"),
+    "jobs": _flag(int, _RUNNING, "Processes to use. Default: one per core.", metavar="N"),
 }
-CLUSTER = {"scheduler": _flag(str, "Fit", "Run regions on this dask.distributed scheduler.", metavar="ADDRESS")}
-TIMEOUT = {"timeout": _flag(float, "Fit", "Give up on a region after this long.", metavar="SECONDS")}
+CLUSTER = {"scheduler": _flag(str, _RUNNING, "Run regions on this dask.distributed scheduler.", metavar="ADDRESS")}
+TIMEOUT = {"timeout": _flag(float, _RUNNING, "Give up on a region after this long.", metavar="SECONDS")}
 DISEASE = {
-    "generation_time": _flag(str, "Fit", "Its mean and SD in days, in place of the preset's.", metavar="MEAN,SD"),
+    "generation_time": _flag(str, _KNOWN, "Its mean and SD in days, in place of the preset's.", metavar="MEAN,SD"),
     "reporting_delay": _flag(
         list[str],
-        "Fit",
+        _KNOWN,
         "For counts dated by onset or death: the mean days until they are in, as in 6, 6,3 or deaths=12.",
         metavar="[SIGNAL=]MEAN[,SD]",
     ),
-    "final_zeros": _flag(str, "Fit", "data: zeros at the end are true, however sudden.", metavar="data"),
+    "final_zeros": _flag(str, _MODEL, "data: zeros at the end are true, however sudden.", metavar="data"),
     "signals": _flag(
-        list[str], "Fit", "The columns to fit, such as admissions,deaths. Default: those that help.", metavar="NAMES"
+        list[str], _MODEL, "The columns to fit, such as admissions,deaths. Default: those that help.", metavar="NAMES"
     ),
 }
 ALPHA = {
-    "alpha": _flag(str, "Fit", "The form of α(t): four-phase, flexible, dated or adaptive.", metavar="FORM"),
+    "alpha": _flag(str, _MODEL, "The form of α(t): four-phase, flexible, dated or adaptive.", metavar="FORM"),
     "period": _flag(
-        str, "Fit", "With an adaptive α, fit daily data by the day (the default) or by the week.", metavar="day|week"
+        str, _MODEL, "With an adaptive α, fit daily data by the day (the default) or by the week.", metavar="day|week"
     ),
     "interventions": _flag(
-        str, "Fit", "Known dates: oxcgrt, or a table with the columns name and start.", metavar="oxcgrt|FILE"
+        str, _KNOWN, "Known dates: oxcgrt, or a table with the columns name and start.", metavar="oxcgrt|FILE"
     ),
     "vaccinations": _flag(
-        str, "Fit", "Doses: owid, or a table with the columns date and people_vaccinated.", metavar="owid|FILE"
+        str, _KNOWN, "Doses: owid, or a table with the columns date and people_vaccinated.", metavar="owid|FILE"
     ),
     "excess_deaths": _flag(
-        str, "Fit", "Count unreported deaths too: who, or a table of total and expected deaths.", metavar="who|FILE"
+        str, _KNOWN, "Count unreported deaths too: who, or a table of total and expected deaths.", metavar="who|FILE"
     ),
 }
 FIT = OBJECTIVE | ALPHA | DISEASE | WORK | CLUSTER | TIMEOUT
 MAX_AGE = {"max_age": _flag(int, "Data", "Fail if the last data day is longer ago than this.", metavar="DAYS")}
-METHOD = {"method": _flag(str, "Fit", "Of a forecast: auto (the default), ensemble or single.", metavar="NAME")}
+METHOD = {"method": _flag(str, _MODEL, "Of a forecast: auto (the default), ensemble or single.", metavar="NAME")}
 CAPACITY = {
     "capacity": _flag(
-        list[str], "Data", "The beds there are, for the chance that more are needed.", metavar="[REGION=]N"
+        list[str], _KNOWN, "The beds there are, for the chance that more are needed.", metavar="[REGION=]N"
     )
 }
 HUB = {"hub": _flag(Path, "Output", "Write the file as this hub requires, and check it.", metavar="TASKS_JSON")}
@@ -131,6 +149,19 @@ HUB_SCORES = {
     "truth": _flag(Path, "Data", "Score against these counts: date, location and value.", metavar="CSV"),
 }
 PROJECTION = {"project_to": _flag(str, "Output", "Run the scenarios on to this date.", metavar="DATE")}
+_NAMING_A_FIT = (
+    "source",
+    "file",
+    "disease",
+    "region",
+    "all",
+    "model",
+    "alpha",
+    "objective",
+    "underreporting",
+    "no_sample",
+)
+NOT_OF_STORED_FITS = (DATA | FIT).keys() - _NAMING_A_FIT
 OUTPUT = {
     "out": _flag(Path, "Output", "The folder for results. Default fits.", metavar="DIR"),
     "config": _flag(Path, "Output", "Settings; flags win over it. Default ./config.toml, if there.", metavar="FILE"),
@@ -138,9 +169,13 @@ OUTPUT = {
 }
 
 
-def with_settings(*groups: dict[str, _Flag]) -> Callable[[Command], Command]:
-    """Give a command these flags, and call it with the resulting `Settings` as its first argument."""
-    flags = {name: flag for group in groups for name, flag in group.items()}
+def with_settings(*groups: dict[str, _Flag], hidden: Collection[str] = ()) -> Callable[[Command], Command]:
+    """Give a command these flags, and call it with the resulting `Settings` as its first argument.
+
+    Those that are `hidden` do nothing there. They are accepted, so that one set of flags serves several commands.
+    """
+    every = (item for group in groups for item in group.items())
+    flags = dict(sorted(every, key=lambda item: _PANELS.index(item[1].panel)))
 
     def decorate(command: Command) -> Command:
         @wraps(command)
@@ -165,7 +200,9 @@ def with_settings(*groups: dict[str, _Flag]) -> Callable[[Command], Command]:
 
         _, *own = inspect.signature(command).parameters.values()
         shared = [
-            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=flag.annotation)
+            inspect.Parameter(
+                name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=flag.annotation(name in hidden)
+            )
             for name, flag in flags.items()
         ]
         parsed.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]

@@ -7,7 +7,17 @@ from typer import Exit, Option
 import epifit
 from epifit.cli import display
 from epifit.cli.fitting import finish, prepare_to_fit
-from epifit.cli.options import DATA, FIT, MAX_AGE, MODEL, OBJECTIVE, OUTPUT, PROJECTION, with_settings
+from epifit.cli.options import (
+    DATA,
+    FIT,
+    MAX_AGE,
+    MODEL,
+    NOT_OF_STORED_FITS,
+    OBJECTIVE,
+    OUTPUT,
+    PROJECTION,
+    with_settings,
+)
 
 if TYPE_CHECKING:
     from epifit.settings.job import Settings
@@ -40,7 +50,7 @@ def _status_row(summary: "Summary") -> list[object]:
     ]
 
 
-@with_settings(DATA, MODEL, FIT, OUTPUT)
+@with_settings(DATA, MODEL, FIT, OUTPUT, hidden=NOT_OF_STORED_FITS)
 def status(settings: "Settings") -> None:
     """Show each stored fit's data date, convergence, staleness and last error.
 
@@ -69,7 +79,7 @@ def status(settings: "Settings") -> None:
     raise Exit(1 if result.failed else 0)
 
 
-@with_settings(DATA, MODEL, OBJECTIVE, OUTPUT)
+@with_settings(DATA, MODEL, OBJECTIVE, OUTPUT, hidden=NOT_OF_STORED_FITS)
 def prune(
     settings: "Settings",
     keep: Annotated[int, Option(help="Earlier fits to keep for each region.", metavar="N")],

@@ -12,7 +12,7 @@ from epifit.analysis.outbreak.delays import FittedPair, fit_pair
 from epifit.errors import InputError
 from epifit.files import write_files
 from epifit.ingest.tables.line_lists.pairs import DatedList, read_dated_list
-from epifit.observation.delay_fit import FEWEST_PAIRS
+from epifit.observation.delay_fit import MIN_PAIRS
 from epifit.report.delays import delays_page
 from epifit.report.page import render
 from epifit.settings.job import Settings
@@ -38,12 +38,10 @@ def _every_pair(found: DatedList) -> list[tuple[str, str]]:
     pairs = []
     for first, second in permutations(found.days, 2):
         gaps = pd.Series(found.days[second] - found.days[first]).dropna().dt.days
-        if len(gaps) >= FEWEST_PAIRS and (gaps >= 0).mean() >= _IN_ORDER and gaps.gt(0).any():
+        if len(gaps) >= MIN_PAIRS and (gaps >= 0).mean() >= _IN_ORDER and gaps.gt(0).any():
             pairs.append((first, second))
     if not pairs:
-        raise InputError(
-            f"No two of its columns have {FEWEST_PAIRS} dates that follow each other. Give --from and --to."
-        )
+        raise InputError(f"No two of its columns have {MIN_PAIRS} dates that follow each other. Give --from and --to.")
     return pairs
 
 

@@ -20,7 +20,7 @@ from epifit.simulators.base import outcome_table
 from epifit.simulators.registry import simulate_model
 from epifit.storage.paths import model_label
 
-_MOST_SETS = 2000
+_MAX_SETS = 2000
 
 
 @dataclass(frozen=True)
@@ -56,9 +56,9 @@ def run_simulation(model: str, settings: Settings, progress: Progress = silent) 
     """
     tell_unused(settings, "simulate")
     plan = settings.simulate
-    if prod(map(len, plan.sweep.values())) > _MOST_SETS:
+    if prod(map(len, plan.sweep.values())) > _MAX_SETS:
         raise InputError(
-            f"The sweep has more than {_MOST_SETS:,} parameter sets. Use fewer values, or epifit.simulate in Python."
+            f"The sweep has more than {_MAX_SETS:,} parameter sets. Use fewer values, or epifit.simulate in Python."
         )
     grid = [dict(zip(plan.sweep, values, strict=True)) for values in product(*plan.sweep.values())]
     runs, outcomes, curves = {}, [], []

@@ -10,7 +10,7 @@ _FIRST_DOSE = 0.65  # of a full course's protection
 # The mean days that protection lasts if it wanes slowly, and if fast: against infection, then against severe illness.
 # A fit mixes each pair, with a weight that is uncertain.
 _LIFETIMES = np.array([900.0, 120.0, 1e9, 500.0])
-MOST_COVERAGE = 0.99
+MAX_COVERAGE = 0.99
 
 Curves = tuple[tuple[tuple[float, ...], ...], ...]  # over (order of priority, age, day)
 
@@ -42,7 +42,7 @@ class Campaign:
     def changed(self, shift_days: float = 0.0, uptake: float = 1.0) -> "Campaign":
         """Every dose comes `shift_days` later, and `uptake` times as many people take them."""
         first = np.array(self.vaccinated)
-        factor = np.minimum(uptake, MOST_COVERAGE / np.maximum(first[..., -1:], 1e-9))
+        factor = np.minimum(uptake, MAX_COVERAGE / np.maximum(first[..., -1:], 1e-9))
         curves = (as_curves(factor * np.array(one)) for one in (first, self.fully_vaccinated, self.boosters))
         return Campaign(tuple(day + shift_days for day in self.days), *curves)
 

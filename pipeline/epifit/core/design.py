@@ -29,6 +29,8 @@ AlphaForm = FourPhase | Flexible | Dated | RandomWalk | RenewalModel
 
 @dataclass(frozen=True)
 class Design:
+    """The model's days, priors and fixed values, and each signal's data. With a `Model`, it defines a `Posterior`."""
+
     start: date  # the model's day 0
     context: Context[AlphaForm]
     priors: dict[str, Prior]
@@ -70,7 +72,7 @@ class Design:
     @property
     def sized(self) -> bool:
         """Whether it has counts. Without them its infections are only an index, and must never be shown."""
-        return any(signal.reading is None for signal in self.signals.values())
+        return any(signal.measurement is None for signal in self.signals.values())
 
     @property
     def last_informed(self) -> pd.Timestamp:

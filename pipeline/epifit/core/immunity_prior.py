@@ -28,12 +28,15 @@ _SEVERE_DRIFTS = ((0.3, 365.0), (0.15, 28.0))
 # And by this SD at the start, fading over this many days. The first deaths often go unrecognised, and a steep rise
 # shows only the shortest delays. Held to the usual rate, those few deaths would set the mean delay for good.
 _FIRST_SEVERE_DRIFT = (2.0, 70.0)
-_MOST_WEEKLY_STEPS = 60
+_MAX_WEEKLY_STEPS = 60
 _WALL_DAYS = 56  # too few susceptible for this long counts as one breach of the bound
 
 
 def _drift_whitening(knots: tuple[float, ...], from_start: bool) -> np.ndarray:
-    """Of drifts that return toward 0 (Ornstein-Uhlenbeck), and of one that fades after the outbreak's start."""
+    """The matrix that takes a log rate's drift at these knots to standard normals.
+
+    The drift is a sum of Ornstein-Uhlenbeck processes, and of one part that fades after the outbreak's start.
+    """
     apart, (first_sd, first_days) = np.abs(np.subtract.outer(knots, knots)), _FIRST_SEVERE_DRIFT
     covariance = sum(sd**2 * np.exp(-apart / days) for sd, days in _SEVERE_DRIFTS)
     first = first_sd * np.maximum(1.0 - np.array(knots) / first_days, 0.0) if from_start else np.zeros(len(knots))
@@ -54,6 +57,8 @@ class _SevereRate(NamedTuple):
 
 
 class ImmunityPrior(Term):
+    """The terms that tie the curve to the immunity model: severe rates, enough susceptible people, surveys and ages."""
+
     def __init__(
         self,
         population: Population,
@@ -63,7 +68,7 @@ class ImmunityPrior(Term):
         by_age: Sequence[AgeDesign],
     ) -> None:
         self._population, self._surveys, days = population, surveys, np.arange(context.days)
-        self._step = 7 if context.days <= 7 * _MOST_WEEKLY_STEPS else 14
+        self._step = 7 if context.days <= 7 * _MAX_WEEKLY_STEPS else 14
         firsts, lasts = days[:: self._step], np.append(days[self._step :: self._step] - 1, days[-1])
         middles = (firsts + lasts) / 2
         self._totals = BandedMatrix((firsts[:, None] <= days) & (days <= lasts[:, None]))

@@ -14,7 +14,10 @@ from epifit.priors import Prior, Values
 
 
 class LatentProcess(ABC):
-    """A frozen dataclass that is stored with the fit. Its curves are over (day, set), from `lead` days before day 0."""
+    """A prior on the curve of log infections. Each kind is a frozen dataclass that is stored with the fit.
+
+    Its curves are over (day, set), from `lead` days before day 0. A set is one draw of all the parameters.
+    """
 
     @property
     def lead(self) -> int:
@@ -22,19 +25,19 @@ class LatentProcess(ABC):
 
     @abstractmethod
     def log_infections(self, values: Values) -> np.ndarray:
-        """Of each day's new ones."""
+        """The log of each day's new infections, over (day, set)."""
 
     @abstractmethod
     def pull_back(self, values: Parameters, slopes: np.ndarray) -> None:
-        """From `slopes` in `log_infections`, add those in the parameters to `values`."""
+        """The adjoint of `log_infections`: given the gradient in its result, add that in the parameters to `values`."""
 
     @property
     @abstractmethod
     def parameters(self) -> list[str]:
-        """Those in whose logs `log_infections` is linear."""
+        """The names of the parameters in whose logs `log_infections` is linear."""
 
     def priors(self) -> dict[str, Prior]:
-        """Of its parameters that have independent priors, which settings may change."""
+        """The independent priors of its parameters, which settings may change."""
         return {}
 
     @property

@@ -30,7 +30,11 @@ from epifit.solve.renewal import weighted_past
 
 @dataclass(frozen=True)
 class RenewalModel(Alpha):
-    """Its curves are over (day, set), and begin `curve.lead` days before day 0. The first `lags` have no whole past."""
+    """The renewal equation I_t = R_t Σ_s w_s I_(t-s), solved for R_t given a fitted curve of infections I.
+
+    w is the generation time's distribution over `lags` days (Fraser, PLoS ONE 2:e758, 2007). Curves are over (day,
+    set), and begin `curve.lead` days before day 0. Their first `lags` days have no whole past.
+    """
 
     curve: Walk | Spline
     population: Population
@@ -50,6 +54,7 @@ class RenewalModel(Alpha):
         return exponential(self.curve.log_infections(values))
 
     def course(self, new: np.ndarray, values: Values) -> Course:
+        """R and the growth rate that these `new` infections imply."""
         return course_of(new, values, self.lags, self.curve.lead)
 
     def derived(self, values: Values) -> dict[str, np.ndarray]:
@@ -58,6 +63,7 @@ class RenewalModel(Alpha):
         return {"R_ref": new[-1] / (weights_in(values, self.lags) * new[-2::-1]).sum(axis=0)}
 
     def schedule(self, values: Values) -> Schedule:
+        """α on each day, as the root of the fitted contact."""
         logs = 0.5 * np.log(FittedEpidemic(self, values).contact)
         return Schedule.log_linear(np.arange(len(logs), dtype=float), logs)
 
@@ -116,6 +122,7 @@ class FittedEpidemic:
 
     @cached_property
     def _past(self) -> np.ndarray:
+        """Past infectiousness, Σ_s w_s I_(t-s), over (day, set)."""
         found = np.maximum(weighted_past(self._fitted[1], self._weights), 1e-300)
         found[: self.model.lags] = found[self.model.lags]
         return found
@@ -133,7 +140,7 @@ class FittedEpidemic:
 
     @property
     def contact(self) -> np.ndarray:
-        """alpha squared, from day 0."""
+        """α², which is transmission relative to day 0 with the season taken out, over (day, set) from day 0."""
         found = self._transmission[self.model.curve.lead :]
         return found / found[0] / self._season(len(found))
 

@@ -29,7 +29,7 @@ _SHIFT_SD, _RAMP_SD = 0.6, 2.0
 _FIRST_LOG_SD, _FIRST_GROWTH_SD = 10.0, 3.0
 # The share susceptible levels off smoothly here, in line with `AttackRateBound`. Its log would be ever steeper, and one
 # region in which nearly all were infected would then hold up the sampler for all.
-_LEAST_SUSCEPTIBLE, _LEVELLING_WIDTH = 0.1, 0.05
+_MIN_SUSCEPTIBLE, _LEVELLING_WIDTH = 0.1, 0.05
 
 
 @dataclass(frozen=True)
@@ -79,14 +79,14 @@ class Region:
         """Over (week, set), from `new` infections over (day, set); with the renewal sums and the share susceptible."""
         size, new = self.posterior.population.size, np.maximum(new, 1e-200)
         past = np.maximum(self._past(new), 1e-200)
-        above = (1.0 - (new.cumsum(axis=0) - new) / size - _LEAST_SUSCEPTIBLE) / _LEVELLING_WIDTH
-        susceptible = _LEAST_SUSCEPTIBLE + _LEVELLING_WIDTH * np.log1p(np.exp(above))
+        above = (1.0 - (new.cumsum(axis=0) - new) / size - _MIN_SUSCEPTIBLE) / _LEVELLING_WIDTH
+        susceptible = _MIN_SUSCEPTIBLE + _LEVELLING_WIDTH * np.log1p(np.exp(above))
         return self.weekly_means @ np.log(new / past / susceptible), past, susceptible
 
     def pull_back(self, new: np.ndarray, past: np.ndarray, susceptible: np.ndarray, slopes: np.ndarray) -> np.ndarray:
         """From `slopes` in `transmission` to those in `new`."""
         by_day = self.weekly_means.T @ slopes
-        levelling = -np.expm1((_LEAST_SUSCEPTIBLE - susceptible) / _LEVELLING_WIDTH)
+        levelling = -np.expm1((_MIN_SUSCEPTIBLE - susceptible) / _LEVELLING_WIDTH)
         by_immune = by_day / susceptible * levelling / self.posterior.population.size
         later = by_immune[::-1].cumsum(axis=0)[::-1] - by_immune
         return by_day / np.maximum(new, 1e-200) - self._past((by_day / past)[::-1])[::-1] + later
@@ -95,7 +95,7 @@ class Region:
         return self.transmission(self.posterior.incidence(self.posterior.parameters(coordinates)))[0]
 
 
-class Scatter(NamedTuple):
+class RegionalSDs(NamedTuple):
     """SDs of a region's log R about what all regions share."""
 
     walk: float  # of a week's step
@@ -127,13 +127,13 @@ class Regression:
             self._fixed.append(_LEVEL_SD**2 + _SHIFT_SD**2 * shift @ shift.T)
         self.size = self.columns[0].shape[1]
 
-    def covariances(self, scatter: Scatter) -> list[np.ndarray]:
+    def covariances(self, regional_sds: RegionalSDs) -> list[np.ndarray]:
         """Of each region's weekly log transmission, given the shared coordinates."""
         found = []
         for fixed, by_effects in zip(self._fixed, self._by_effects, strict=True):
             weeks = np.arange(len(fixed))
-            own = scatter.walk**2 * np.minimum.outer(weeks, weeks) + scatter.passing**2 * np.eye(len(weeks))
-            found.append(fixed + own + scatter.effects**2 * by_effects)
+            own = regional_sds.walk**2 * np.minimum.outer(weeks, weeks) + regional_sds.passing**2 * np.eye(len(weeks))
+            found.append(fixed + own + regional_sds.effects**2 * by_effects)
         return found
 
 
@@ -143,11 +143,11 @@ class PooledPosterior:
 
     regions: Sequence[Region]
     regression: Regression
-    scatter: Scatter
+    regional_sds: RegionalSDs
 
     @cached_property
     def precisions(self) -> list[np.ndarray]:
-        return [np.linalg.inv(one) for one in self.regression.covariances(self.scatter)]
+        return [np.linalg.inv(one) for one in self.regression.covariances(self.regional_sds)]
 
     def split(self, coordinates: np.ndarray) -> list[np.ndarray]:
         sizes = [self.regression.size, *(len(one.posterior.names) for one in self.regions)]

@@ -27,6 +27,8 @@ _FULL_EXPOSURE_AGE, _ELDERLY_AGE = 40.0, 75.0
 
 @dataclass(frozen=True)
 class Takeover:
+    """A variant's logistic rise: its share of infections on day t is expit((t - day) / width)."""
+
     name: str  # as in its parameters
     title: str
     day: float  # on which it caused half of infections
@@ -43,7 +45,7 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Population:
-    """By default, one group with no doses and no variants."""
+    """The people among whom the curve of infections runs. By default, one group with no doses and no variants."""
 
     size: float
     age_labels: tuple[str, ...] = ("all",)
@@ -76,7 +78,10 @@ class Population:
         values.add_slope("elderly_exposure", (by_logs * powers).sum(axis=0) / values["elderly_exposure"])
 
     def risks(self, values: Values, name: str) -> np.ndarray:
-        """Over (age, set): of the severe outcome or signal `name`. They average to 1 before any immunity."""
+        """Each age's relative risk of the severe outcome `name`, in proportion to exp(slope × age), over (age, set).
+
+        They average to 1 over infections, before any immunity.
+        """
         found = np.exp(values[self.age_slopes[name]] * np.array(self.ages)[:, None])
         return found / (self.age_shares @ (self._exposures(values) * found))
 
@@ -90,7 +95,7 @@ class Population:
         return [f"{one.name}_{kind}" for kind in ("escape", "severity") for one in self.takeovers]
 
     def rates(self, values: Values, step_days: float) -> np.ndarray:
-        """The solver's."""
+        """The parameters of `solve.immunity` for steps of `step_days`, over (rate, set)."""
         zeros = np.zeros(len(values[MEAN]))
         return np.vstack(
             [

@@ -12,7 +12,7 @@ from epifit.core.design import Design
 from epifit.models.base import COMPARING, REPORTING, SAMPLING, Accuracy, Course, Model
 from epifit.models.schedule import Schedule
 from epifit.observation.delays import cumulative, incidence
-from epifit.observation.readings.likelihood import likelihood_of
+from epifit.observation.measurements.likelihood import likelihood_of
 from epifit.observation.surveys import SurveyLikelihood
 from epifit.parameters import set_count
 from epifit.priors import Values
@@ -28,7 +28,11 @@ class Evaluation:
 
 
 class Posterior(ABC):
-    """Coordinates are (set, dimension), in the order of `names`. Those that have `priors` come first."""
+    """The posterior of a model of counts: its priors times the likelihood of each signal and survey.
+
+    Coordinates are unconstrained, over (set, dimension) in the order of `names`. Those that have `priors` come first,
+    in prior SDs from the centre. `Values` hold the same parameters by name, on their own scales, over (set,).
+    """
 
     draw_group = "posterior"
     nudge: float  # of a coordinate, for a difference quotient
@@ -79,11 +83,11 @@ class Posterior(ABC):
 
     @abstractmethod
     def log_density(self, coordinates: np.ndarray, accuracy: Accuracy = SAMPLING) -> np.ndarray:
-        """Up to a constant; -inf where there is none."""
+        """The log posterior density up to a constant, over (set,). It is -inf where the model cannot be run."""
 
     @abstractmethod
     def curvature(self, points: np.ndarray) -> np.ndarray:
-        """The Gauss-Newton precision matrix at each point."""
+        """The Gauss-Newton precision JᵀJ of the residuals at each point, over (point, dimension, dimension)."""
 
     def residuals(self, coordinates: np.ndarray, accuracy: Accuracy = SAMPLING) -> np.ndarray:
         """Over (set, residual). Their squares sum to -2 `log_density`."""
@@ -102,7 +106,10 @@ class Posterior(ABC):
         return {signal.name: signal.expected(new, values) for signal in self.observed}
 
     def log_likelihoods(self, values: Values, means: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-        """Of each report, given all the others. Where reports share errors, they do not add up to the total."""
+        """The pointwise log-likelihood of each report given all the others, by signal over (report, set).
+
+        Where reports share errors, these do not add up to the total.
+        """
         return {
             one.name: one.noise.pointwise(one.reports, means[one.name], values[one.dispersion_name])
             for one in self.observed
@@ -162,7 +169,7 @@ class Posterior(ABC):
         """
         return {
             one.rate.name: np.minimum(
-                one.rate_on(days, values), 1.0 if one.rate.long_run and not one.design.reading else np.inf
+                one.rate_on(days, values), 1.0 if one.rate.long_run and not one.design.measurement else np.inf
             )
             for one in self.observed
             if len(one.rate.names) > 1
@@ -185,6 +192,7 @@ class Posterior(ABC):
         return self.model.infections(values, replace(self.context, days=days), schedule, REPORTING)
 
     def course(self, values: Values, schedule: Schedule | None, days: int) -> Course:
+        """R and the growth rate under a `schedule` of α, over (set, day). R counts only local spread."""
         return self._of_local_spread(self._course_under(values, schedule, days), values)
 
     def fitted_course(self, values: Values) -> Course:

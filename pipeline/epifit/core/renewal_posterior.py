@@ -18,10 +18,15 @@ from epifit.priors import Values
 from epifit.solve import immunity
 
 _SETS_AT_ONCE = 128  # whose daily curves fit in the processor's cache
+_CURVATURE_STEP, _RIDGE = 1e-5, 1e-6  # of a coordinate, for differences; and what keeps the precision invertible
 
 
 class RenewalPosterior(Posterior):
-    """Coordinates are (set, dimension): prior SDs from the centre, then the logs of the curve's and rates' knots."""
+    """The posterior of a `RenewalModel`: standard normal priors, its `terms`, and each signal's likelihood.
+
+    Coordinates are over (set, dimension): prior SDs from the centre, and then the logs of the curve's and the rates'
+    knots.
+    """
 
     nudge = 1e-4
 
@@ -71,7 +76,10 @@ class RenewalPosterior(Posterior):
         return np.nan_to_num(-0.5 * (self.residuals(coordinates) ** 2).sum(axis=1), nan=-np.inf, neginf=-np.inf)
 
     def gradient(self, coordinates: np.ndarray) -> np.ndarray:
-        """Of `log_density`, in reverse mode: each part adds its slopes in the parameters and in the infections."""
+        """The exact gradient of `log_density`, over (set, dimension).
+
+        It is worked out in reverse mode: each part adds its slopes in the parameters and in the infections.
+        """
         new = self.incidence(values := self.parameters(coordinates))
         return self.gradient_given(coordinates, values, new, np.zeros(new.shape))
 
@@ -90,12 +98,12 @@ class RenewalPosterior(Posterior):
         return found
 
     def curvature(self, points: np.ndarray) -> np.ndarray:
-        """It only shapes the steps of a search, so differences will do."""
-        nudges, found = 0.1 * self.nudge * np.eye(points.shape[1] + 1, points.shape[1], -1), []
+        """The Gauss-Newton precision, by finite differences. Those will do, since it only shapes the steps."""
+        nudges, found = _CURVATURE_STEP * np.eye(points.shape[1] + 1, points.shape[1], -1), []
         for point in points:
             rows = self.residuals(point + nudges)
-            slopes = np.nan_to_num((rows[1:] - rows[0]) / (0.1 * self.nudge), posinf=0.0, neginf=0.0)
-            found.append(slopes @ slopes.T + 1e-6 * np.eye(len(point)))
+            slopes = np.nan_to_num((rows[1:] - rows[0]) / _CURVATURE_STEP, posinf=0.0, neginf=0.0)
+            found.append(slopes @ slopes.T + _RIDGE * np.eye(len(point)))
         return np.array(found)
 
     def fitted_epidemic(self, values: Values) -> FittedEpidemic:
@@ -132,7 +140,7 @@ class RenewalPosterior(Posterior):
         return Reruns(self.fitted_epidemic(values), self._outcome_reports)
 
     def averted(self, values: Values) -> dict[str, np.ndarray]:
-        """By the doses, up to the last data day."""
+        """What the doses averted up to the last data day, by name over (set,)."""
         if self.population.campaign is None:
             return {}
         values, firsts = dict(values), range(0, set_count(values), _SETS_AT_ONCE)

@@ -33,6 +33,10 @@ class OutcomeReports:
 
 
 class Reruns:
+    """Counterfactuals of a fitted epidemic under other doses. Results are cumulative counts by outcome, over (set,
+    day).
+    """
+
     def __init__(self, fitted: FittedEpidemic, reports: Mapping[str, OutcomeReports]) -> None:
         self.fitted, self._size = fitted, fitted.population.size
         self._reports = {

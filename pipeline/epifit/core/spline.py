@@ -49,9 +49,10 @@ class Spline(LatentProcess):
         values.add_log_slopes(self.tied, self.basis.T @ slopes)
 
     def terms(self) -> list[Term]:
-        """No heavy tails in the first weeks, whose scale is wide already, or in the last.
+        """The AR(1) prior on weekly growth: g_k = 0.85 g_(k-1) + e_k, where e_k is Student's t.
 
-        There the counts cannot rule out one huge change, and so the curve would now and then stray far from them.
+        It has no heavy tails in the first weeks, whose scale is wide already, or in the last. There the counts cannot
+        rule out one huge change, and so the curve would now and then stray far from them.
         """
         sds, growth = np.array(self.growth_sds), np.diff(np.eye(len(self.tied)), axis=0)
         changes = (growth[1:] - _GROWTH_PERSISTENCE * growth[:-1]) / sds[:, None]

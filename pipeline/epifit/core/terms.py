@@ -14,9 +14,9 @@ from epifit.solve.banded import BandedMatrix
 _DEGREES = 5.0  # of the Student's t that changes in growth and in ascertainment follow: now and then one is large
 _NEARLY_NORMAL = 1000.0
 WALL = 0.15  # in logs: how steeply the prior falls past a bound that years of counts may press on
-_NORMAL_DEPTH = 2.0  # in SDs
 _CEILING = 0.04  # likewise, past any other
-_MOST_INFECTED = 0.9
+_NORMAL_DEPTH = 2.0  # in SDs: where a bound's penalty turns from quadratic to linear
+_MAX_INFECTED = 0.9
 # Only a rate's mean over this long must stay below 1. As a wave sets in among the young, cases outrun deaths for some
 # weeks, and a bound on each of those would multiply the infections of the whole epidemic.
 _SUSTAINED_DAYS = 180.0
@@ -25,11 +25,11 @@ _UNCHECKED_DAYS = 42.0
 
 
 class Term(ABC):
-    """`new` infections are over (day, set)."""
+    """An additive part of the log density, as a function of the parameters and of `new` infections over (day, set)."""
 
     @abstractmethod
     def residuals(self, new: np.ndarray, values: Parameters) -> np.ndarray:
-        """Rows whose squares sum to -2 log density."""
+        """Residuals over (row, set), whose squares sum to -2 log density."""
 
     @abstractmethod
     def pull_back(self, new: np.ndarray, values: Parameters) -> np.ndarray | None:
@@ -72,6 +72,8 @@ class LinearPrior(Term):
 
 
 class SustainedRateBound(Term):
+    """A soft bound of 1 on a drifting rate's geometric mean over each half year."""
+
     def __init__(self, signal: SignalLikelihood) -> None:
         near = np.abs(np.subtract.outer(signal.rate.knots, signal.rate.knots)) <= _SUSTAINED_DAYS / 2
         self._names, self._means = signal.rate.names, BandedMatrix(near / near.sum(axis=1, keepdims=True) / WALL)
@@ -104,7 +106,7 @@ class _Ceiling(Term):
 
 
 class RateBound(_Ceiling):
-    """No more are reported than were infected."""
+    """A soft bound of 1 on a signal's rate at each knot, so that no more are reported than were infected."""
 
     def __init__(self, signal: SignalLikelihood) -> None:
         self._names, self._log_tests = signal.rate.names, signal.log_tests_on(np.array(signal.rate.knots))
@@ -118,10 +120,10 @@ class RateBound(_Ceiling):
 
 
 class AttackRateBound(_Ceiling):
-    """Not nearly everyone is infected."""
+    """A soft bound on total infections, at 90% of the population."""
 
     def __init__(self, population: float) -> None:
-        self._most = _MOST_INFECTED * population
+        self._most = _MAX_INFECTED * population
 
     def _logs(self, new: np.ndarray, values: Parameters) -> np.ndarray:
         return np.log(new.sum(axis=0, keepdims=True) / self._most)
@@ -131,7 +133,7 @@ class AttackRateBound(_Ceiling):
 
 
 class Surveys(Term):
-    """Where every infection is a person's first."""
+    """The likelihood of serosurveys, where every infection is taken to be a person's first."""
 
     def __init__(self, surveys: SurveyLikelihood) -> None:
         self._surveys = surveys
@@ -156,4 +158,4 @@ def rate_terms(signal: SignalLikelihood, severe: bool) -> list[Term]:
         degrees = degrees_of_freedom(checked) if rate.long_run else None
         terms.append(LinearPrior(rate.names, signal.whitening, rate.prior.centre, degrees))
     bound = SustainedRateBound if rate.long_run or rate.softly_bounded else RateBound
-    return terms if signal.design.reading else [*terms, bound(signal)]
+    return terms if signal.design.measurement else [*terms, bound(signal)]

@@ -23,16 +23,18 @@ _MARGIN_DAYS = 30  # the curve runs this far past both ends, so that it can be s
 
 
 def carried_on(persistence: ArrayLike, reversion: ArrayLike, unseen: np.ndarray) -> np.ndarray:
-    """Over (..., change, step), where the first of each is the first log R.
+    """The matrix from the walk's innovations to its changes in log R, over (..., change, innovation).
 
-    An interval's change in log R is its own step, plus a part of the change before, less a part of log R itself.
-    A trend carries on only as far as the counts can see.
+        change_k = innovation_k + p_k change_(k-1) - (1 - p_k) reversion log R_(k-1)
+
+    Here p_k = persistence (1 - unseen_k)², so a trend carries on only as far as the counts can see. The first of each
+    axis is the first log R.
     """
     found = np.tile(np.eye(len(unseen) + 1), (*np.shape(persistence), 1, 1))
     level, change = found[..., 0, :].copy(), 0.0 * found[..., 0, :]
     for number, hidden in enumerate(unseen, start=1):
-        lasting = np.asarray(persistence)[..., None] * (1.0 - hidden) ** 2
-        found[..., number, :] += lasting * change - (1.0 - lasting) * np.asarray(reversion)[..., None] * level
+        kept = np.asarray(persistence)[..., None] * (1.0 - hidden) ** 2
+        found[..., number, :] += kept * change - (1.0 - kept) * np.asarray(reversion)[..., None] * level
         change = found[..., number, :]
         level += change
     return found
@@ -40,6 +42,11 @@ def carried_on(persistence: ArrayLike, reversion: ArrayLike, unseen: np.ndarray)
 
 @dataclass(frozen=True)
 class Walk(LatentProcess):
+    """A random walk in log R, with persistence and mean reversion, in straight lines between `knots` (days).
+
+    `step_sds` are the SDs of its innovations, one for each interval. `carried_on` has the equation.
+    """
+
     knots: tuple[float, ...]
     step_sds: tuple[float, ...]
     persistence: float

@@ -20,7 +20,7 @@ from epifit.execution.collector import collect_less_often, exempt_imports
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-_MOST_WAITED_ON = 60  # at once, on Windows
+_MAX_WAITED_ON = 60  # at once, on Windows
 _context: Any = multiprocessing.get_context("spawn")
 
 
@@ -108,7 +108,7 @@ class _Worker:
 
 
 def _ready(connections: list[Connection]) -> list[object]:
-    groups = [connections[first : first + _MOST_WAITED_ON] for first in range(0, len(connections), _MOST_WAITED_ON)]
+    groups = [connections[first : first + _MAX_WAITED_ON] for first in range(0, len(connections), _MAX_WAITED_ON)]
     return [ready for group in groups for ready in wait(group, timeout=0.5 if len(groups) == 1 else 0.02)]
 
 

@@ -30,7 +30,7 @@ from epifit.progress import Progress, silent
 
 _PACKAGES = ("epifit", "numpy", "scipy", "numba", "emcee", "pandas", "xarray")
 # The first window is fitted again if more of its draws than this cap incidence below a later window's peak.
-_MOST_BELOW_PEAK = 0.002
+_MAX_BELOW_PEAK = 0.002
 _PEAK_MARGIN = 1.15  # the prior's lower limit is soft, so it is set a little above the peak
 
 
@@ -48,7 +48,7 @@ def _fit_paper(plan: Plan, objective: PaperObjective, progress: Progress) -> Win
         optima = Optima(visits.best[None], visits.costs.min(keepdims=True))
     else:
         optima = search.search(objective, rng, plan.search.starts or search.STARTS, progress)
-        visits = search.wander(objective, optima, rng)
+        visits = search.walk_among_optima(objective, optima, rng)
         optima += search.finely_polished(objective, (optima + visits).best[None])
 
     groups = {}
@@ -100,7 +100,7 @@ def _fit_windows(
         fits.append(old if old and kept else fitted(number, window, old))
     first = fits[0]
     peak = later_peak(fits) if "half_saturation" in first.density.priors else 0.0
-    if peak and share_below(first, first.draws(), peak) > _MOST_BELOW_PEAK:
+    if peak and share_below(first, first.draws(), peak) > _MAX_BELOW_PEAK:
         design = replace(first.density.design, later_peak=_PEAK_MARGIN * peak)
         fits[0] = fitted(0, replace(plan.windows[0], design=design), None)
     return tuple(fits)

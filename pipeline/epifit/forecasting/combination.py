@@ -8,14 +8,14 @@ from epifit.forecasting.scoring import HORIZONS, QUANTILES, median_and_95
 
 PATHS = 2001  # so that every quantile that is reported falls on one
 _REVISION_CARRIED = 0.6  # the share of an error in the newest week that passes into the forecast
-_GAP_LASTING = 0.8  # the share of the forecast's gap from the transmission member that lasts each further week
+_GAP_PERSISTENCE = 0.8  # the share of the forecast's gap from the transmission member that lasts each further week
 
 
 def averaged(members: list[np.ndarray], revision_sds: np.ndarray) -> np.ndarray:
     """Over (horizon, region, quantile), as each member is.
 
     A mean of quantiles is no wider where the members disagree, so their medians' spread is added to it, on the log
-    scale. So is the doubt about the newest week, since they learnt from weeks that were long since revised.
+    scale. So is the uncertainty about the newest week, since they learnt from weeks that were long since revised.
     """
     logs = np.log1p(np.mean(members, axis=0))
     median, scores = median_and_95(logs)[..., :1], ndtri(QUANTILES)
@@ -40,5 +40,5 @@ def joined_paths(quantiles: np.ndarray, projected: np.ndarray) -> np.ndarray:
     ordered = np.maximum(make_interp_spline(ndtri(QUANTILES), quantiles.T, k=1)(ndtri(levels)), 0.0)
     first = in_order_of(ordered, projected[:, :HORIZONS])
     gap = (first[:, -1:] + 1) / (projected[:, [HORIZONS - 1]] + 1)
-    later = projected[:, HORIZONS:] * gap ** (_GAP_LASTING ** np.arange(1, projected.shape[1] - HORIZONS + 1))
+    later = projected[:, HORIZONS:] * gap ** (_GAP_PERSISTENCE ** np.arange(1, projected.shape[1] - HORIZONS + 1))
     return np.hstack([first, later])

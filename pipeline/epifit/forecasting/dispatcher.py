@@ -13,7 +13,7 @@ from epifit.forecasting.ensemble import ensemble_forecasts
 from epifit.forecasting.members.single_series import single_forecast
 from epifit.forecasting.result import Forecast
 from epifit.ingest.inputs.pool import Pool, pool_around
-from epifit.plan.forecasts.methods import ENSEMBLE, FEWEST_TO_PROJECT, ForecastPlan, plan_forecasts, plan_projection
+from epifit.plan.forecasts.methods import ENSEMBLE, MIN_TO_PROJECT, ForecastPlan, plan_forecasts, plan_projection
 from epifit.plan.given.input_warnings import input_warnings
 from epifit.plan.given.premises import Premises
 from epifit.series import CaseSeries
@@ -83,7 +83,7 @@ def forecast_one(
 
 def project_one(series: CaseSeries, premises: Premises) -> list[Projection]:
     """Its season, as `run` would project it."""
-    made: Forecast | str = f"that needs a disease that returns every year, and {FEWEST_TO_PROJECT} weeks of reports"
+    made: Forecast | str = f"that needs a disease that returns every year, and {MIN_TO_PROJECT} weeks of reports"
     if plan := plan_projection(series, premises):
         made = ensemble_forecasts([plan], pool_around(series), None, 1)[series.region]
     if isinstance(made, str):

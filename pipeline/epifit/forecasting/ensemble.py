@@ -18,7 +18,7 @@ from epifit.forecasting.pooled import Pooled, forecast_pooled
 from epifit.forecasting.region_season import projection_of
 from epifit.forecasting.result import Forecast, Member
 from epifit.forecasting.scoring import HORIZONS
-from epifit.forecasting.weekly_table import MOST_WEEKS_BEHIND, WeeklyTable, weekly_table
+from epifit.forecasting.weekly_table import MAX_WEEKS_BEHIND, WeeklyTable, weekly_table
 from epifit.ingest.inputs.pool import Pool
 from epifit.observation.signals import Signal
 from epifit.plan.forecasts.methods import ForecastPlan
@@ -39,7 +39,7 @@ def _last_week(series: CaseSeries) -> pd.Timestamp:
 def _usual_last_week(regions: Sequence[CaseSeries]) -> pd.Timestamp:
     """The last that half of the regions which still report have reached."""
     ends = sorted(map(_last_week, regions))
-    recent = [end for end in ends if end >= ends[-1] - 2 * MOST_WEEKS_BEHIND * WEEK]
+    recent = [end for end in ends if end >= ends[-1] - 2 * MAX_WEEKS_BEHIND * WEEK]
     return recent[len(recent) // 2]
 
 
@@ -56,7 +56,7 @@ def _table_and_panel(
     table.counts = table.counts.loc[:, table.counts.count() >= of_each]
     principal = table.counts.columns.isin([series.region for series in pool.principal])
     total = table.counts.loc[:, principal].sum(axis=1, min_count=1)
-    if total.count() < of_all or total[-1 - MOST_WEEKS_BEHIND :].isna().all():
+    if total.count() < of_all or total[-1 - MAX_WEEKS_BEHIND :].isna().all():
         return None
     # A share or a rate needs no population. Without one, a region weighs as much as a typical other.
     populations = pd.Series({series.region: series.population for series, _ in regions}, dtype=float)
@@ -126,7 +126,7 @@ def _assembled(
     key, stopped, wanted = series.region, series.publication.stopped, plan.wanted(choice)
     tables = {name: found[name].table for name in wanted if name in found and name not in stopped}
     tables = {name: one for name, one in tables.items() if key in one.counts}
-    tables = {name: one for name, one in tables.items() if one.counts[key][-1 - MOST_WEEKS_BEHIND :].notna().any()}
+    tables = {name: one for name, one in tables.items() if one.counts[key][-1 - MAX_WEEKS_BEHIND :].notna().any()}
     if not tables:
         return None
     first, signals = found[next(iter(tables))], {name: choice.signals[name] for name in tables}

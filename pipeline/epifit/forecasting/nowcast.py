@@ -15,7 +15,7 @@ def last_week_draws(forecast: Forecast, signal: str) -> np.ndarray | None:
     if np.isnan(reported := forecast.reported(signal).get(last, np.nan)):
         return None
     totals = series.counts[signal]
-    if revisions := series.publication.reading_revisions.get(signal):
+    if revisions := series.publication.measurement_revisions.get(signal):
         totals = totals.cumsum() / revisions.step
     elif signal in forecast.nowcast_signals and forecast.signals[signal].is_total:
         revisions = series.publication.revisions[signal]

@@ -1,6 +1,6 @@
 """One signal's counts by week and region, with the repairs and warnings that a fit would give them.
 
-A reading, such as a share, is turned into the counts that would scatter as much, so that one method serves both.
+A measurement, such as a share, is turned into the counts that would scatter as much, so that one method serves both.
 """
 
 from collections import defaultdict
@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from epifit.calendar import DAY, WEEK, Weeks
-from epifit.forecasting.odd_reports import last_growth, lone_reports, shared_dips
+from epifit.forecasting.anomalies import last_growth, lone_reports, shared_dips
 from epifit.observation.aggregation import weekly_means
 from epifit.observation.signals import Signal
 from epifit.plan.data_warnings import sizeable_late_repairs
@@ -22,9 +22,11 @@ from epifit.plan.window import counted_weeks
 from epifit.series import CaseSeries
 from epifit.wording import amount
 
-MOST_WEEKS_BEHIND = 2
+MAX_WEEKS_BEHIND = 2
 _UNKNOWN_WEEK_SD = 0.6
-_LIKE_COUNTS, _USUAL_LIKE_COUNT = (10.0, 5000.0), 500.0  # in a reading's busy weeks
+_LIKE_COUNTS, _USUAL_LIKE_COUNT = (10.0, 5000.0), 500.0  # in a measurement's busy weeks
+_MIN_DAYS_COVERED = 5  # a report of fewer days says too little of its week
+_MAD_TO_SD = 1.4826
 
 
 @dataclass
@@ -41,20 +43,20 @@ class WeeklyTable:
     unreported: dict[str, int] = field(default_factory=lambda: defaultdict(int))  # last weeks with no usable report
 
 
-def unit_of(readings: pd.Series) -> float:
+def unit_of(measurements: pd.Series) -> float:
     """The root of a Poisson count has a variance of 1/4, and so its second differences have 3/2."""
-    high = readings.quantile(0.95) or readings.max()
+    high = measurements.quantile(0.95) or measurements.max()
     if not high > 0:
         return 1.0
-    bends = np.sqrt(readings).diff().diff()[readings > 0.1 * high].dropna()
-    variance = (1.4826 * bends.abs().median()) ** 2
+    bends = np.sqrt(measurements).diff().diff()[measurements > 0.1 * high].dropna()
+    variance = (_MAD_TO_SD * bends.abs().median()) ** 2
     return float(high / (np.clip(1.5 * high / variance, *_LIKE_COUNTS) if variance > 0 else _USUAL_LIKE_COUNT))
 
 
-def _add_readings(table: WeeklyTable, series: CaseSeries, name: str) -> pd.Series:
+def _add_measurements(table: WeeklyTable, series: CaseSeries, name: str) -> pd.Series:
     weeks, key = table.counts.index, series.region
     weekly = weekly_means(series.counts[name], Weeks.ending(weeks[-1])).reindex(weeks)
-    if (revisions := series.publication.reading_revisions.get(name)) and weekly.count():
+    if (revisions := series.publication.measurement_revisions.get(name)) and weekly.count():
         newest = pd.date_range(end=weekly.last_valid_index(), periods=len(revisions.sds), freq=WEEK)[::-1]
         weekly *= pd.Series(revisions.factors, newest).reindex(weeks, fill_value=1.0)
         table.revision_sds[key] = pd.Series(revisions.sds, newest)
@@ -65,7 +67,7 @@ def _add_readings(table: WeeklyTable, series: CaseSeries, name: str) -> pd.Serie
 def _add_region(table: WeeklyTable, series: CaseSeries, choice: SignalChoice, name: str) -> pd.Series:
     """The region's counts. A report that covers more than a week gives its last week the average."""
     if not table.signal.is_count:
-        return _add_readings(table, series, name)
+        return _add_measurements(table, series, name)
     reference, totals = table.counts.index[-1], series.counts[name].dropna()
     counted = counted_weeks(series, choice, name, totals.index[0] - DAY, None, reference)
     spans, key = counted.spans, series.region
@@ -78,7 +80,7 @@ def _add_region(table: WeeklyTable, series: CaseSeries, choice: SignalChoice, na
         weeks = pd.date_range(end=totals.index[-1], periods=len(revisions.sds), freq=WEEK)
         table.revision_sds[key] = pd.Series(revisions.sds[::-1], weeks)
     days = days_covered(series, name, spans)
-    weekly = pd.Series(7 * spans.counts / np.where(days >= 5, days, np.nan), spans.ends)
+    weekly = pd.Series(7 * spans.counts / np.where(days >= _MIN_DAYS_COVERED, days, np.nan), spans.ends)
     if series.publication.by_week and totals.index[0] == spans.starts[0]:
         weekly = pd.concat([totals[:1], weekly])
     return weekly.reindex(table.counts.index, method="ffill", tolerance=3 * DAY)
@@ -119,23 +121,23 @@ def _lift_shared_dips(table: WeeklyTable, name: str) -> None:
             )
         if not dip.over:
             table.revision_sds.loc[dip.weeks] = np.hypot(table.revision_sds.loc[dip.weeks], dip.lift)
-        recent = dip.weeks[-1] >= table.counts.index[-1 - MOST_WEEKS_BEHIND]
+        recent = dip.weeks[-1] >= table.counts.index[-1 - MAX_WEEKS_BEHIND]
         for key in table.counts:
             (table.cautions if recent else table.repairs)[key].append(text)
-            if recent and dip.lift:  # a region's own odd ending is now explained
+            if recent and dip.lift:  # a region's own anomalous ending is now explained
                 table.faults[key] = []
 
 
 def _fill_last_weeks(table: WeeklyTable, name: str) -> None:
     """A region that is a week or two behind is taken to have moved as the others did."""
     counts = table.counts
-    behind = counts.columns[counts.iloc[-1].isna() & counts.iloc[-1 - MOST_WEEKS_BEHIND :].notna().any()]
+    behind = counts.columns[counts.iloc[-1].isna() & counts.iloc[-1 - MAX_WEEKS_BEHIND :].notna().any()]
     table.unreported |= {key: (counts.index[-1] - counts[key].last_valid_index()) // WEEK for key in behind}
     for key in (key for key in behind if not table.cautions[key]):
         table.cautions[key].append(
             f"There is no usable report of {name} after {counts[key].last_valid_index():%Y-%m-%d}."
         )
-    for week in counts.index[-MOST_WEEKS_BEHIND:]:
+    for week in counts.index[-MAX_WEEKS_BEHIND:]:
         absent = [key for key in behind if counts[key][week:].isna().all()]
         if absent and not np.isnan(growth := last_growth(counts[:week])):
             counts.loc[week, absent] = counts.loc[week - WEEK, absent] * np.exp(growth)

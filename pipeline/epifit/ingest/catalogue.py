@@ -29,7 +29,7 @@ class Region:
     median_age: float | None = None
     revisions: dict[str, Revisions] = field(default_factory=dict, hash=False)
     by_age: dict[str, pd.DataFrame] = field(default_factory=dict, compare=False)
-    reading_revisions: dict[str, Revisions] = field(default_factory=dict, hash=False)
+    measurement_revisions: dict[str, Revisions] = field(default_factory=dict, hash=False)
 
     def with_repairs(self, notes: Iterable[str], gaps: Iterable[Gap] = (), principal: bool = True) -> "Region":
         return replace(self, notes=(*self.notes, *notes), gaps=tuple(gaps), principal=self.principal and principal)
@@ -138,7 +138,7 @@ class Catalogue:
             publication=replace(
                 self.publication,
                 revisions=region.revisions,
-                reading_revisions=region.reading_revisions,
+                measurement_revisions=region.measurement_revisions,
                 stale=stale and str(stale),
             ),
             by_age=region.by_age,

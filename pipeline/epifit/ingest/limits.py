@@ -2,18 +2,18 @@
 
 from epifit.errors import InputError
 
-MOST_BYTES = 2_000_000_000  # after unpacking
-MOST_ROWS = 20_000_000  # also of region-days, in a wide table
-MOST_LINE = 2_000_000  # characters
-MOST_YEARS = 50
+MAX_BYTES = 2_000_000_000  # after unpacking
+MAX_ROWS = 20_000_000  # also of region-days, in a wide table
+MAX_LINE = 2_000_000  # characters
+MAX_YEARS = 50
 # Real tables shrink 5 to 50 times. Past this size, one that shrank far more is refused without unpacking the rest.
 _SUSPECT_BYTES, _SUSPECT_RATIO = 100_000_000, 250
 _ADVICE = "Keep only the regions, dates and columns that you need."
 
 
 def check_bytes(size: int) -> None:
-    if size > MOST_BYTES:
-        raise InputError(f"It holds more than the limit of {MOST_BYTES / 1e9:g} GB. {_ADVICE}")
+    if size > MAX_BYTES:
+        raise InputError(f"It holds more than the limit of {MAX_BYTES / 1e9:g} GB. {_ADVICE}")
 
 
 def check_unpacked(size: int, packed: int) -> None:
@@ -25,5 +25,5 @@ def check_unpacked(size: int, packed: int) -> None:
 
 
 def check_rows(count: int) -> None:
-    if count > MOST_ROWS:
-        raise InputError(f"It has more than the limit of {MOST_ROWS:,} rows. {_ADVICE}")
+    if count > MAX_ROWS:
+        raise InputError(f"It has more than the limit of {MAX_ROWS:,} rows. {_ADVICE}")

@@ -11,8 +11,8 @@ from epifit.ingest.tables.messages import listed
 from epifit.series import WarningNote
 
 # Our choices. A few dates are stray if a gap parts them from the rest that is this long, and this many usual gaps.
-_LEAST_GAP_DAYS, _USUAL_GAPS = 90, 10
-_MOST_STRAYS, _MOST_STRAY_SHARE, _FEWEST_OTHERS = 3, 0.25, 4
+_MIN_GAP_DAYS, _USUAL_GAPS = 90, 10
+_MAX_STRAYS, _MAX_STRAY_SHARE, _MIN_OTHERS = 3, 0.25, 4
 _YEAR_DAYS, _RUNNING_TOTAL = 365, 0.9  # the second is the share of its changes that are no falls
 
 
@@ -57,10 +57,10 @@ def stray_dates(dates: ArrayLike, rows: ArrayLike, sizes: ArrayLike | None = Non
     """
     days = np.asarray(dates, "datetime64[D]")
     distinct, found = np.unique(days[~np.isnat(days)]), list[Strays]()
-    if len(distinct) <= _FEWEST_OTHERS:
+    if len(distinct) <= _MIN_OTHERS:
         return found
-    gaps, most = np.diff(distinct).astype(int), min(_MOST_STRAYS, int(_MOST_STRAY_SHARE * len(distinct)))
-    wide = np.flatnonzero(gaps >= max(_LEAST_GAP_DAYS, _USUAL_GAPS * np.median(gaps)))
+    gaps, most = np.diff(distinct).astype(int), min(_MAX_STRAYS, int(_MAX_STRAY_SHARE * len(distinct)))
+    wide = np.flatnonzero(gaps >= max(_MIN_GAP_DAYS, _USUAL_GAPS * np.median(gaps)))
     for early, near in ((True, wide[wide < most]), (False, wide[wide >= len(gaps) - most])):
         if not len(near):
             continue

@@ -7,6 +7,8 @@ import numpy as np
 
 from epifit.mcmc.mixing import autocorrelation_times, ranks, rhat_and_sizes
 
+_STRANDED_SDS = 5.0  # the log density of a normal in d dimensions has an SD of √(d / 2); 1 is added to that
+
 
 @dataclass(frozen=True)
 class Standard:
@@ -20,6 +22,8 @@ class Standard:
 
 @dataclass(frozen=True)
 class Diagnosis:
+    """R-hat, effective sample sizes and any divergences of a run, with a sentence for each shortfall."""
+
     rhat: dict[str, float]
     ess_bulk: dict[str, float]
     ess_tail: dict[str, float]
@@ -52,7 +56,7 @@ def by_ensemble(values: np.ndarray, ensembles: int) -> np.ndarray:
 def stranded(log_densities: np.ndarray, dimensions: int) -> np.ndarray:
     """Walkers far below the others; `log_densities` is (step, walker)."""
     levels = log_densities.max(axis=0)
-    return levels < np.median(levels) - 5.0 - 5.0 * np.sqrt(dimensions / 2)
+    return levels < np.median(levels) - _STRANDED_SDS - _STRANDED_SDS * np.sqrt(dimensions / 2)
 
 
 def _separated(draws: np.ndarray) -> bool:
@@ -68,7 +72,9 @@ def diagnose(
     standard: Standard,
     divergences: int | None = None,
 ) -> Diagnosis:
-    """Judge a (step, walker, dimension) chain and `quantities`, evenly thinned to (kept step, walker)."""
+    """Hold a (step, walker, dimension) chain and the named quantities to the standard. Each ensemble counts as one
+    chain.
+    """
     steps, names = len(chain), list(quantities)
     kept = np.stack([quantities[name] for name in names], axis=-1)
     draws = np.ascontiguousarray(np.moveaxis(by_ensemble(kept, ensembles), -1, 0))

@@ -99,6 +99,8 @@ def _transform(
 
 @dataclass(frozen=True)
 class Flow:
+    """The flow's standardisation and weights. Its points are over (point, dimension)."""
+
     centre: np.ndarray
     whitening: np.ndarray  # points -> uncorrelated coordinates, in the flow's order
     depth: np.ndarray  # how many leading coordinates each hidden unit sees, ascending

@@ -18,6 +18,8 @@ _VARIANCE_WEIGHT = 0.5
 _LOSS_DEGREES, _LARGEST_ERROR = 20.0, 3.0
 
 _HALF, _ONE = np.float32(0.5), np.float32(1.0)
+_MEAN_DECAY, _SQUARE_DECAY = 0.9, 0.99  # β₁ and β₂ of Adam (Kingma and Ba, ICLR 2015)
+_RAMP_STEPS = 30  # over which the learning rate rises from 0
 
 
 @kernel
@@ -64,8 +66,8 @@ def _descend(layer: np.ndarray, gradient: np.ndarray, mask: np.ndarray, moments:
     means, squares = moments[0], moments[1]
     for i in range(len(layer)):
         slope = gradient[i] * mask[i]
-        means[i] += np.float32(0.1) * (slope - means[i])
-        squares[i] += np.float32(0.01) * (slope * slope - squares[i])
+        means[i] += np.float32(1 - _MEAN_DECAY) * (slope - means[i])
+        squares[i] += np.float32(1 - _SQUARE_DECAY) * (slope * slope - squares[i])
         layer[i] -= rate * means[i] / (np.sqrt(squares[i]) + np.float32(1e-6))
 
 
@@ -90,7 +92,9 @@ def trained(
         bent += hidden @ bends
         _differentiate(white, heights[batch], np.exp(-outputs[:, 1::2]), outputs)
         by_sums *= bent @ bends.T
-        rate = np.float32(_LEARNING_RATE * min(step / 30, 1) * (1 - step / (steps + 1)) * (1 - 0.99**step) ** 0.5)
+        rate = np.float32(
+            _LEARNING_RATE * min(step / _RAMP_STEPS, 1) * (1 - step / (steps + 1)) * (1 - _SQUARE_DECAY**step) ** 0.5
+        )
         gradients = inputs.T @ by_sums, hidden.T @ bent, inputs.T @ outputs
         for layer, gradient, mask, own in zip(layers, gradients, masks, moments, strict=True):
             _descend(layer.ravel(), gradient.ravel(), mask, own, rate)

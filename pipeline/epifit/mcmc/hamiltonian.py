@@ -22,28 +22,36 @@ from scipy.linalg import solve_triangular
 from epifit.mcmc.diagnostics import Diagnosis, stranded
 from epifit.mcmc.mixing import autocorrelation_times
 from epifit.mcmc.moves import LogDensity, walk
-from epifit.mcmc.sampler import KEPT_PER_WALKER, MOST_CHAIN_BYTES, Budget, Target, judged, stage_generator, thinned
+from epifit.mcmc.sampler import KEPT_PER_WALKER, MAX_CHAIN_BYTES, Budget, Target, judged, stage_generator, thinned
 
 # Points over (set, dimension) -> the log density's gradient there.
 Gradient = Callable[[np.ndarray], np.ndarray]
 
 _WINDOWS = (6, 12, 12, 8)  # steps
 _OVERDISPERSION = 2.0  # of the ensembles' starts, in the target's leading coordinates
-_SCATTER = 0.3  # of an ensemble's walkers around its start, in SDs
+_JITTER = 0.3  # of an ensemble's walkers around its start, in SDs
 _TOO_NARROW = 1.4  # a ratio of variances that the windows' few draws can tell from 1
 _ACCEPTANCE = 0.8  # at 0.7 a fit is a tenth quicker, but paths that meet a bound diverge
 # In SDs. A quarter turn gives an independent draw, and longer paths serve the directions that the metric underrates.
-_PATH_LENGTHS, _MOST_LEAPS = (1.4, 2.8), 20
+_PATH_LENGTHS, _MAX_LEAPFROG_STEPS = (1.4, 2.8), 20
 _STEP_SIZES = (0.5, 1.3)  # each walker's own varies, so that none is held up where the density is sharper
 _STEP_COST = 10  # of the budget's steps, since each takes about that many gradients
 _STAGE = 25
 _DIVERGENT = 1000.0  # an error in a path's energy, as in Stan
 _SHORTER = 0.7  # the factor on the step size after too many divergences
 _SHORT_RUN_WALKERS, _SHORT_RUN_STEPS = 64, 8
+_FIRST_STEP_SIZE = 0.6  # times dimensions^(-1/4), which is how the best step shrinks (Beskos et al., Bernoulli 19:1501)
+_ADAPTATION_GAIN = 1.5  # of the Robbins-Monro update of the log step size
+_MAX_HALVINGS, _MIN_STEPS = 10, 20
+_LENGTH_MARGIN, _GROWTH = 1.05, 1.15  # beyond the length that is called for; and of a chain that has not converged
 
 
 class HamiltonianMove(emcee.moves.Move):
-    """`factor` maps standard normals to about the posterior's spread."""
+    """One leapfrog trajectory for each walker, accepted with the chance min(1, exp(-ΔH)).
+
+    `factor` is over (dimension, dimension), and maps standard normals to about the posterior's spread: factor factorᵀ
+    is the inverse mass matrix.
+    """
 
     def __init__(self, log_density: LogDensity, gradient: Gradient, factor: np.ndarray, step_size: float) -> None:
         self.log_density, self.gradient, self.step_size = log_density, gradient, step_size
@@ -61,7 +69,7 @@ class HamiltonianMove(emcee.moves.Move):
                 self._force = self._force_at(state.coords)
             points, force, first = state.coords, self._force, rng.standard_normal(state.coords.shape)
             size, momentum = self.step_size * rng.uniform(*_STEP_SIZES, (len(points), 1)), first
-            for _ in range(min(int(np.ceil(rng.uniform(*_PATH_LENGTHS) / self.step_size)), _MOST_LEAPS)):
+            for _ in range(min(int(np.ceil(rng.uniform(*_PATH_LENGTHS) / self.step_size)), _MAX_LEAPFROG_STEPS)):
                 momentum = momentum + 0.5 * size * force
                 points = points + size * (momentum.astype(np.float32) @ self._factor.T)
                 force = self._force_at(points)
@@ -133,7 +141,7 @@ def _factor(target: Target, walkers: np.ndarray) -> np.ndarray:
 def _within_reach(target: Target, centres: np.ndarray, offsets: np.ndarray, depth: float) -> np.ndarray:
     """Offsets are halved until the log density falls by no more than `depth`, since a normal density knows no walls."""
     least = target.log_density(centres) - depth
-    for _ in range(10):
+    for _ in range(_MAX_HALVINGS):
         if not (too_far := ~(target.log_density(centres + offsets) > least)).any():
             break
         offsets = np.where(too_far[:, None], offsets / 2, offsets)
@@ -142,16 +150,19 @@ def _within_reach(target: Target, centres: np.ndarray, offsets: np.ndarray, dept
 
 def _chains(walkers: np.ndarray, factor: np.ndarray) -> Chains:
     count, dimensions = walkers.shape
-    return Chains(walkers, factor, 0.6 * dimensions**-0.25, walkers[:0], np.empty((0, count, dimensions + 1)))
+    return Chains(
+        walkers, factor, _FIRST_STEP_SIZE * dimensions**-0.25, walkers[:0], np.empty((0, count, dimensions + 1))
+    )
 
 
 def dispersed_start(target: Target, optimum: np.ndarray, budget: Budget, rng: np.random.Generator) -> Chains:
+    """Overdispersed starts, as R-hat needs: each ensemble's lies about two SDs from the `optimum`."""
     factor, dimensions = _factor(target, optimum[None]), len(optimum)
     # The factor is triangular, so as the leading coordinates spread out the others follow them.
-    spreads = np.where(np.arange(dimensions) < target.leading, _OVERDISPERSION, _SCATTER)
+    spreads = np.where(np.arange(dimensions) < target.leading, _OVERDISPERSION, _JITTER)
     offsets = spreads * rng.standard_normal((budget.ensembles, dimensions)) @ factor.T
     starts = _within_reach(target, optimum[None], offsets, 2.0 * (spreads**2).sum()).repeat(budget.walkers, axis=0)
-    offsets = _SCATTER * rng.standard_normal(starts.shape) @ factor.T
+    offsets = _JITTER * rng.standard_normal(starts.shape) @ factor.T
     return _chains(_within_reach(target, starts, offsets, dimensions), factor)
 
 
@@ -167,7 +178,7 @@ def carried_start(
     seen = np.concatenate(earlier) - optimum[:leading]
     standard[:, :leading] = solve_triangular(factor[:leading, :leading], seen.T, lower=True).T
     rows = np.linspace(0, len(standard) - 1, budget.ensembles * budget.walkers).astype(int)
-    offsets = standard[rows] * np.where(np.arange(len(optimum)) < leading, 1.0, _SCATTER) @ factor.T
+    offsets = standard[rows] * np.where(np.arange(len(optimum)) < leading, 1.0, _JITTER) @ factor.T
     state = _chains(_within_reach(target, optimum[None], offsets, len(optimum)), factor)
     return replace(state, draws=standard @ factor.T, stage=len(_WINDOWS) - 2)
 
@@ -176,12 +187,13 @@ def _tuned(move: HamiltonianMove, walkers: np.ndarray, steps: int, done: int, rn
     """Walk, and bring the step size to the wanted acceptance, more gently the more steps are `done` already."""
     taken = []
     for step, state in enumerate(walk(move.log_density, walkers, move, steps, rng), start=done + 1):
-        move.step_size *= np.exp(1.5 * (move.acceptance - _ACCEPTANCE) / np.sqrt(step))
+        move.step_size *= np.exp(_ADAPTATION_GAIN * (move.acceptance - _ACCEPTANCE) / np.sqrt(step))
         taken.append(np.column_stack(state))
     return np.array(taken)
 
 
 def _adapt(target: Target, gradient: Gradient, state: Chains, budget: Budget, rng: np.random.Generator) -> Chains:
+    """Run one adaptation window: renew the metric, tune the step size, and replace walkers that are stranded."""
     factor, steps = state.factor, _WINDOWS[state.stage]
     if len(state.draws) and target.factor is None:
         factor = _widened(_factor(target, state.walkers[:: len(state.walkers) // 4]), state.draws)
@@ -197,8 +209,11 @@ def _adapt(target: Target, gradient: Gradient, state: Chains, budget: Budget, rn
 
 
 def _extend(target: Target, gradient: Gradient, state: Chains, budget: Budget, rng: np.random.Generator) -> Chains:
-    left = max(budget.max_steps // _STEP_COST, 20) - state.steps_spent
-    left = left if state.chain.nbytes < MOST_CHAIN_BYTES else 1
+    """Add a stretch to the frozen chains. Then end with a diagnosis, ask for more steps, or begin again with shorter
+    ones.
+    """
+    left = max(budget.max_steps // _STEP_COST, _MIN_STEPS) - state.steps_spent
+    left = left if state.chain.nbytes < MAX_CHAIN_BYTES else 1
     move, steps = HamiltonianMove(target.log_density, gradient, state.factor, state.step_size), min(_STAGE, left)
     taken = walk(target.log_density, state.walkers, move, min(steps, state.steps_wanted - len(state.chain)), rng)
     chain = np.concatenate([state.chain, [np.column_stack(step) for step in taken]])
@@ -215,13 +230,15 @@ def _extend(target: Target, gradient: Gradient, state: Chains, budget: Budget, r
         diagnosis, quantities = judged(target, chain, budget, divergences)
         if diagnosis.converged or steps == left:
             return replace(state, diagnosis=diagnosis, quantities=quantities)
-    return replace(state, steps_wanted=int(max(1.05 * needed, 1.15 * len(chain))))
+    return replace(state, steps_wanted=int(max(_LENGTH_MARGIN * needed, _GROWTH * len(chain))))
 
 
 def sample_smooth(
     gradient: Gradient, target: Target, state: Chains, budget: Budget, seed: np.random.SeedSequence
 ) -> Iterator[Chains]:
-    """As `sampler.sample`."""
+    """Yield the state after each stage. The last has a `diagnosis`, and any may be resumed from, as in
+    `sampler.sample`.
+    """
     while state.diagnosis is None:
         advance = _adapt if state.stage < len(_WINDOWS) else _extend
         state = advance(target, gradient, state, budget, stage_generator(seed, state.stage))

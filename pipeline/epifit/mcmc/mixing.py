@@ -10,6 +10,7 @@ from scipy.special import ndtri
 
 _TAILS = (0.05, 0.95)
 _AT_ONCE = 256  # quantities, so that a large chain is never copied whole
+_WINDOW_TIMES = 5.0  # Sokal's window ends at this many autocorrelation times, as in emcee
 
 
 def ranks(draws: np.ndarray) -> np.ndarray:
@@ -23,6 +24,7 @@ def ranks(draws: np.ndarray) -> np.ndarray:
 
 
 def _normal_scores(draws: np.ndarray) -> np.ndarray:
+    """Ranks as normal quantiles, with Blom's offset of 3/8."""
     return ndtri((ranks(draws) - 3 / 8) / (draws[0].size + 1 / 4))
 
 
@@ -85,6 +87,6 @@ def autocorrelation_times(chain: np.ndarray) -> np.ndarray:
     parts = np.array_split(chain, -(-chain.shape[2] // _AT_ONCE), axis=2)
     covariance = np.vstack([_summed_products(np.ascontiguousarray((one - one.mean(axis=(0, 1))).T)) for one in parts])
     times = 2.0 * np.cumsum(covariance / np.maximum(covariance[:, :1], 1e-300), axis=1) - 1.0
-    settled = np.arange(len(chain)) >= 5.0 * times
+    settled = np.arange(len(chain)) >= _WINDOW_TIMES * times
     settled[:, -1] = True
     return np.maximum(times[np.arange(len(times)), settled.argmax(axis=1)], 1.0)

@@ -14,6 +14,7 @@ from epifit.solve.simd import SINGLE_WIDTH, element, load, spread, store
 _BLOCK = 4  # components whose distances are summed side by side, which keeps the processor busy
 _EM_ITERATIONS = 3
 _LEAN = 6  # a scale's starting value counts as this many points per dimension
+_MIN_RESPONSIBILITY = 0.01  # points with less have no part in a component's fit
 
 
 @kernel
@@ -44,6 +45,8 @@ def _distances(points: np.ndarray, whitening: np.ndarray, components: int) -> np
 
 @dataclass(frozen=True)
 class Mixture:
+    """Multivariate Student t components, with `centres` over (component, dimension), weights and factors."""
+
     weights: np.ndarray  # (component,)
     centres: np.ndarray  # (component, dimension)
     factors: np.ndarray  # (component, dimension, dimension), Cholesky factors of the scales
@@ -101,7 +104,7 @@ class Mixture:
             centres = (pulls.T @ points + self.centres) / (pulls.sum(axis=0) + 1.0)[:, None]
             scales = anchors.copy()
             for k, centre in enumerate(centres):
-                members = shares[:, k] > 0.01
+                members = shares[:, k] > _MIN_RESPONSIBILITY
                 pulled = (points[members] - centre) * np.sqrt(pulls[members, k])[:, None]
                 scales[k] += pulled.T @ pulled
             scales /= (sizes + lean)[:, None, None]

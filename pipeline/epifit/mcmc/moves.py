@@ -77,7 +77,7 @@ class ProposalMove(emcee.moves.Move):
 def walk(
     log_target: LogDensity, walkers: np.ndarray, move: emcee.moves.Move, steps: int, rng: np.random.Generator
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Run emcee from `walkers`, yielding the coordinates and log densities after each step."""
+    """Run emcee from `walkers`, over (walker, dimension), and yield their points and log densities after each step."""
     sampler = emcee.EnsembleSampler(*walkers.shape, log_target, moves=move, vectorize=True)
     # emcee ignores an integer seed; and the log density is computed afresh, never carried over.
     seeded = np.random.RandomState(rng.integers(2**32, size=4)).get_state()

@@ -101,6 +101,8 @@ def standard_normals(rows: int, columns: int, rng: np.random.Generator) -> np.nd
 
 
 class Proposal:
+    """The weighted sum of a `Flow` and a `Mixture`, or the mixture alone until there is a flow."""
+
     def __init__(self, mixture: Mixture, flow: Flow | None) -> None:
         self.mixture, self.flow = mixture, flow
         flow_share = 0.0 if flow is None else _FLOW_SHARE

@@ -27,7 +27,7 @@ from epifit.mcmc.moves import LogDensity, ProposalMove, walk
 from epifit.mcmc.proposal import Proposal
 
 KEPT_PER_WALKER = 125
-MOST_CHAIN_BYTES = 700_000_000  # sampling ends there, converged or not, since extending it needs as much again
+MAX_CHAIN_BYTES = 700_000_000  # sampling ends there, converged or not, since extending it needs as much again
 _MIXTURE_WINDOWS = 4
 _REORDER_AFTER = 3  # training windows
 _COLD_OVER_WARM_WINDOWS = 3
@@ -38,14 +38,24 @@ _TRAINING_STEPS, _FURTHER_TRAINING_STEPS = 250, 100
 _TAIL_BONUS, _TAIL = 1.5, (2.5, 5.5)
 _SETTLING_WINDOWS = 2  # the last ones, which walk on the true density
 # Warm-up begins to settle after this many training windows, if independent proposals then succeed this often.
-_FEWEST_WINDOWS, _GOOD_JUMP_RATE = 4, 0.38
+_MIN_WINDOWS, _GOOD_JUMP_RATE = 4, 0.38
 _RESTART_STEPS = 900  # about what more training and a new chain cost
 _RESTART_WINDOWS = 4  # and twice as many from the second restart on
 _LONGEST_STAGE = KEPT_PER_WALKER
+# The rest are our choices, from benchmarks/sampler.py. They change how fast the chains mix, and not what they sample.
+_MODES_SHARE = 0.15  # of the mixture, which is kept on the annealer's optima
+_JITTER = 0.3  # of walkers around an optimum, in SDs
+_MIXTURE_POINTS, _FLOW_POINTS, _CURVATURE_POINTS, _HISTORY_POINTS = 1500, 12_000, 32, 4000
+# A point's weight goes as (target / flow density) to this power, with the log ratio held between these bounds.
+_EMPHASIS_POWER, _MIN_EXCESS, _MAX_FLOW_EXCESS, _MAX_MIXTURE_EXCESS = 0.35, -2.0, 4.0, 10.0
+_LENGTH_MARGIN, _SPARE_STEPS = 1.03, 10  # beyond the length that the autocorrelation time calls for
+_GROWTH = 1.2  # of a chain that is long enough, but has not converged
 
 
 @dataclass(frozen=True)
 class Target:
+    """A density to sample. Its functions take points over (point, dimension)."""
+
     log_density: LogDensity
     # Points -> the named quantities that must converge.
     quantities: Callable[[np.ndarray], dict[str, np.ndarray]]
@@ -60,6 +70,8 @@ class Target:
 
 @dataclass(frozen=True)
 class Budget:
+    """How many chains to run, for how long at most, and the `standard` of convergence that ends them sooner."""
+
     ensembles: int = 4
     walkers: int = 8  # in each ensemble
     max_steps: int = 8000
@@ -90,7 +102,7 @@ class SamplerState:
 
     @property
     def proposal(self) -> Proposal:
-        return Proposal(self.mixture.blended(self.modes, 0.15), self.flow)
+        return Proposal(self.mixture.blended(self.modes, _MODES_SHARE), self.flow)
 
     @property
     def kept(self) -> np.ndarray:
@@ -104,14 +116,14 @@ class SamplerState:
 
 
 def thinned(chain: np.ndarray) -> np.ndarray:
-    """Evenly, to KEPT_PER_WALKER steps."""
+    """At most `KEPT_PER_WALKER` evenly spaced steps of a chain over (step, walker, ...)."""
     return chain[np.linspace(0, len(chain) - 1, min(KEPT_PER_WALKER, len(chain))).astype(int)]
 
 
 def judged(
     target: Target, chain: np.ndarray, budget: Budget, divergences: int | None = None
 ) -> tuple[Diagnosis, dict[str, np.ndarray]]:
-    """With the target's quantities, over (kept step, walker)."""
+    """The chains' diagnosis, and the target's quantities over (kept step, walker)."""
     kept = thinned(chain)[:, :, :-1]
     found = {name: one.reshape(kept.shape[:2]) for name, one in target.quantities(np.concatenate(kept)).items()}
     return diagnose(chain[:, :, :-1], chain[:, :, -1], found, budget.ensembles, budget.standard, divergences), found
@@ -124,7 +136,7 @@ def first_state(target: Target, modes: list[Mixture], budget: Budget, rng: np.ra
     for walkers, own in zip(warm_up_walkers, modes, strict=True):
         picked = rng.choice(len(own.weights), count, p=own.weights)
         jitter = np.einsum("pij,pj->pi", own.factors[picked], rng.standard_normal((count, dimensions)))
-        walkers[:] = own.centres[picked] + 0.3 * jitter
+        walkers[:] = own.centres[picked] + _JITTER * jitter
         impossible = ~np.isfinite(target.log_density(walkers))
         walkers[impossible] = own.centres[picked[impossible]]
     pooled = modes[0]
@@ -171,31 +183,32 @@ def _walk(
 def _emphasis(history: np.ndarray, flow: Flow, most: float) -> np.ndarray:
     """Weights that favour the places where the flow is too thin, since walkers stick there."""
     excess = np.nan_to_num(history[:, -1] - flow.log_density(history[:, :-1]))
-    weights = np.exp(0.35 * np.clip(excess - np.median(excess), -2.0, most))
+    weights = np.exp(_EMPHASIS_POWER * np.clip(excess - np.median(excess), _MIN_EXCESS, most))
     return weights / weights.sum()
 
 
 def _refit(target: Target, state: SamplerState, rng: np.random.Generator) -> SamplerState:
+    """Fit the proposal to the newer half of the warm-up's points: the mixture at first, and later the flow too."""
     history, flow = state.history, state.flow
     effort = 2 if state.steps_spent else 1  # chains that were too slow show where the proposal needs more
     recent = history[len(history) // 2 :]  # the older half reflects the start more than the posterior
     if state.stage < _MIXTURE_WINDOWS:
-        sample = recent[rng.choice(len(recent), 1500), :-1]
+        sample = recent[rng.choice(len(recent), _MIXTURE_POINTS), :-1]
     else:
-        recent = recent[:: 1 + len(recent) // 12_000]
+        recent = recent[:: 1 + len(recent) // _FLOW_POINTS]
         points = recent[:, :-1]
-        weights = np.ones(len(points)) if flow is None else _emphasis(recent, flow, 4.0 * effort)
+        weights = np.ones(len(points)) if flow is None else _emphasis(recent, flow, _MAX_FLOW_EXCESS * effort)
         steps = _FURTHER_TRAINING_STEPS * effort
         if flow is None or state.training_windows_done == _REORDER_AFTER:  # by then the posterior's extent is known
             # What the data pin down comes after, and is learnt as a function of, what they leave free.
             axes, coupled = np.eye(points.shape[1]), slice(target.coupled)
-            stiffness = target.curvature(points[rng.choice(len(points), 32)]).mean(axis=0)
+            stiffness = target.curvature(points[rng.choice(len(points), _CURVATURE_POINTS)]).mean(axis=0)
             axes[coupled, coupled] = np.linalg.eigh(stiffness[coupled, coupled])[1]
             flow, steps = Flow.untrained(points, axes, target.leading, rng), _TRAINING_STEPS
         flow = trained(flow, points, recent[:, -1], weights, steps, rng)
-        history = history[rng.choice(len(history), 4000)]
-        weights = _emphasis(history, flow, 10.0 * effort)
-        sample = history[rng.choice(len(history), 1500, p=weights), :-1]
+        history = history[rng.choice(len(history), _HISTORY_POINTS)]
+        weights = _emphasis(history, flow, _MAX_MIXTURE_EXCESS * effort)
+        sample = history[rng.choice(len(history), _MIXTURE_POINTS, p=weights), :-1]
         state = replace(
             state,
             flow=flow,
@@ -246,12 +259,13 @@ def _explore(
 def _warm_up(target: Target, state: SamplerState, budget: Budget, rng: np.random.Generator) -> SamplerState:
     power = budget.first_power if state.stage < _MIXTURE_WINDOWS else 1.0
     state, jump_rate = _explore(target, _refit(target, state, rng) if len(state.history) else state, rng, power)
-    if state.training_windows_done >= _FEWEST_WINDOWS and jump_rate > _GOOD_JUMP_RATE:
+    if state.training_windows_done >= _MIN_WINDOWS and jump_rate > _GOOD_JUMP_RATE:
         return replace(state, training_windows_left=min(state.training_windows_left, _SETTLING_WINDOWS))
     return state
 
 
 def _extend(target: Target, state: SamplerState, budget: Budget, rng: np.random.Generator) -> SamplerState:
+    """Add a stretch to the frozen chains. Then end with a diagnosis, ask for more steps, or return to warm-up."""
     dimensions = state.warm_up_walkers.shape[2]
     walkers = (
         state.chain[-1, :, :-1]
@@ -261,11 +275,11 @@ def _extend(target: Target, state: SamplerState, budget: Budget, rng: np.random.
     steps = min(state.steps_wanted - len(state.chain), _LONGEST_STAGE, budget.max_steps - state.steps_spent)
     chain = np.concatenate([state.chain, _walk(target, state, walkers, steps, rng)[0]])
     state = replace(state, chain=chain, steps_spent=state.steps_spent + steps)
-    steps_left = budget.max_steps - state.steps_spent if chain.nbytes < MOST_CHAIN_BYTES else 0
+    steps_left = budget.max_steps - state.steps_spent if chain.nbytes < MAX_CHAIN_BYTES else 0
 
     time = autocorrelation_times(chain[:, :, :-1]).max()
     if steps_left > 0 and len(chain) < budget.standard.autocorrelation_times * time:
-        needed = int(1.03 * budget.standard.autocorrelation_times * time) + 10
+        needed = int(_LENGTH_MARGIN * budget.standard.autocorrelation_times * time) + _SPARE_STEPS
         # Each restart that did not help makes the next less likely to, so slow chains are given longer.
         restarts = max(state.training_windows_done - budget.training_windows, 0) / _RESTART_WINDOWS
         if needed - len(chain) > min(_RESTART_STEPS * (1 + restarts), steps_left) and steps_left > 2 * _RESTART_STEPS:
@@ -275,13 +289,13 @@ def _extend(target: Target, state: SamplerState, budget: Budget, rng: np.random.
     diagnosis, quantities = judged(target, chain, budget)
     if diagnosis.converged or steps_left <= 0:
         return replace(state, diagnosis=diagnosis, quantities=quantities)
-    return replace(state, steps_wanted=int(1.2 * len(chain)))
+    return replace(state, steps_wanted=int(_GROWTH * len(chain)))
 
 
 def _back_to_warm_up(state: SamplerState, budget: Budget, rng: np.random.Generator) -> SamplerState:
     """Learn from the slow chains, and go on from points spread along each ensemble's own."""
     points = state.chain.reshape(-1, state.chain.shape[2])
-    learnt = points[rng.choice(len(points), min(len(points), max(len(state.history), 4000)), replace=False)]
+    learnt = points[rng.choice(len(points), min(len(points), max(len(state.history), _HISTORY_POINTS)), replace=False)]
     warm_up_walkers = state.warm_up_walkers.copy()
     for walkers, own in zip(warm_up_walkers, np.split(state.chain[:, :, :-1], budget.ensembles, axis=1), strict=True):
         half = len(walkers) // 2

@@ -14,18 +14,20 @@ from dataclasses import dataclass
 import numpy as np
 
 FLOOR = 0.01  # of a typical peak, added before logs are taken
-_LEAST_SUSCEPTIBLE = 0.05
+_MIN_SUSCEPTIBLE = 0.05
 
 
 def immune_before(incidence: np.ndarray, waning: float) -> np.ndarray:
-    """At the start of each week. Weeks are the first axis."""
+    """The immune people at the start of each week: M_t = (1 - waning) M_(t-1) + incidence_(t-1). Weeks are the first
+    axis.
+    """
     lags = np.subtract.outer(*[np.arange(len(incidence))] * 2)
     return np.tril((1 - waning) ** np.maximum(lags - 1, 0), -1) @ incidence
 
 
 def depletion(share_immune: np.ndarray, generations: float) -> np.ndarray:
-    """What immunity adds to a week's growth."""
-    return generations * np.log(np.maximum(1 - share_immune, _LEAST_SUSCEPTIBLE))
+    """What immunity adds to a week's growth in log incidence: generations × log(1 - share immune)."""
+    return generations * np.log(np.maximum(1 - share_immune, _MIN_SUSCEPTIBLE))
 
 
 def crowding(incidence: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from epifit.calendar import DAY, WEEK, Weeks
-from epifit.observation.endings import Ending, odd_ending
+from epifit.observation.endings import Ending, anomalous_ending
 from epifit.observation.repairs import Repair, repaired_levels, repaired_totals, skip_pauses
 from epifit.observation.signals import Signal
 
@@ -36,14 +36,14 @@ class Spans:
 class Counted(NamedTuple):
     spans: Spans
     repairs: list[Repair]
-    ending: Ending | None = None  # odd last days that are among the spans
+    ending: Ending | None = None  # anomalous last days that are among the spans
     partial_week: bool = False  # the last report was left out as one
 
 
 def _without_partial_week(
     totals: pd.Series, label: str, repairs: list[Repair], revision_sd: float
 ) -> tuple[pd.Series, Ending | None]:
-    ending = odd_ending(totals, revision_sd)
+    ending = anomalous_ending(totals, revision_sd)
     if ending and any(one.day >= ending.first - WEEK and one.size > ending.expected / 2 for one in repairs):
         return totals, None  # the repair is the cause, and has its own warning
     one_report = ending and totals.index[-2] < ending.first <= totals.index[-1] - 6 * DAY
@@ -54,7 +54,7 @@ def _without_partial_week(
         f"about {ending.expected:,.0f}. It was taken as a partial week, and left out."
     )
     repairs.append(Repair(ending.last, ending.expected, text))
-    return totals[:-1], odd_ending(totals[:-1], revision_sd)
+    return totals[:-1], anomalous_ending(totals[:-1], revision_sd)
 
 
 def weekly_counts(
@@ -104,14 +104,14 @@ def with_silent_days_joined(days: Spans, keep_last: bool) -> Spans:
 
 
 def weekly_levels(reported: pd.Series, label: str, weeks: Weeks, opening: pd.Timestamp) -> Counted:
-    """Each week's last reading of a number of people present. The others count mostly the same people."""
+    """Each week's last measurement of a number of people present. The others count mostly the same people."""
     repairs: list[Repair] = []
     levels = weeks.last_in_each(repaired_levels(reported[reported.index > opening + WEEK].dropna(), label, repairs))
     return Counted(Spans(levels.index - WEEK, levels.index, levels.to_numpy()), repairs)
 
 
 def weekly_means(reported: pd.Series, weeks: Weeks) -> pd.Series:
-    """The mean of each week's readings, under the week's last day. Weeks that have none are left out."""
+    """The mean of each week's measurements, under the week's last day. Weeks that have none are left out."""
     reported = reported.dropna()
     return reported.groupby(pd.DatetimeIndex([weeks.end_of(day) for day in reported.index])).mean()
 
@@ -119,7 +119,7 @@ def weekly_means(reported: pd.Series, weeks: Weeks) -> pd.Series:
 def running_total(reported: pd.Series, signal: Signal) -> pd.Series:
     """The signal's own; for people present, the arrivals that would keep that many there.
 
-    Readings are added up too. That shows when there were any, and means nothing more.
+    Measurements are added up too. That shows when there were any, and means nothing more.
     """
     reported = reported.dropna()
     if not signal.is_count:

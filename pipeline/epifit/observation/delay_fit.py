@@ -13,7 +13,7 @@ from scipy.special import expit, gamma, gammainc, logsumexp, ndtr
 
 from epifit.priors import Prior
 
-FEWEST_PAIRS = 5
+MIN_PAIRS = 5
 LONGEST_DAYS = 365
 USUAL_MEAN, _USUAL_CV = Prior(7.0, 1.2), Prior(0.7, 0.6)  # weak, and our choice
 _PROPOSAL_DEGREES, _PROPOSAL_WIDENING = 4.0, 1.2

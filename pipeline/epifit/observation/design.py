@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from epifit.observation.measurements.noise import ConcentrationNoise, RateNoise, ShareNoise
 from epifit.observation.noise import NegativeBinomial
-from epifit.observation.readings.noise import ConcentrationNoise, RateNoise, ShareNoise
 from epifit.observation.reporting.errors import ReportingDesign
 from epifit.observation.signals import Delay
 from epifit.priors import Prior
@@ -36,7 +36,7 @@ class RateDesign:
 
 
 @dataclass(frozen=True)
-class ReadingDesign:
+class MeasurementDesign:
     """What a share, a rate or a concentration needs beyond its noise."""
 
     unit: float  # the infections a day at which the disease's own part of it equals its scale
@@ -50,7 +50,7 @@ class ReadingDesign:
 class SignalDesign:
     """`counts[i]` were reported after model day `starts[i]`, up to `ends[i]`; with a `stay`, were present then.
 
-    For a `reading`, they are its value over those days.
+    For a `measurement`, they are its value over those days.
     """
 
     rate: RateDesign
@@ -77,13 +77,13 @@ class SignalDesign:
     delay_name: str | None = None  # of the parameter that is its mean, if that is uncertain
     log_tests: tuple[float, ...] = ()  # in each span, less their mean
     reporting: ReportingDesign | None = None  # if set, reports may stray from the curve together
-    reading: ReadingDesign | None = None  # None for a count
+    measurement: MeasurementDesign | None = None  # None for a count
     undercount: tuple[float, ...] = ()  # if set, each span had this times the parameter UNDERCOUNT for each reported
 
     @property
     def is_total(self) -> bool:
         """Whether the reports of successive spans add up."""
-        return not (self.stay or self.reading)
+        return not (self.stay or self.measurement)
 
     @property
     def period(self) -> str:
@@ -95,4 +95,4 @@ class SignalDesign:
     @property
     def lag(self) -> Delay:
         """From infection, with any shedding."""
-        return Delay(*self.delay).followed_by(self.reading.shedding if self.reading else None)
+        return Delay(*self.delay).followed_by(self.measurement.shedding if self.measurement else None)

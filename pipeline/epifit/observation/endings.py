@@ -9,13 +9,14 @@ from epifit.calendar import DAY, WEEK
 
 _TAIL_DAYS = (1, 2, 3, 5, 7, 10)
 _HISTORY_DAYS = 56
-# A tail is odd when it is off by this many SDs, by this factor, and by this share of a week's count.
-_SURPRISE, _LEAST_FACTOR, _LEAST_SHARE_OF_WEEK = 4.5, 1.15, 0.1
-_USUAL_SCATTER = 0.04
+# A tail is anomalous when it is off by this many SDs, by this factor, and by this share of a week's count.
+_SURPRISE, _MIN_FACTOR, _MIN_SHARE_OF_WEEK = 4.5, 1.15, 0.1
+_TYPICAL_DISPERSION = 0.04
+_SMALL_WEEK = 25.0  # added to both weeks of a growth ratio, since small counts show little of a trend
 
 
 class Ending(NamedTuple):
-    first: pd.Timestamp  # of the odd days
+    first: pd.Timestamp  # of the anomalous days
     last: pd.Timestamp
     reported: float
     expected: float
@@ -51,14 +52,14 @@ def _against_trend(totals: np.ndarray, days: int) -> tuple[np.ndarray, np.ndarra
     """For each day that has enough before it: the count in the `days` up to it, and what the weeks before point to."""
     ends, back = np.arange(days + 21, len(totals)), 7 * -(-days // 7)
     week, before = totals[ends - days] - totals[ends - days - 7], totals[ends - days - 7] - totals[ends - days - 14]
-    growth = (week + 25.0) / (before + 25.0)  # small counts show little of a trend
+    growth = (week + _SMALL_WEEK) / (before + _SMALL_WEEK)
     earlier = totals[ends - back] - totals[ends - back - days]  # the same weekdays
     reported = totals[ends] - totals[ends - days]
     # A trend may stop at any time, so anything between it and no change is to be expected.
     return reported, np.clip(reported, *np.sort([earlier, earlier * growth ** (back / 7)], axis=0))
 
 
-def odd_ending(totals: pd.Series, revision_sd: float = 0.0) -> Ending | None:
+def anomalous_ending(totals: pd.Series, revision_sd: float = 0.0) -> Ending | None:
     """The most surprising tail, if any is far more so than the series' own recent surprises."""
     if len(totals) < 2:
         return None
@@ -69,12 +70,14 @@ def odd_ending(totals: pd.Series, revision_sd: float = 0.0) -> Ending | None:
         if not len(reported):
             continue
         errors = (
-            2 * (np.sqrt(reported) - np.sqrt(expected)) / np.sqrt(2.5 + (_USUAL_SCATTER**2 + revision_sd**2) * expected)
+            2
+            * (np.sqrt(reported) - np.sqrt(expected))
+            / np.sqrt(2.5 + (_TYPICAL_DISPERSION**2 + revision_sd**2) * expected)
         )
         earlier = np.abs(errors[: -days - 3 :][::-1][:: round(gap)])
         surprise = abs(errors[-1]) / max(np.quantile(earlier, 0.9) / 1.64 if len(earlier) else 2.0, 1.0)
         seen, due, week = reported[-1], expected[-1], daily[-1 - days] - daily[-8 - days]
-        sizeable = max(seen, due) > _LEAST_FACTOR * min(seen, due) and abs(seen - due) > _LEAST_SHARE_OF_WEEK * week
+        sizeable = max(seen, due) > _MIN_FACTOR * min(seen, due) and abs(seen - due) > _MIN_SHARE_OF_WEEK * week
         if surprise > worst and sizeable:
             worst, found = surprise, Ending(totals.index[-1] - (days - 1) * DAY, totals.index[-1], seen, due)
     return found

@@ -21,7 +21,7 @@ from epifit.solve.shifts import shifted, shifted_adjoint
 
 # Stray imports and false positives: without them one early case would rule out a late start.
 _BACKGROUND_PER_DAY = 0.01
-_LEAST_SEEN = 1e-3  # infections behind a report, so that it has a log
+_MIN_SEEN = 1e-3  # infections behind a report, so that it has a log
 WALL = 0.03  # the prior falls off this steeply once a rate passes 100%
 
 
@@ -74,7 +74,7 @@ class SignalLikelihood:
 
     def _profile(self, days: int) -> np.ndarray:
         design = self.design
-        return profile(days, design.delay, design.stay, design.reading.shedding if design.reading else None)
+        return profile(days, design.delay, design.stay, design.measurement.shedding if design.measurement else None)
 
     def _seen(self, starts: np.ndarray, ends: np.ndarray, model_days: int) -> np.ndarray:
         return seen_between(ends - 1 if self.design.stay else starts, ends, model_days, self._profile(model_days))
@@ -125,7 +125,7 @@ class SignalLikelihood:
             opens = np.fmax(self.design.first_report - values["detection_lead"], 0.0)
             early, new = min(int(self.design.first_report) + 1, len(new)), new.copy()
             new[:early] *= np.clip(np.arange(early)[:, None] - opens, 0.0, 1.0)
-        return np.maximum(self._delays @ new, _LEAST_SEEN) * self._factors(values)
+        return np.maximum(self._delays @ new, _MIN_SEEN) * self._factors(values)
 
     def log_rates_in(self, values: Values) -> np.ndarray:
         return logs_of(values, self.rate.names)
@@ -154,7 +154,7 @@ class SignalLikelihood:
         """
         design, seen = self.design, self._delays @ self._moved(new, values)
         each = self._rates(self.log_rates_in(values)) * self._factors(values)
-        own = each * np.maximum(seen, _LEAST_SEEN)
+        own = each * np.maximum(seen, _MIN_SEEN)
         means = self._with_others(own, values)
         by_means, by_dispersion = self.noise.slopes(self.reports, means, values[self.dispersion_name])
         values.add_slope(self.dispersion_name, by_dispersion)
@@ -168,7 +168,7 @@ class SignalLikelihood:
             values.add_log_slopes([design.revision_name], -self._revision_powers.T @ by_logs)
         if design.undercount:
             values.add_log_slopes([UNDERCOUNT], -by_logs.sum(axis=0))
-        by_new = self._delays.T @ (by_own * each * (seen > _LEAST_SEEN))
+        by_new = self._delays.T @ (by_own * each * (seen > _MIN_SEEN))
         if design.delay_name:
             by_new, by_delay = shifted_adjoint(new, values[design.delay_name] - design.delay[0], by_new)
             values.add_slope(design.delay_name, by_delay)
@@ -198,12 +198,12 @@ class SignalLikelihood:
         return np.cumsum(self.daily(infections, values), axis=1)
 
     def prior_residuals(self, log_rates: np.ndarray, values: Values) -> np.ndarray:
-        """A reading's scale, unlike a share of infections, has no upper limit."""
+        """A measurement's scale, unlike a share of infections, has no upper limit."""
         if self.rate.fixed is not None:
             return log_rates
         walk = self.whitening @ (log_rates - self.rate.prior.centre)
         wall = np.maximum(log_rates + self._tested(np.array(self.rate.knots), values), 0.0) / WALL
-        return walk if self.design.reading else np.concatenate([walk, wall])
+        return walk if self.design.measurement else np.concatenate([walk, wall])
 
     def draw_log_rates(self, sets: int, rng: np.random.Generator) -> np.ndarray:
         """From the prior, wall included."""
@@ -211,6 +211,6 @@ class SignalLikelihood:
         kept = np.empty((knots, 0 if knots else sets))
         while kept.shape[1] < sets:
             logs = self.rate.prior.centre + np.linalg.solve(self.whitening, rng.standard_normal((knots, 4 * sets)))
-            wall = np.maximum(logs / WALL, 0.0) * (not self.design.reading)
+            wall = np.maximum(logs / WALL, 0.0) * (not self.design.measurement)
             kept = np.hstack([kept, logs[:, rng.standard_exponential(4 * sets) > 0.5 * (wall**2).sum(axis=0)]])
         return kept[:, :sets]

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from epifit.observation.noise import LEAST_VARIANCE
+from epifit.observation.noise import MIN_VARIANCE
 from epifit.solve.batches import gather_columns, scatter_columns
 from epifit.solve.kernels import inner, kernel
 from epifit.solve.simd import WIDTH, Lanes, load, log, magnitude, spread, sqrt, store, where
 
-_LEAST_MEAN = 1e-12
+_MIN_MEAN = 1e-12
 _ON_THE_CURVE = 3e-3  # a smaller residual is lost in the deviance's rounding, and its slopes are taken at 0
 
 
@@ -33,7 +33,7 @@ def _digamma(x: Lanes) -> Lanes:
 @inner
 def size_for(dispersion: Lanes, least_dispersion: float) -> Lanes:
     """As `NegativeBinomial.size`."""
-    return 1.0 / max(dispersion * dispersion + least_dispersion * least_dispersion, LEAST_VARIANCE)
+    return 1.0 / max(dispersion * dispersion + least_dispersion * least_dispersion, MIN_VARIANCE)
 
 
 @inner
@@ -51,7 +51,7 @@ def week_terms(count: float, mean: Lanes, size: Lanes) -> Lanes:
 
 @inner
 def deviance_residual(count: float, mean: Lanes, size: Lanes) -> Lanes:
-    perfect = spread(max(count, _LEAST_MEAN))
+    perfect = spread(max(count, _MIN_MEAN))
     deviance = 2.0 * (count * log(perfect / mean) - (size + count) * log((size + perfect) / (size + mean)))
     root = sqrt(max(deviance + 0.0 * mean, 0.0))
     return where(mean > perfect, 0.0 - root, root)
@@ -82,7 +82,7 @@ def fill_residuals(
         saturated = len(counts) * size_terms(size) - log_factorial
         for week, count in enumerate(counts):
             store(rows, week, deviance_residual(count, load(rows, week), size))
-            saturated += week_terms(count, spread(max(count, _LEAST_MEAN)), size)
+            saturated += week_terms(count, spread(max(count, _MIN_MEAN)), size)
         store(rows, len(counts), sqrt(max(-2.0 * saturated, 0.0)))
         scatter_columns(rows, first, out)
 

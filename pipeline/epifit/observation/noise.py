@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple, Self
 import numpy as np
 from scipy.special import gammaln
 
-LEAST_VARIANCE = 1e-8  # of the gamma that scales the Poisson mean
+MIN_VARIANCE = 1e-8  # of the gamma that scales the Poisson mean
 _TYPICAL_DISPERSION = 0.15
 
 Slopes = tuple[np.ndarray, np.ndarray]  # in the means, over (span, set), and in the dispersion
@@ -92,7 +92,7 @@ class NegativeBinomial(Noise):
     fused = True
 
     def size(self, dispersion: np.ndarray) -> np.ndarray:
-        return 1.0 / np.maximum(dispersion**2 + self.least_dispersion**2, LEAST_VARIANCE)
+        return 1.0 / np.maximum(dispersion**2 + self.least_dispersion**2, MIN_VARIANCE)
 
     def log_probability(self, reports: np.ndarray, means: np.ndarray, dispersion: np.ndarray) -> np.ndarray:
         from epifit.observation.negative_binomial import fill_log_probability  # reading data must not wait for numba
@@ -116,7 +116,7 @@ class NegativeBinomial(Noise):
 
         out, size = np.empty((len(means) + 1, means.shape[1])), self.size(dispersion)
         fill_slopes(reports, np.ascontiguousarray(means), size, rows, weights, out)
-        return out[:-1], -2.0 * dispersion * size**2 * (size < 1 / LEAST_VARIANCE) * out[-1]
+        return out[:-1], -2.0 * dispersion * size**2 * (size < 1 / MIN_VARIANCE) * out[-1]
 
     def variance(self, means: np.ndarray, dispersion: np.ndarray) -> np.ndarray:
         return means + means**2 / self.size(dispersion)

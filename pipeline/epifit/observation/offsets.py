@@ -16,7 +16,7 @@ from epifit.solve.kernels import kernel
 from epifit.solve.simd import WIDTH, exp, load, log, spread, sqrt, store
 
 _ABSENT = np.empty(0)
-# A background and zeros make a reading's regression rough, so the search must be free to go this far from it.
+# A background and zeros make a measurement's regression rough, so the search must be free to go this far from it.
 _ROUGHNESS = 0.2
 
 
@@ -96,7 +96,7 @@ class RateOffsets:
         covariance = np.linalg.inv(weighted @ signal.rate_basis + prior_precision)
         self._gain = covariance @ weighted
         self._anchor = (self._gain @ logs + covariance @ prior_precision.sum(axis=1) * rate.prior.centre)[:, None]
-        self._scale = np.linalg.cholesky(covariance + _ROUGHNESS**2 * bool(design.reading))
+        self._scale = np.linalg.cholesky(covariance + _ROUGHNESS**2 * bool(design.measurement))
         self._constant = np.log(np.diag(signal.noise.shared.whitening)).sum() - log_factorial(signal.reports)
 
     @cached_property

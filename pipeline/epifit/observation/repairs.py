@@ -220,14 +220,14 @@ def repaired_totals(
 
 
 def repaired_levels(levels: pd.Series, label: str, repairs: list[Repair]) -> pd.Series:
-    """Without readings that are far from those around them. People in hospital do not all leave in a day."""
+    """Without measurements that are far from those around them. People in hospital do not all leave in a day."""
     usual = levels.rolling(7, center=True, min_periods=3).median()
     slips = (levels < 0) | ((levels < usual / _BACKLOG_RATIO) & (usual > _BACKLOG_LEAST))
     slips |= levels > _BACKLOG_RATIO * usual + _BACKLOG_LEAST
     if slips.any():
         day = levels.index[slips][-1]
         text = (
-            f"{slips.sum()} reading(s) of {label}, the last on {day:%Y-%m-%d}, are far from the rest and were left out."
+            f"{slips.sum()} value(s) of {label}, the last on {day:%Y-%m-%d}, are far from the rest and were left out."
         )
         repairs.append(Repair(day, np.inf, text))
     return levels[~slips].round()

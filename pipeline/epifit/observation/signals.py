@@ -13,6 +13,8 @@ Kind = Literal["count", "share", "rate", "concentration"]
 PER = {"share": 1.0, "rate": 100_000.0}  # what each is of, in a series
 # The further columns that a kind may have, each named as in `wastewater_flow`.
 COMPANIONS = {"count": (), "share": ("denominator",), "rate": ("denominator",), "concentration": ("flow", "limit")}
+_DELAY_SD = 0.15  # of the log of a mean delay that is fitted, where the signal gives none; our choice
+_MAX_FRACTIONS = 0.3  # of head counts, a few of which an agency may have shared out
 
 
 class Delay(NamedTuple):
@@ -34,7 +36,7 @@ class Delay(NamedTuple):
 class Signal:
     """A rate of infections is reported after a delay, with noise. A disease lists its signals.
 
-    A signal of any other kind than a count is a reading. Its column holds the value for the period that ends on each
+    A share, a rate or a concentration is a measurement. Its column holds the value for the period that ends on each
     date, or for that day's sample, and never a running total.
     """
 
@@ -45,7 +47,7 @@ class Signal:
     rate: Prior
     dispersion: Prior
     # Without the floor, very smooth counts would decide between explanations by details of the assumed delays.
-    # A reading's noise goes by its kind and its data instead.
+    # A measurement's noise goes by its kind and its data instead.
     noise: NegativeBinomial = field(default=NegativeBinomial(least_dispersion=0.05))
     drift: float = 0.2  # the SD of the log rate's change in four weeks
     first_wave_drift: float | None = None  # where the rate changes faster at first
@@ -57,7 +59,7 @@ class Signal:
     fewest_for_take_off: float = 10.0  # fewer in a week may be one cluster
     headers: tuple[str, ...] = ()  # what else a file may call it, in lower case and without spaces
     hub_target: str = ""
-    delay_doubt: float = 0.0  # the SD of the log of the mean delay; 0 holds it fixed
+    delay_uncertainty: float = 0.0  # the SD of the log of the mean delay; 0 holds it fixed
     kind: Kind = "count"  # a share is from 0 to 1, and a rate is per 100,000
     shedding: Delay | None = None  # if set, `delay` ends at onset, and what is shed is spread over the days after it
     denominator: float = 0.0  # the patients or people behind each share or rate, if no column gives them
@@ -66,7 +68,7 @@ class Signal:
     # rise in the log of its risk with each year of age.
     age_slope: str = ""
     backlog_ratio: float = 4.0  # a report this many times the busiest near it holds a backlog
-    days: int = 0  # that each reading covers; 0 means: tell from the dates
+    days: int = 0  # that each measurement covers; 0 means: tell from the dates
 
     @property
     def lag(self) -> Delay:
@@ -102,7 +104,7 @@ class Signal:
 
     @property
     def delay_prior(self) -> Prior:
-        return Prior(self.delay.mean, self.delay_doubt or 0.15, f"mean days from infection to {self.name}")
+        return Prior(self.delay.mean, self.delay_uncertainty or _DELAY_SD, f"mean days from infection to {self.name}")
 
     @property
     def revision_name(self) -> str:
@@ -121,7 +123,7 @@ class Signal:
 def has_fractions(values: np.ndarray) -> bool:
     """Whether many of the numbers that are not 0 are not whole."""
     values = values[np.isfinite(values) & (values != 0)]
-    return bool((~np.isclose(values, values.round(), rtol=1e-12, atol=1e-9)).sum() > 0.3 * len(values))
+    return bool((~np.isclose(values, values.round(), rtol=1e-12, atol=1e-9)).sum() > _MAX_FRACTIONS * len(values))
 
 
 def needs_a_kind(name: str) -> str:

@@ -9,7 +9,7 @@ from epifit.series import TESTS
 
 ELASTICITY = "testing_elasticity"
 # With more than this share positive, the negative results were probably not reported.
-_MOST_POSITIVE = 0.6
+_MAX_POSITIVE = 0.6
 
 
 def weekly_log_tests(tests: pd.Series, cases: Spans, notes: list[str]) -> np.ndarray:
@@ -24,7 +24,7 @@ def weekly_log_tests(tests: pd.Series, cases: Spans, notes: list[str]) -> np.nda
     margin = pd.to_timedelta(3 if np.median(cases.lengths) == 1 else 0, unit="D")
     first, last = cases.starts - margin, cases.ends + margin
     a_day = (daily.reindex(last).to_numpy() - daily.reindex(first).to_numpy()) / (last - first).days.to_numpy()
-    credible = _MOST_POSITIVE * a_day * cases.lengths > np.maximum(cases.counts, 1.0)
+    credible = _MAX_POSITIVE * a_day * cases.lengths > np.maximum(cases.counts, 1.0)
     logs = pd.Series(np.log(a_day[credible]))
     # Negative results often come in late batches. A running median takes those out, and leaves a lasting step.
     found = np.full(len(cases), np.nan)

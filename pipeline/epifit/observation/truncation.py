@@ -14,7 +14,7 @@ from epifit.publication import Revisions
 from epifit.series import CaseSeries
 
 # Where less than this is in, an error in the delay would outweigh what the count says.
-_LEAST_COMPLETE = 0.5
+_MIN_COMPLETE = 0.5
 COMPLETE = 0.95
 _AGES = 56
 _DECISIVE = 15.0  # in log-likelihood, against reports that are complete at once
@@ -29,7 +29,7 @@ def complete_enough(reported: pd.Series, delay: Delay, as_of: pd.Timestamp) -> p
     """Without the last reports, of whose days too little is in."""
     ages = (as_of - reported.index).days.to_numpy()
     middles = (ages + np.append(ages[:1], ages[:-1] - 1)) / 2
-    return reported[completeness(delay, middles) >= _LEAST_COMPLETE]
+    return reported[completeness(delay, middles) >= _MIN_COMPLETE]
 
 
 def with_expected_revisions(totals: pd.Series, revisions: Revisions) -> pd.Series:

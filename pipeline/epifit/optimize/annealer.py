@@ -21,6 +21,7 @@ Residuals = Callable[[np.ndarray], np.ndarray]
 _JACOBIAN_STEP = 0.01
 _FIRST_STEP_SIZE = 0.05
 _SOFT = 1000.0  # a direction is soft when its eigenvalue is below this over beta
+_STEP_GAIN, _ACCEPTANCE = 7.5, (0.4, 0.6)  # steps are resized to keep the rate in this band, after Corana et al. (1987)
 
 
 @dataclass(frozen=True)
@@ -150,6 +151,8 @@ def anneal(
         np.add.at(tries, (every, picks), 1.0)
         np.add.at(successes, (every, picks), accepted)
         rate = np.where(local & (tries > 0), successes / np.maximum(tries, 1.0), 0.5)
-        step_sizes *= (1.0 + 7.5 * np.maximum(rate - 0.6, 0.0)) / (1.0 + 7.5 * np.maximum(0.4 - rate, 0.0))
+        step_sizes *= (1.0 + _STEP_GAIN * np.maximum(rate - _ACCEPTANCE[1], 0.0)) / (
+            1.0 + _STEP_GAIN * np.maximum(_ACCEPTANCE[0] - rate, 0.0)
+        )
         np.minimum(step_sizes, np.linalg.norm(upper - lower), out=step_sizes)
         yield stage

@@ -22,14 +22,14 @@ from epifit.observation.truncation import completeness
 from epifit.plan.given.premises import Premises
 from epifit.plan.paper_data import paper_data
 from epifit.plan.signal_choice import SignalChoice
-from epifit.plan.window import FEWEST_WEEKS, Window, select_window
+from epifit.plan.window import MIN_WEEKS, Window, select_window
 from epifit.series import CaseSeries
 from epifit.settings.fit import FitSettings
 from epifit.wording import listing
 
 # Settings that name one of these were written for a first wave and its response.
 _OF_A_RESPONSE = {*flexible.PARAMETERS, "half_saturation", "n", "infectious_days", "d"}
-_DAILY_KNOT_DAYS, _MOST_STEPS, _LOOSE_STEP = (3.0, 5.0), 42, 0.12
+_DAILY_KNOT_DAYS, _MAX_STEPS, _LOOSE_STEP = (3.0, 5.0), 42, 0.12
 WAVE_FORMS = ("flexible", "dated", "adaptive")
 
 
@@ -82,8 +82,8 @@ def _why_adaptive(series: CaseSeries, signals: SignalChoice, premises: Premises)
         return "with no counts and no dates, the question is where R stands"
     if settings.period == "day":
         return "only this form is fitted day by day"
-    if begun[-1] - begun[0] < (FEWEST_WEEKS - 1) * WEEK + DAY:
-        return f"under {FEWEST_WEEKS} weeks of counts are too few to judge a response"
+    if begun[-1] - begun[0] < (MIN_WEEKS - 1) * WEEK + DAY:
+        return f"under {MIN_WEEKS} weeks of counts are too few to judge a response"
     has_deaths = ("deaths" in totals and totals["deaths"].max() > 0) or "fatality" in {
         *settings.priors,
         *settings.fixed,
@@ -124,12 +124,12 @@ def choose_alpha(series: CaseSeries, model: Model, signals: SignalChoice, premis
 def design_adaptive(window: Window, disease: Disease, context: Context) -> RenewalModel:
     """With loose steps, for `choose_smoothness` to tighten. Knots begin with the first infections that are seen."""
     signal, last = disease.signal(window.leading), window.length - 1.0
-    # Readings may begin before the leading count does, and go on after it.
+    # Measurements may begin before the leading count does, and go on after it.
     showing = [one for one in map(disease.signal, window.weeks) if one is signal or not one.is_count]
     first = max(min(window.days(window.weeks[one.name].starts)[0] - one.lag.mean - one.lag.sd for one in showing), 0.0)
-    spacing = np.clip((last - first) / _MOST_STEPS, *_DAILY_KNOT_DAYS) if window.daily else 7.0
+    spacing = np.clip((last - first) / _MAX_STEPS, *_DAILY_KNOT_DAYS) if window.daily else 7.0
     knots = tuple(np.linspace(first, last, 1 + max(round((last - first) / spacing), 2)).tolist())
-    moves_with = (signal.delay_name, signal.delay.mean) if signal.delay_doubt else None
+    moves_with = (signal.delay_name, signal.delay.mean) if signal.delay_uncertainty else None
     generation = disease.generation_time.mean, disease.generation_time.sd
     steps = (_LOOSE_STEP,) * (len(knots) - 1)
     days = np.linspace(knots[:-1], knots[1:], 7)

@@ -37,7 +37,9 @@ def _follows_leading_signal(
     return rise(own, ending.first, ending.last) <= _LEEWAY * foretold
 
 
-def odd_endings(series: CaseSeries, window: Window, choice: SignalChoice, errors_modelled: bool = False) -> list[str]:
+def anomalous_endings(
+    series: CaseSeries, window: Window, choice: SignalChoice, errors_modelled: bool = False
+) -> list[str]:
     """Whether they are taken as transmission or as reporting, the answer may well be wrong."""
     return [
         one.ending.warning(name, errors_modelled)
@@ -83,7 +85,7 @@ def source_warnings(series: CaseSeries, window: Window, choice: SignalChoice) ->
         for name, day in stopped.items()
         if name in choice.signals and not ended_reports(series, window)
     ]
-    counts = [spans for name, spans in window.weeks.items() if name not in choice.readings]
+    counts = [spans for name, spans in window.weeks.items() if name not in choice.measurements]
     first = min((spans.ends[0] for spans in counts), default=pd.Timestamp.max)
     found += [
         f"Reporting was voluntary from {start} to {end}. Those weeks' counts are too low, and the rise after them is "
@@ -96,7 +98,7 @@ def source_warnings(series: CaseSeries, window: Window, choice: SignalChoice) ->
 def population_warnings(series: CaseSeries, window: Window, choice: SignalChoice) -> list[str]:
     if not window.sized:
         return []
-    totals = series.counts[[name for name in window.counted if name not in choice.readings]].max()
+    totals = series.counts[[name for name in window.counted if name not in choice.measurements]].max()
     if not (share := float(np.max(totals)) / series.known_population()) > _LARGEST_SHARE_REPORTED:
         return []
     return [

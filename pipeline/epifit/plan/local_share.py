@@ -1,6 +1,6 @@
 """The share of each day's infections that were local, from the cases that are known to be imported.
 
-Its logit is a random walk, seen through binomial counts with extra scatter. The size of its steps is chosen by the
+Its logit is a random walk, seen through binomial counts with overdispersion. The size of its steps is chosen by the
 evidence. The split of cases says nothing of their total, so this needs no part of the fit.
 """
 
@@ -15,7 +15,7 @@ from epifit.series import IMPORTED, CaseSeries
 
 _WEEKLY_STEPS = (0.05, 0.1, 0.2, 0.4, 0.8)  # SDs of the logit's change
 _FIRST_SD, _ITERATIONS = 3.0, 8
-_MOST_ABOVE_CASES = 0.05  # of all imported cases; repairs and late labels explain that many
+_MAX_ABOVE_CASES = 0.05  # of all imported cases; repairs and late labels explain that many
 
 
 def _walk(days: np.ndarray, others: np.ndarray, step: float) -> np.ndarray:
@@ -56,7 +56,7 @@ def design_local_share(series: CaseSeries, window: Window, choice: SignalChoice)
     imported, cases = np.maximum(after - before, 0.0)[known], spans.counts[known]
     if not imported.any():
         return None
-    if np.maximum(imported - cases, 0.0).sum() > _MOST_ABOVE_CASES * imported.sum() + 2:
+    if np.maximum(imported - cases, 0.0).sum() > _MAX_ABOVE_CASES * imported.sum() + 2:
         raise InputError(
             f"{series.name} has more imported cases than cases on some days, but cases must include them. "
             "Add them to the cases, or head the column of local ones local_cases."

@@ -19,7 +19,7 @@ from epifit.models.generation import MEAN, SD
 from epifit.plan.epidemic.design import MODEL
 from epifit.plan.given.input_warnings import input_warnings
 from epifit.plan.given.premises import Premises
-from epifit.plan.reading_design import reading_priors
+from epifit.plan.measurement_design import measurement_priors
 from epifit.plan.resolve import search_for
 from epifit.plan.signal_choice import SignalChoice, check_signals, choose_signals, for_fit
 from epifit.plan.signal_design import design_surveys
@@ -30,12 +30,12 @@ from epifit.settings.fit import FitSettings
 from epifit.settings.sections import Intervention
 from epifit.wording import day, listing
 
-FEWEST_REGIONS = 5
-MOST_REGION_WEEKS = 5000  # about 4 GB of chains
-MOST_MEASURES = 30
+MIN_REGIONS = 5
+MAX_REGION_WEEKS = 5000  # about 4 GB of chains
+MAX_MEASURES = 30
 # SDs of a week's change in weekly growth: before any report can show it, and where the regression takes over.
 _UNSEEN_GROWTH_SD, _FREE_GROWTH_SD = 0.15, 1.5
-_MOST_WARNINGS = 12
+_MAX_WARNINGS = 12
 _DELAY_UNCERTAINTY = 0.2  # of the log of a later signal's mean delay, which is learnt from its lag behind the first
 
 
@@ -63,7 +63,7 @@ class PooledPlan:
 def _from_local_spread(series: CaseSeries, choice: SignalChoice) -> CaseSeries:
     """From the first week with more counts than one cluster or a few imports would give."""
     totals, firsts = choice.totals(series), []
-    for name in choice.signals.keys() - choice.readings:
+    for name in choice.signals.keys() - choice.measurements:
         if not (known := totals[name].dropna()).empty:
             enough = known.asfreq("D").interpolate().diff(7) >= choice.signals[name].fewest_for_take_off
             firsts += [known[: enough.idxmax() - WEEK].index[-1]] if enough.any() else []
@@ -86,9 +86,9 @@ def _design(series: CaseSeries, premises: Premises) -> Design:
     renewal = RenewalModel(curve, Population(series.known_population()), lags)
     context = Context(renewal.population.size, window.length, disease.reference_prevalence, 0.0, True, renewal, lags)
     later = [one for one in map(disease.signal, window.weeks) if one.name != window.leading and one.is_count]
-    for one in (one for one in later if not (one.delay_doubt or premises.states_mean_delay_of(one.name))):
-        disease = disease.with_signal(one.name, delay_doubt=_DELAY_UNCERTAINTY)
-    chosen = changed_priors(disease.all_priors | reading_priors(series, window, disease), settings, MODEL, disease)
+    for one in (one for one in later if not (one.delay_uncertainty or premises.states_mean_delay_of(one.name))):
+        disease = disease.with_signal(one.name, delay_uncertainty=_DELAY_UNCERTAINTY)
+    chosen = changed_priors(disease.all_priors | measurement_priors(series, window, disease), settings, MODEL, disease)
     signals, repairs = design_signals(series, window, context, choice, disease, chosen, settings)
     # One region that pressed on a hard bound would hold up the sampler for all.
     signals = {name: replace(one, rate=replace(one.rate, softly_bounded=True)) for name, one in signals.items()}
@@ -153,22 +153,22 @@ def plan_pooled(regions: Sequence[tuple[CaseSeries, FitSettings]], notes: Sequen
         except InputError as error:
             errors.append(error)
             notes.append(f"{series.name} was left out: {error}")
-    if len(fitted) < FEWEST_REGIONS:
+    if len(fitted) < MIN_REGIONS:
         raise InputError(
-            f"Effects are told from how regions differ, which needs {FEWEST_REGIONS} regions or more, and "
+            f"Effects are told from how regions differ, which needs {MIN_REGIONS} regions or more, and "
             f"{len(fitted)} can be fitted. Add regions, or for one region use `epifit run --interventions`."
             + (f" {errors[0]}" if errors else "")
         )
     kept, designs, (first, *_) = zip(*fitted, strict=True)
-    if (weeks := sum(one.context.days for one in designs) // 7) > MOST_REGION_WEEKS:
+    if (weeks := sum(one.context.days for one in designs) // 7) > MAX_REGION_WEEKS:
         raise InputError(
-            f"The regions have {weeks:,} weeks between them, and one fit takes at most {MOST_REGION_WEEKS:,}. Narrow "
+            f"The regions have {weeks:,} weeks between them, and one fit takes at most {MAX_REGION_WEEKS:,}. Narrow "
             "--since and --until, or choose fewer regions."
         )
     measures = tuple(dict.fromkeys(one.name for one in regions[0][1].intervention))
-    if len(measures) > MOST_MEASURES:
+    if len(measures) > MAX_MEASURES:
         raise InputError(
-            f"There are {len(measures)} measures, and one fit takes at most {MOST_MEASURES}. Give the same measure the "
+            f"There are {len(measures)} measures, and one fit takes at most {MAX_MEASURES}. Give the same measure the "
             "same name in every region."
         )
     dates = pd.date_range(min(one.start for one in designs), max(one.end for one in designs))
@@ -179,8 +179,8 @@ def plan_pooled(regions: Sequence[tuple[CaseSeries, FitSettings]], notes: Sequen
         for series, own in regions
         for text in input_warnings(series, Premises.of(own.model_copy(update={"intervention": []})))
     )
-    notes += list(said)[:_MOST_WARNINGS] + ["There are more such warnings, which `epifit plan` lists."] * (
-        len(said) > _MOST_WARNINGS
+    notes += list(said)[:_MAX_WARNINGS] + ["There are more such warnings, which `epifit plan` lists."] * (
+        len(said) > _MAX_WARNINGS
     )
     _check_measures(plan := PooledPlan(kept, designs, measures, dates, in_force, first, budget, tuple(notes)))
     return plan

@@ -7,7 +7,7 @@ from epifit.observation.design import UNDERCOUNT, SignalDesign
 from epifit.plan.given.premises import Premises
 from epifit.plan.given.preset import median_age_for
 from epifit.plan.plan import Plan
-from epifit.plan.spans.long_series import for_readings
+from epifit.plan.spans.long_series import for_measurements
 from epifit.series import IMPORTED, TESTS, CaseSeries
 from epifit.summary import Decision
 from epifit.wording import listing
@@ -47,10 +47,10 @@ def for_ages(series: CaseSeries, premises: Premises) -> Decision:
     return Decision("ages", "not known", "none were given as [ages], and none could be looked up for this region")
 
 
-def _of_reading(signal: SignalDesign) -> tuple[str, str]:
-    assert signal.reading is not None
+def _of_measurement(signal: SignalDesign) -> tuple[str, str]:
+    assert signal.measurement is not None
     return (
-        f"a {signal.noise.kind}, with {signal.reading.basis}",
+        f"a {signal.noise.kind}, with {signal.measurement.basis}",
         "it shows how infections change, not how many there are",
     )
 
@@ -64,7 +64,7 @@ def _signals(plan: Plan) -> list[Decision]:
     left = {name: why for design in designs for name, why in design.unused.items() if name not in signals}
     return [
         Decision("signals", listing([*used, TESTS] if tested else used), why),
-        *(Decision(name, *_of_reading(signal)) for name, signal in signals.items() if signal.reading),
+        *(Decision(name, *_of_measurement(signal)) for name, signal in signals.items() if signal.measurement),
         *([] if all(design.sized for design in designs) else [_UNSIZED]),
         *(Decision("left out", name, why) for name, why in left.items() if not (name == TESTS and tested)),
     ]
@@ -143,7 +143,7 @@ def for_counts(plan: Plan, form: str | None, why_alpha: str) -> list[Decision]:
         found += _of_epidemic(plan, population)
     elif len(plan.windows) > 1:
         timing, sized = plan.premises.disease.timing, any(window.design.sized for window in plan.windows)
-        longest = (timing if sized else for_readings(timing)).longest_window_weeks
+        longest = (timing if sized else for_measurements(timing)).longest_window_weeks
         found.append(Decision("windows", str(len(plan.windows)), f"the series is over {longest} weeks long"))
     if plan.windows[-1].design.context.generation_lags:
         time, origin = plan.premises.disease.generation_time, "given" if settings.generation_time else "the preset's"

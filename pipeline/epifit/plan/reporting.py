@@ -15,7 +15,7 @@ from epifit.observation.signals import Signal
 from epifit.plan.window import Window
 from epifit.series import TESTS, CaseSeries
 
-_READING_SD = 0.05  # of the log of a step, as daily readings measure it
+_MEASUREMENT_SD = 0.05  # of the log of a step, as daily measurements measure it
 
 
 def _redefinitions(steps: dict[pd.Timestamp, float], label: str, spans: Spans) -> Iterator[tuple[Event, float]]:
@@ -31,7 +31,7 @@ def design_reporting(signal: Signal, series: CaseSeries, window: Window) -> Repo
     first, last = spans.starts[0], spans.ends[-1]
     if signal.stay:  # people stay in hospital over a holiday
         found = _redefinitions(overnight_steps(series.counts[signal.name][first:]), signal.name, spans)
-        steps = tuple(replace(one, sd=_READING_SD, measured=-math.log(factor)) for one, factor in found)
+        steps = tuple(replace(one, sd=_MEASUREMENT_SD, measured=-math.log(factor)) for one, factor in found)
         return ReportingDesign(events=steps)
     # The turn of the year slows reports in most of the world, so it is allowed for wherever the region is.
     eves = pd.DatetimeIndex([christmas(year) - DAY for year in range(first.year - 1, last.year + 1)])

@@ -19,27 +19,27 @@ from epifit.plan.given.unused import unused_by_fit
 from epifit.plan.paper_data import paper_data
 from epifit.plan.plan import Plan, Search, WindowPlan
 from epifit.plan.signal_choice import SignalChoice, check_signals, choose_signals, for_fit
-from epifit.plan.spans.long_series import first_wave_span, for_readings, window_spans
+from epifit.plan.spans.long_series import first_wave_span, for_measurements, window_spans
 from epifit.plan.spans.season import current_season
 from epifit.plan.specification import design_fit
 from epifit.plan.undercount import with_undercount
 from epifit.priors import Prior
 from epifit.series import CaseSeries
 from epifit.settings.fit import FitSettings
-from epifit.settings.limits import MOST_DAYS, MOST_WALKER_DAYS, USUAL_WALKERS, walkers_in
+from epifit.settings.limits import MAX_DAYS, MAX_WALKER_DAYS, USUAL_WALKERS, walkers_in
 from epifit.settings.sections import Annealing
 from epifit.wording import listing
 
-_FEWEST_WALKERS = 8
+_MIN_WALKERS = 8
 _WEEKLY_GROWTH_CHANGE = Prior(0.024, 0.85)  # the SD of the change in the daily growth rate over a week
 
 
 def search_for(settings: FitSettings) -> Search:
     sampling = settings.sampling
-    if settings.objective == "counts" and (sampling.walkers or _FEWEST_WALKERS) < _FEWEST_WALKERS:
+    if settings.objective == "counts" and (sampling.walkers or _MIN_WALKERS) < _MIN_WALKERS:
         raise InputError(
             f"sampling.walkers is {sampling.walkers}, too few to tell a stranded walker from the rest. "
-            f"Use {_FEWEST_WALKERS} or more, or leave it unset."
+            f"Use {_MIN_WALKERS} or more, or leave it unset."
         )
     return Search(
         Budget(sampling.ensembles, sampling.walkers or USUAL_WALKERS, sampling.max_steps),
@@ -73,7 +73,7 @@ def _windows(
 ) -> tuple[WindowPlan, ...]:
     """One for each window that has counts to fit. Those without are noted in the last."""
     settings, disease, found, errors = premises.settings, premises.disease, [], []
-    timing = disease.timing if signals.has_counts(series) else for_readings(disease.timing)
+    timing = disease.timing if signals.has_counts(series) else for_measurements(disease.timing)
     spans = window_spans(signals.totals(series), timing) if form in WAVE_FORMS else [(None, None)]
     model, spans = (
         get_model(name),
@@ -85,7 +85,7 @@ def _windows(
         try:
             part = series.between(since, until)
             choice = signals if part is series else choose_signals(part, disease, own)
-            for left in [one for one in choice.readings if one in signals.unused]:
+            for left in [one for one in choice.measurements if one in signals.unused]:
                 choice = choice.without([left], signals.unused[left])
             design = design_fit(part, model, form, own, disease, choice, None if since is None else True)
         except InputError as error:
@@ -106,9 +106,9 @@ def _windows(
 def _whole_epidemic(plan: Plan, form: str | None, signals: SignalChoice) -> Plan:
     """The first wave keeps a fit of its own, if it has a response to judge."""
     series, premises = plan.series, plan.premises
-    if signals.readings and not signals.has_counts(series):
+    if signals.measurements and not signals.has_counts(series):
         raise InputError(
-            f"{MODEL.name} needs the number of infections, which {listing(signals.readings)} alone cannot give. "
+            f"{MODEL.name} needs the number of infections, which {listing(signals.measurements)} alone cannot give. "
             "Leave out --model, --vaccinations and [[variant]], or add counts."
         )
     first: tuple[WindowPlan, ...] = ()
@@ -132,15 +132,15 @@ def _counting_all_deaths(window: WindowPlan, series: CaseSeries, premises: Premi
 
 def _check_length(series: CaseSeries, settings: FitSettings) -> None:
     first = min(series.counts.index[0].date(), settings.start or date.max)
-    if (days := (series.last_date.date() - first).days + 1) > MOST_DAYS:
+    if (days := (series.last_date.date() - first).days + 1) > MAX_DAYS:
         raise InputError(
             f"From {first} to {series.last_date:%Y-%m-%d} is {days:,} days, and the limit for one fit is "
-            f"{MOST_DAYS:,}. "
+            f"{MAX_DAYS:,}. "
             f"{'Correct start' if first == settings.start else 'Keep fewer with --since DATE'}."
         )
-    if walkers_in(settings) * days > MOST_WALKER_DAYS:
+    if walkers_in(settings) * days > MAX_WALKER_DAYS:
         raise InputError(
-            f"For {days:,} days, the limit is {MOST_WALKER_DAYS // days} walkers in all, and there are "
+            f"For {days:,} days, the limit is {MAX_WALKER_DAYS // days} walkers in all, and there are "
             f"{walkers_in(settings)}. Lower sampling.walkers, or keep fewer days with --since DATE."
         )
 

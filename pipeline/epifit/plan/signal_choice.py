@@ -40,7 +40,7 @@ class SignalChoice:
         return pd.DataFrame(totals, series.counts.index).dropna(how="all")
 
     @property
-    def readings(self) -> list[str]:
+    def measurements(self) -> list[str]:
         """The signals that are not counts."""
         return [name for name, signal in self.signals.items() if not signal.is_count]
 

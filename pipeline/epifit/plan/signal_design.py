@@ -15,14 +15,14 @@ from epifit.observation.signals import Delay, Signal
 from epifit.observation.surveys import SurveyDesign
 from epifit.observation.testing import weekly_log_tests
 from epifit.observation.truncation import COMPLETE, completeness
-from epifit.plan.reading_design import as_reading
+from epifit.plan.measurement_design import as_measurement
 from epifit.plan.reporting import design_reporting, without_redefined_tests
-from epifit.plan.window import FEWEST_WEEKS, Window
+from epifit.plan.window import MIN_WEEKS, Window
 from epifit.publication import Revisions
 from epifit.series import TESTS, CaseSeries
 from epifit.settings.fit import FitSettings
 
-_LEAST_DAILY_DISPERSION = 0.02
+_MIN_DAILY_DISPERSION = 0.02
 
 
 def spaced_knots(ends: tuple[float, ...], spacing: float) -> tuple[float, ...]:
@@ -88,17 +88,17 @@ def design_signal(
         tuple(weekly.counts.tolist()),
         () if coverage is None else tuple(coverage.tolist()),
         noise=signal.noise,
-        delay_name=signal.delay_name if signal.delay_doubt else None,
+        delay_name=signal.delay_name if signal.delay_uncertainty else None,
         reporting_delay=(delay.mean, delay.sd) if delay else None,
         provisional_from=_provisional_from(window, signal.name, delay),
         stay=signal.stay and (signal.stay.mean, signal.stay.sd),
         reporting=design_reporting(signal, series, window) if context.follows_waves else None,
     )
     if not signal.is_count:
-        return as_reading(replace(design, coverage=()), signal, series, window, disease)
+        return as_measurement(replace(design, coverage=()), signal, series, window, disease)
     if window.daily and signal.name == window.leading:
         effects = weekday_effects(np.array(ends), weekly.lengths, weekly.counts)
-        noise = replace(signal.noise, least_dispersion=_LEAST_DAILY_DISPERSION)
+        noise = replace(signal.noise, least_dispersion=_MIN_DAILY_DISPERSION)
         return replace(design, daily=True, weekday_effects=effects, noise=noise)
     return _with_first_cases(design, window) if window.import_dates and signal.name == window.leading else design
 
@@ -106,7 +106,7 @@ def design_signal(
 def with_revisions(
     design: SignalDesign, signal: Signal, series: CaseSeries, window: Window, revisions: Revisions
 ) -> SignalDesign:
-    """Allow for the doubt about how much the newest weeks will still change."""
+    """Allow for the uncertainty about how much the newest weeks will still change."""
     ages = (series.counts[signal.name].last_valid_index() - window.weeks[signal.name].ends).days.to_numpy() // 7
     if not len(ages := ages[ages < len(revisions.sds)]):
         return design
@@ -146,7 +146,7 @@ def with_tests(
     if window.import_dates:
         logs[weekly.ends <= window.import_dates[1] + timing.testing_set_up * DAY] = np.nan
     ends, known = np.array(design.ends), ~np.isnan(logs)
-    if weekly.lengths[known].sum() < 7 * FEWEST_WEEKS - 6 or design.rate.fixed is not None:
+    if weekly.lengths[known].sum() < 7 * MIN_WEEKS - 6 or design.rate.fixed is not None:
         return design
     repairs += notes
     logs, rate = np.interp(ends, ends[known], logs[known]), design.rate

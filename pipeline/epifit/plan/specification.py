@@ -20,10 +20,16 @@ from epifit.observation.design import RateDesign, SignalDesign
 from epifit.observation.surveys import INFECTED_BEFORE
 from epifit.observation.testing import ELASTICITY
 from epifit.plan.alpha_choice import design_adaptive, design_alpha
-from epifit.plan.data_warnings import ended_reports, notable_repairs, odd_endings, population_warnings, source_warnings
-from epifit.plan.given.first_wave import with_first_wave_doubts
+from epifit.plan.data_warnings import (
+    anomalous_endings,
+    ended_reports,
+    notable_repairs,
+    population_warnings,
+    source_warnings,
+)
+from epifit.plan.given.first_wave import with_first_wave_priors
 from epifit.plan.local_share import design_local_share
-from epifit.plan.reading_design import reading_priors
+from epifit.plan.measurement_design import measurement_priors
 from epifit.plan.signal_choice import SignalChoice
 from epifit.plan.signal_design import (
     design_signal,
@@ -32,7 +38,7 @@ from epifit.plan.signal_design import (
     with_tests,
     with_uncertain_completeness,
 )
-from epifit.plan.window import FEWEST_WEEKS, Window, select_free_window, select_window
+from epifit.plan.window import MIN_WEEKS, Window, select_free_window, select_window
 from epifit.priors import Prior
 from epifit.series import IMPORTED, TESTS, CaseSeries
 from epifit.settings.fit import FitSettings
@@ -112,9 +118,9 @@ def _preset(
         preset[signal.rate_name] = replace(signal.rate, sd=signal.later_rate_sd or signal.rate.sd)
     if window.daily:  # days may scatter by chance alone, or by far more than weeks
         signal = disease.signal(window.leading)
-        meaning = f"relative scatter of daily {signal.name} beyond chance"
+        meaning = f"overdispersion of daily {signal.name}"
         preset[signal.dispersion_name] = replace(signal.dispersion, sd=_DAILY_DISPERSION_SD, meaning=meaning)
-    return preset | reading_priors(series, window, disease)
+    return preset | measurement_priors(series, window, disease)
 
 
 def _scarce_signals(
@@ -200,7 +206,7 @@ def signal_priors(signals: dict[str, SignalDesign], known: dict[str, Prior], cho
             "detection_lead": design.first_report is not None,
             ELASTICITY: bool(design.log_tests),
         }
-        named = design.delay_name, design.reading.background_name if design.reading else None
+        named = design.delay_name, design.measurement.background_name if design.measurement else None
         names += [*(name for name in applies if applies[name]), *filter(None, named)]
     found = {name: known[name] for name in (*names, *(one.dispersion_name for one in signals.values() if one.ends))}
     for name, design in signals.items():
@@ -220,11 +226,11 @@ def assembled(
     """With what is to be said of its data. `parts` are the design's other fields."""
     unused = choice.unused | dict.fromkeys(choice.signals.keys() - window.weeks.keys(), "it has too few weeks")
     if choice.tests and ELASTICITY not in priors:
-        unused[TESTS] = f"under {FEWEST_WEEKS} weeks have clearly more tests than cases, or ascertainment is fixed"
+        unused[TESTS] = f"under {MIN_WEEKS} weeks have clearly more tests than cases, or ascertainment is fixed"
     if choice.imported and not context.local_share:
         unused[IMPORTED] = "none are among the fitted cases"
     priors = priors | (context.local_share.priors() if context.local_share else {})
-    faults = *ended_reports(series, window), *odd_endings(series, window, choice, context.follows_waves)
+    faults = *ended_reports(series, window), *anomalous_endings(series, window, choice, context.follows_waves)
     cautions = (
         *notable_repairs(series, window, choice),
         *parts.pop("cautions", ()),
@@ -274,8 +280,8 @@ def _context(
 
 def held_generation_time(disease: Disease, settings: FitSettings) -> dict[str, float]:
     """What of it is certain, unless the user gives it a prior."""
-    parts = zip((MEAN, SD), disease.generation_time, disease.generation_doubt, strict=True)
-    return {name: value for name, value, doubt in parts if not (doubt or name in settings.priors)}
+    parts = zip((MEAN, SD), disease.generation_time, disease.generation_uncertainty, strict=True)
+    return {name: value for name, value, uncertainty in parts if not (uncertainty or name in settings.priors)}
 
 
 def design_signals(
@@ -327,7 +333,7 @@ def design_fit(
         window = select_window(series, choice, disease.timing, start, left_truncated)
     context = _context(series, window, model, form, disease, settings, choice)
     model = model.in_context(context)
-    disease = with_first_wave_doubts(disease, window, context, settings)
+    disease = with_first_wave_priors(disease, window, context, settings)
     preset = _preset(series, window, context, disease, model, settings)
     scarce, cautions = _scarce_signals(window, disease, preset, settings)
     priors, observing = _chosen_priors(model, preset | scarce, context, disease, settings)

@@ -22,7 +22,7 @@ from epifit.settings.sections import ExcessDeaths
 # Our choices. Excess deaths include other causes, which moves the log of their total by this SD.
 _OTHER_CAUSES_SD = 0.15
 _SMOOTHING_DAYS = 75.0  # the SD of the kernel over which the share that is reported may change
-_FEWEST_REPORTED = 10
+_MIN_REPORTED = 10
 _Z_90 = 1.645
 _MEANING = "all deaths from the disease, over those reported"
 
@@ -30,7 +30,7 @@ _MEANING = "all deaths from the disease, over those reported"
 def reported_in(series: CaseSeries, excess: ExcessDeaths) -> np.ndarray:
     """The deaths that were reported in each of its periods; NaN where the counts do not cover it."""
     totals = series.counts["deaths"].dropna()
-    days, before = (totals.index - totals.index[0]).days, 0.0 if totals.iloc[0] < _FEWEST_REPORTED else np.nan
+    days, before = (totals.index - totals.index[0]).days, 0.0 if totals.iloc[0] < _MIN_REPORTED else np.nan
     first, last = (
         np.interp((pd.DatetimeIndex(dates) - shift - totals.index[0]).days, days, totals, before, np.nan)
         for dates, shift in ((excess.starts, DAY), (excess.ends, 0 * DAY))
@@ -43,7 +43,7 @@ def _by_excess(design: Design, series: CaseSeries, excess: ExcessDeaths) -> tupl
     reported = reported_in(series, excess) if excess.ends else np.empty(0)
     used = np.isfinite(reported) & (np.nancumsum(reported) > 0)
     reported, more, sds = reported[used], np.array(excess.excess)[used], np.array(excess.sds)[used]
-    if reported.sum() < _FEWEST_REPORTED or (factor := more.sum() / reported.sum()) <= 1:
+    if reported.sum() < _MIN_REPORTED or (factor := more.sum() / reported.sum()) <= 1:
         return None
     middles = (
         (pd.DatetimeIndex(excess.starts) - pd.Timestamp(design.start)).days
@@ -95,7 +95,7 @@ def with_undercount(design: Design, series: CaseSeries, settings: FitSettings) -
     (prior, pattern), priors = found, dict(design.priors)
     signals = design.signals | {"deaths": replace(deaths, undercount=tuple(pattern.tolist()))}
     for name, one in design.signals.items():
-        if name != "deaths" and not one.reading and one.rate.name not in stated:
+        if name != "deaths" and not one.measurement and one.rate.name not in stated:
             usual = priors.get(one.rate.name, one.rate.prior)
             lower = replace(usual, median=usual.median / prior.median, sd=math.hypot(usual.sd, prior.centre / 2))
             signals[name] = replace(one, rate=replace(one.rate, prior=lower))

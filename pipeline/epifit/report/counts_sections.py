@@ -21,7 +21,7 @@ from epifit.report.page import Block, Folded, Picture, Section, Table
 from epifit.series import IMPORTED, TESTS
 from epifit.wording import chance, day
 
-_MOST_PARAMETERS_SHOWN = 120
+_MAX_PARAMETERS_SHOWN = 120
 
 
 def _meanings(window: WindowFit) -> dict[str, str]:
@@ -73,13 +73,13 @@ def _window_table(record: FitRecord, checks: pd.DataFrame) -> pd.DataFrame:
 
 def _fit_section(record: FitRecord) -> Section:
     caption = "The counts against the fit. A report that covers more or fewer days than usual is scaled to the usual."
-    if readings := [design for design in fitted_signals(record.windows).values() if design.reading]:
+    if measurements := [design for design in fitted_signals(record.windows).values() if design.measurement]:
         caption = (
             f"{caption} Other signals are in their own units." if record.latest.sized else "The data against the fit."
         )
-    if any(design.noise.kind == "concentration" and 0 in design.counts for design in readings):
+    if any(design.noise.kind == "concentration" and 0 in design.counts for design in measurements):
         caption += " A sample below its limit of detection is shown at 0."
-    if any(design.reading and design.reading.dilutions for design in readings):
+    if any(design.measurement and design.measurement.dilutions for design in measurements):
         caption += " The fit goes up and down with each sample's flow."
     if any(
         signal.design.revision_name and not signal.design.reporting_delay for signal in record.latest.density.observed
@@ -105,16 +105,16 @@ def _mean_delay(signal: SignalDesign) -> str:
 
 
 def _use(signal: SignalDesign) -> str:
-    if not signal.reading:
+    if not signal.measurement:
         return f"fitted: a share of infections ({signal.rate.name}), {_mean_delay(signal)} days later on average"
     return (
         f"fitted: a {signal.noise.kind} that follows infections {signal.lag.mean:.2g} days later on average, with "
-        f"{signal.reading.basis}"
+        f"{signal.measurement.basis}"
     )
 
 
 def _delay_fact(name: str, signal: SignalDesign) -> str:
-    shedding = signal.reading.shedding if signal.reading else None
+    shedding = signal.measurement.shedding if signal.measurement else None
     until = "onset" if shedding else name
     fact = f"From infection to {until}: gamma, mean {_mean_delay(signal)} days, SD {signal.delay[1]:g}."
     if shedding:
@@ -187,7 +187,7 @@ def _parameter_section(record: FitRecord) -> Section:
     named = table[~table["parameter"].str.contains(KNOT)]
     named = named[named["source"] != "fixed"] if record.sampled else named
     blocks: list[Block] = [text, Table("named-parameters", named, left_out=["best", "R-hat", "ESS"] * record.sampled)]
-    shown = len(table) <= _MOST_PARAMETERS_SHOWN  # hundreds of knots are only in the file
+    shown = len(table) <= _MAX_PARAMETERS_SHOWN  # hundreds of knots are only in the file
     details: list[Block] = [Table("parameters", table, shown=shown)]
     if not record.sampled:
         return Section("Parameters", [*blocks, Folded("Knots and steps", details)] if shown else [*blocks, *details])
@@ -216,7 +216,7 @@ def _assumption_section(record: FitRecord) -> Section:
         ).items()
     ]
     facts = [_delay_fact(name, signal) for name, signal in design.signals.items()]
-    if any(signal.reading for signal in design.signals.values()):
+    if any(signal.measurement for signal in design.signals.values()):
         facts.append("Unless they are set, the priors of scales and backgrounds are wide, and centred on the data.")
     facts += [
         f"The prior on {rate.name} is for its average. Its log drifts by an SD of {rate.drift:g} in four weeks."

@@ -97,7 +97,7 @@ def _regions_section(answer: Answer) -> Section:
 
 
 def _method(fit: PooledFit) -> list[str]:
-    (walk, _, between), disease = fit.scatter, fit.plan.premises.disease
+    (walk, _, between), disease = fit.regional_sds, fit.plan.premises.disease
     return [
         "An effect is what a measure added in the regions that had it, while it was in force. An order that also "
         "moved people in other regions gets no credit for that.",
@@ -109,7 +109,7 @@ def _method(fit: PooledFit) -> list[str]:
         f"Each region's log R also follows a random walk, with an SD of {walk:.2f} a week. A measure's effect on log R "
         f"differs between regions by an SD of {between:.2f}. The counts chose both.",
         f"The generation time has a mean of {disease.generation_time.mean:g} days. The intervals allow for an SD of "
-        f"{disease.generation_doubt[0]:.0%} in that.",
+        f"{disease.generation_uncertainty[0]:.0%} in that.",
         "Infection gives lasting immunity. Vaccines and variants are not modelled, and so are part of the trend and "
         "the walks.",
     ]

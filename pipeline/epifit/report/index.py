@@ -21,7 +21,7 @@ from epifit.report.shared_sections import scenario_table
 from epifit.summary import TRENDS, Summary
 from epifit.wording import people, span
 
-_MOST_NAMED = 4
+_MAX_NAMED = 4
 SORTING = "Click a heading to sort."
 Links = Mapping[str, str | None] | None  # to reports, by postal code
 
@@ -152,7 +152,7 @@ def _alert(regions: Sequence[Summary], summed: bool) -> str:
         ],
     }
     return " ".join(
-        f"{what}: {'; '.join(names) if len(names) <= _MOST_NAMED else f'{len(names)} of {len(regions)} regions'}."
+        f"{what}: {'; '.join(names) if len(names) <= _MAX_NAMED else f'{len(names)} of {len(regions)} regions'}."
         for what, names in groups.items()
         if names
     )

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from epifit.report.figures import style
 from epifit.report.page import Block, Page, Picture, Section, Table
 
-_MOST_LINES, _MOST_PANELS, _MOST_ROWS = 8, 14, 400
+_MAX_LINES, _MAX_PANELS, _MAX_ROWS = 8, 14, 400
 
 
 def set_label(values: Mapping[str, Any]) -> str:
@@ -23,7 +23,7 @@ def set_label(values: Mapping[str, Any]) -> str:
 
 
 def _legend_below(figure: Figure, ax: Axes) -> None:
-    lines, labels = (part[: 3 * _MOST_LINES] for part in ax.get_legend_handles_labels())
+    lines, labels = (part[: 3 * _MAX_LINES] for part in ax.get_legend_handles_labels())
     columns = min(max(90 // (8 + max(map(len, labels), default=0)), 1), 4)
     figure.legend(lines, labels, loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
 
@@ -41,7 +41,7 @@ def curves_figure(title: str, runs: Mapping[str, xr.Dataset], names: Sequence[st
 
 
 def _sweep_figure(title: str, outcomes: pd.DataFrame, swept: Sequence[str]) -> Figure:
-    varying = [rows for _, rows in outcomes.groupby("outcome", sort=False) if rows["mean"].nunique() > 1][:_MOST_PANELS]
+    varying = [rows for _, rows in outcomes.groupby("outcome", sort=False) if rows["mean"].nunique() > 1][:_MAX_PANELS]
     figure, axes = style.panels(title, max(len(varying), 1), columns=2, height=2.0)
     for ax, rows in zip(axes, varying, strict=False):
         lines: Any = rows.groupby(list(swept[1:]), sort=False) if swept[1:] else [((), rows)]
@@ -75,12 +75,12 @@ def _outcome_blocks(title: str, outcomes: pd.DataFrame, swept: Sequence[str], ra
     caption = "Outcomes along the sweep" + (", with 95% Monte Carlo error." if random else ".")
     blocks: list[Block] = [Picture("sweep", _sweep_figure(title, outcomes, swept), caption)] if swept else []
     caption = "The error is the Monte Carlo standard error of the mean."
-    blocks.append(Table("outcomes", outcomes, caption, shown=random and len(outcomes) <= _MOST_ROWS))
+    blocks.append(Table("outcomes", outcomes, caption, shown=random and len(outcomes) <= _MAX_ROWS))
     if not random:  # one number each, so a set fits in a row
         values = outcomes[[*swept, "outcome", "mean"]].rename(columns={"mean": "value"})
         if swept:
             values = values.pivot_table("value", list(swept), "outcome", sort=False).reset_index(allow_duplicates=True)
-        blocks.append(Table("values", values, shown=len(values) <= _MOST_ROWS))
+        blocks.append(Table("values", values, shown=len(values) <= _MAX_ROWS))
     return blocks
 
 
@@ -95,8 +95,8 @@ def simulation_page(
     first, title = next(iter(runs.values())), f"{model}, simulated"
     random = any(one.sizes["draw"] > 1 for one in runs.values())
     blocks: list[Block] = []
-    if names := [str(name) for name, values in first.items() if "day" in values.dims][:_MOST_PANELS]:
-        shown = dict(list(runs.items())[:: -(-len(runs) // _MOST_LINES)])
+    if names := [str(name) for name, values in first.items() if "day" in values.dims][:_MAX_PANELS]:
+        shown = dict(list(runs.items())[:: -(-len(runs) // _MAX_LINES)])
         caption = "Each curve by day" + (
             f", for {len(shown)} of the {len(runs)} parameter sets." if len(shown) < len(runs) else "."
         )

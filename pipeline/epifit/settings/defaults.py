@@ -19,7 +19,7 @@ def why_outdated(method: int, alpha: str | None, counterfactual_of: str | None =
         )
     if method < 3 and alpha == "adaptive":
         return (
-            "This fit was made with the old default of epifit 0.3, which read holidays and other troubles in reporting "
+            "This fit was made with the old default of epifit 0.3, which read holidays and other reporting anomalies "
             f"as transmission, and carried R's trend on to the last day. {_REDO}"
         )
     if method < 3 and alpha in RESPONSE_FORMS and counterfactual_of == "covid-19":

@@ -21,12 +21,12 @@ from epifit.settings.sections import (
     Annealing,
     Coverage,
     Delays,
-    Doubt,
     ExcessDeaths,
     Gamma,
     GenerationTime,
     Intervention,
     KnownAges,
+    NonNegative,
     Positive,
     PriorChange,
     Sampling,
@@ -67,7 +67,7 @@ class FitSettings(Subject):
     priors: dict[str, PriorChange] = {}
     region_priors: dict[str, dict[str, PriorChange]] = {}
     median_age: Annotated[float, Field(ge=10, le=60)] | None = None
-    ages: dict[str, Doubt] = {}  # people or shares, by band
+    ages: dict[str, NonNegative] = {}  # people or shares, by band
     known_ages: KnownAges | None = Field(default=None, repr=False)  # looked up, where `ages` is not given
     vaccinations: str | None = None  # "owid", or a file
     coverage: list[Coverage] = Field(default=[], repr=False)  # `vaccinations` written out: all ages, then any bands

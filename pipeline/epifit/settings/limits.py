@@ -15,11 +15,11 @@ if TYPE_CHECKING:
     from epifit.settings.fit import FitSettings
 
 FIRST_YEAR, LAST_YEAR = 1700, 2250  # within what pandas can hold
-MOST_DAYS = 4_000  # in one fit; an adaptive fit of so many needs 3.5 GB
-MOST_WALKERS = 256  # in all ensembles together
-MOST_WALKER_DAYS = 32 * MOST_DAYS  # each walker's draws are run over every day
-_MOST_INTERVENTIONS, _MOST_STARTS, _MOST_STEPS = 60, 500, 1_000_000
-_MOST_LISTED = {"variant": 20, "scenario": 50, "survey": 200, "signal": 20}
+MAX_DAYS = 4_000  # in one fit; an adaptive fit of so many needs 3.5 GB
+MAX_WALKERS = 256  # in all ensembles together
+MAX_WALKER_DAYS = 32 * MAX_DAYS  # each walker's draws are run over every day
+_MAX_INTERVENTIONS, _MAX_STARTS, _MAX_STEPS = 60, 500, 1_000_000
+_MAX_LISTED = {"variant": 20, "scenario": 50, "survey": 200, "signal": 20}
 USUAL_WALKERS = 8  # in each ensemble
 
 
@@ -46,11 +46,11 @@ def walkers_in(settings: "FitSettings") -> int:
 
 def check_limits(settings: "FitSettings", interventions: int = 0) -> None:
     """`interventions` are those of one region."""
-    sizes = {f"[[{name}]] tables": (len(getattr(settings, name) or ()), most) for name, most in _MOST_LISTED.items()}
-    sizes["interventions in one region"] = interventions, _MOST_INTERVENTIONS
-    sizes["walkers in all (sampling.ensembles times sampling.walkers)"] = walkers_in(settings), MOST_WALKERS
-    sizes["steps in sampling.max_steps"] = settings.sampling.max_steps, _MOST_STEPS
-    sizes["starts in annealing.starts"] = settings.annealing.starts or 0, _MOST_STARTS
+    sizes = {f"[[{name}]] tables": (len(getattr(settings, name) or ()), most) for name, most in _MAX_LISTED.items()}
+    sizes["interventions in one region"] = interventions, _MAX_INTERVENTIONS
+    sizes["walkers in all (sampling.ensembles times sampling.walkers)"] = walkers_in(settings), MAX_WALKERS
+    sizes["steps in sampling.max_steps"] = settings.sampling.max_steps, _MAX_STEPS
+    sizes["starts in annealing.starts"] = settings.annealing.starts or 0, _MAX_STARTS
     for what, (size, most) in sizes.items():
         if size > most:
             raise InputError(f"There are {size:,} {what}, and the limit is {most:,}. Give fewer.")

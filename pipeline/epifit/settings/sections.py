@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     pass
 
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
-Doubt = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 # For counts that are dated by infection, 0 is meant; a gamma distribution needs a little more.
 Days = Annotated[float, Field(ge=0, le=365), AfterValidator(lambda days: max(days, 0.01))]
 Count = Annotated[int, Field(ge=1)]
@@ -118,20 +118,20 @@ class Delays(Section):
 
 
 class Gamma(Section):
-    """A duration in days. `mean_uncertainty` is the SD of our doubt about its mean."""
+    """A duration in days. `mean_uncertainty` is the SD of the uncertainty in its mean."""
 
     mean: Days
     sd: Days
-    mean_uncertainty: Doubt = 0.0
+    mean_uncertainty: NonNegative = 0.0
 
 
 class GenerationTime(Section):
-    """In days. Each uncertainty is the SD of our doubt about that value."""
+    """In days. Each uncertainty is the SD of the error in that value."""
 
     mean: Annotated[float, Field(gt=1, le=100)]
     sd: Annotated[float, Field(gt=0, le=100)]
-    mean_uncertainty: Doubt = 0.0
-    sd_uncertainty: Doubt = 0.0
+    mean_uncertainty: NonNegative = 0.0
+    sd_uncertainty: NonNegative = 0.0
 
 
 class Season(Section):
@@ -259,7 +259,7 @@ class Correction(Section):
 
     date: date
     signal: Annotated[str, AfterValidator(plain_key)]
-    new: Doubt
+    new: NonNegative
     region: str | None = None
 
 

@@ -27,7 +27,7 @@ SIMULATORS: dict[str, Callable[[Request], xr.Dataset]] = {
     "dynamic-zones": zones.dynamic,
     "household": household.simulate,
 }
-_MOST_DAYS, _MOST_RUNS, _MOST_VALUES = 100_000, 10_000_000, 300_000_000
+_MAX_DAYS, _MAX_RUNS, _MAX_VALUES = 100_000, 10_000_000, 300_000_000
 _DEFAULT_POPULATION, _DEFAULT_DAYS = 1e6, 365
 
 
@@ -72,7 +72,7 @@ def simulate_model(
     seed: int = 1,
 ) -> xr.Dataset:
     """The draws of several parameter sets follow one another, and the coordinate `set` says whose each is."""
-    for name, value, most in (("days", days, _MOST_DAYS), ("runs", runs, _MOST_RUNS)):
+    for name, value, most in (("days", days, _MAX_DAYS), ("runs", runs, _MAX_RUNS)):
         if value is not None and (value != int(value) or not 1 <= value <= most):
             raise InputError(f"{name} must be a whole number from 1 to {most:,}, not {value}.")
     if (population is not None and not 0 < population < np.inf) or (
@@ -90,7 +90,7 @@ def simulate_model(
     if removed:
         raise InputError(f"{model} always starts with nobody removed. Leave that option out.")
     sets, simulator = _parameter_sets(params), SIMULATORS.get(key) or partial(_from_priors, get_model(model))
-    if key != "household" and 3 * len(sets) * (runs or 100) * (days or 1000) > _MOST_VALUES:
+    if key != "household" and 3 * len(sets) * (runs or 100) * (days or 1000) > _MAX_VALUES:
         raise InputError("That many runs and days would not fit in memory. Ask for fewer at a time.")
     found = [
         simulator(Request(one, population, infected, days, runs, np.random.default_rng([seed, number])))

@@ -14,7 +14,7 @@ from epifit.solve.batches import gather_columns, scatter
 from epifit.solve.kernels import inner, kernel
 from epifit.solve.simd import SINGLE_WIDTH, WIDTH, Lanes, copy_run, exp, load, magnitude, spread, store, where
 
-_MOST_STEPS_A_DAY = 3
+_MAX_STEPS_A_DAY = 3
 _ONE_STEP_A_DAY = 2e-3  # the tolerance down to which that will usually do
 # Where alpha bends within a step, infections err by about the bend times the step's square times this.
 _ERROR_OF_A_BEND = 0.004
@@ -142,7 +142,7 @@ def integrate(
 ) -> None:
     """As `virus_pool.integrate`, which gets the sets that fixed steps do not suit."""
     steps_a_day = math.ceil((_ONE_STEP_A_DAY / tolerance) ** 0.25)
-    if direct or steps_a_day > _MOST_STEPS_A_DAY or not (rates[stiff.HILL] == 1.0).any():
+    if direct or steps_a_day > _MAX_STEPS_A_DAY or not (rates[stiff.HILL] == 1.0).any():
         stiff.integrate(rates, segments, direct, tolerance, negligible, out)
         return
     missed = _integrate(rates, np.ascontiguousarray(segments), steps_a_day, tolerance, negligible, out)

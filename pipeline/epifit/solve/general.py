@@ -16,7 +16,7 @@ from epifit.solve.virus_pool import BASE, END, FADE, LEVEL, ORIGIN, POWER
 
 _VECTOR = types.float64[::1]
 _SLOPES = types.void(types.float64, _VECTOR, _VECTOR, types.float64, _VECTOR)
-_MOST_STEPS = 200_000
+_MAX_STEPS = 200_000
 _RADIANS_A_DAY = 2 * np.pi / 365.25
 _TIMES = np.array([0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1])
 _WEIGHTS = np.array(
@@ -114,7 +114,7 @@ def integrate(
         for i in range(len(out)):
             out[i, row, 0] = state[i]
         p, now, stop, start, wanted, segment, written = arguments[row], 0.0, 0.0, 0.0, 0.2, 0, 1
-        for _ in range(_MOST_STEPS):
+        for _ in range(_MAX_STEPS):
             if written == len(times) or not wanted > 1e-12:
                 break
             fresh = now >= stop

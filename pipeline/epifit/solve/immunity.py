@@ -33,8 +33,8 @@ NEVER_UNVACCINATED, PROTECTED_UNVACCINATED, NEVER_VACCINATED, PROTECTED_VACCINAT
 # what is left of a fresh dose against infection and against severe illness.
 MOVED, LEFT_ON_INFECTION, LEFT_ON_SEVERE, RECORD = range(2 * AFTER_DOSES, 2 * AFTER_DOSES + 4)
 SEVERE_ESCAPE = 0.12  # the part of a variant's escape that also applies to protection against severe illness
-MOST_RISK = 0.6
-LEAST_COVERED = 1e-12
+MAX_RISK = 0.6
+MIN_COVERED = 1e-12
 
 
 @inner
@@ -142,7 +142,7 @@ def run(
             for age in range(ages):
                 at, covered = step * stride + age * RECORD, dose_column(doses, step, age, COVERAGE, priority)
                 _vaccinate(record, at, covered, kept)
-                each = 1.0 / max(covered, LEAST_COVERED)
+                each = 1.0 / max(covered, MIN_COVERED)
                 left = each * _left(doses, step, age, SLOW_ON_SEVERE, priority, load(own, FAST_SEVERE))
                 store(record, at + LEFT_ON_SEVERE, left)
                 left = each * _left(doses, step, age, SLOW_ON_INFECTION, priority, load(own, FAST_INFECTION))
@@ -160,7 +160,7 @@ def run(
                 past = renewal_sum(lag_weights, infectious_curve, step, lags)
                 past = load(own_local, step) * past + load(own_outside, step)
                 risk = risk_from(risk * past / (1.0 + load(own, SATURATION) * past))
-            risk = min(risk, MOST_RISK)
+            risk = min(risk, MAX_RISK)
 
             ever = infectious = spread(0.0)
             for age in range(ages):

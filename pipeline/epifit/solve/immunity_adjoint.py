@@ -123,7 +123,7 @@ def adjoint(
                 store(state, row + _PASSING, exposed * by_breaking)
                 store(state, row + _SPARING, by_at_risk * vaccinated_at_risk)
 
-            by_total = where(risk < model.MOST_RISK, by_risk / susceptible, 0.0)
+            by_total = where(risk < model.MAX_RISK, by_risk / susceptible, 0.0)
             store(given, step, by_total)
             by_susceptible = load(by, model.SUSCEPTIBLE * steps + step) + (by_infections - by_total) * risk
 
@@ -145,7 +145,7 @@ def adjoint(
                     by_on_severe - by_sparing * left[1],
                 )
 
-                each = -1.0 / max(load(record, at + model.AFTER_DOSES + model.COVERED), model.LEAST_COVERED)
+                each = -1.0 / max(load(record, at + model.AFTER_DOSES + model.COVERED), model.MIN_COVERED)
                 by_left = by_passing * on_infection * each, by_sparing * on_severe * each
                 _undo_waning(doses, step, age, model.SLOW_ON_INFECTION, model.FAST_INFECTION, by_left[0], own, found)
                 _undo_waning(doses, step, age, model.SLOW_ON_SEVERE, model.FAST_SEVERE, by_left[1], own, found)

@@ -29,7 +29,7 @@ FIELDS = 7
 INFECTIONS, INFECTED, REMOVED, POOL = range(4)
 CURVES = 4
 
-_MOST_STEPS = 20_000
+_MAX_STEPS = 20_000
 # The season is held at its value in the middle of each step, so steps stay short against a year.
 _SEASONAL_STEP, _RADIANS_A_DAY = 1.0, 2 * np.pi / 365.25
 _TINY = 1e-280
@@ -204,7 +204,7 @@ def integrate(
                 state[POOL, lane] = rates[FIRST_POOL, waiting]
                 clock[_NOW, lane] = segment[END, lane] = 0.0
                 clock[_STEP, lane] = 1.0 if state[POOL, lane] > 0.0 else 0.05 / (1.0 + rates[DECAY, waiting])
-                deadline[lane] = sweep + _MOST_STEPS
+                deadline[lane] = sweep + _MAX_STEPS
                 waiting += 1
             while segment[END, lane] <= clock[_NOW, lane] and next_segment[lane] < len(segments):
                 for field in range(FIELDS):

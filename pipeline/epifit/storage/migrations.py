@@ -49,6 +49,7 @@ def current_design(design: dict[str, Any], version: int) -> dict[str, Any]:
         design = design | {"context": context, "signals": _named_signals(design["streams"])}
     for signal in design["signals"].values():  # up to version 2, every signal was a count
         signal.setdefault("noise", {"kind": "count", "least_dispersion": signal.get("least_dispersion", 0.0)})
+        signal.setdefault("measurement", signal.get("reading"))  # its name in version 3
     if version <= 3 and (design["context"].get("alpha") or {}).get("form") in ("adaptive", "whole-epidemic"):
         _as_renewal_model(design)
     return design
@@ -57,6 +58,7 @@ def current_design(design: dict[str, Any], version: int) -> dict[str, Any]:
 def current_publication(series: dict[str, Any]) -> dict[str, Any]:
     """Up to version 2, every source with a disease of its own was northern and weekly."""
     stored = series.get("publication", {})
+    stored = {"measurement_revisions": stored.get("reading_revisions", {})} | stored  # its name in version 3
     implied = {"northern": True, "by_week": True, "follows_ilinet": series["source"] not in ("erviss", "rki-influenza")}
     return implied | stored if stored.get("disease") else stored
 

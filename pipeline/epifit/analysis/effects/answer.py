@@ -1,4 +1,4 @@
-"""What the measures did, in words, with the reasons to doubt it."""
+"""What the measures did, in words, with its cautions."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from epifit.wording import day, listing, people, span
 _PLACEBO_ALARM = 0.3  # chance alone finds an effect in one shuffle in twenty
 _FEW_REGIONS = 3
 _POOR_FIT = 0.25  # a gap between a region's fitted and reported total that chance does not explain
-_MOST_NAMED = 8
+_MAX_NAMED = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,7 @@ def share_text(found: Estimate) -> str:
 
 
 def _named(names: Sequence[str]) -> str:
-    return listing([*names[:_MOST_NAMED], *[f"{len(names) - _MOST_NAMED} more"] * (len(names) > _MOST_NAMED)])
+    return listing([*names[:_MAX_NAMED], *[f"{len(names) - _MAX_NAMED} more"] * (len(names) > _MAX_NAMED)])
 
 
 def _outcome(reading: Reading) -> str:
@@ -106,7 +106,7 @@ def _cautions(fit: PooledFit, own: Reading, regions: Sequence[RegionComparison])
     if poor := _badly_fitted(fit):
         found.append(f"The fitted total is over {_POOR_FIT:.0%} off that reported in {_named(poor)}.")
     if odd := [series.name for series, design in zip(plan.series, fit.designs, strict=True) if design.faults]:
-        found.append(f"The last reports look incomplete or odd in {_named(odd)}. `epifit run` says more of each.")
+        found.append(f"The last reports look incomplete or anomalous in {_named(odd)}. `epifit run` says more of each.")
     deathless = [series.name for series, one in zip(plan.series, regions, strict=True) if one.kind != "deaths"]
     if deathless and own.lives_saved_by_measures:
         found.append(f"Lives saved leave out {_named(deathless)}, where no deaths were fitted.")

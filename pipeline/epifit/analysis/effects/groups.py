@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 
 # Counts date a change only to a few days. These two are our choice.
-_SAME_DAYS, _MOST_REGIONS = 3, 0.8
+_SAME_DAYS, _MAX_REGIONS = 3, 0.8
 # Two effects trade off if their draws correlate below this.
 _TRADE_OFF = -0.7
 _WELL_KNOWN = 0.05  # an effect whose SD on log R is less than this stands by itself, whatever its dates
@@ -15,7 +15,7 @@ def _coincide(first: np.ndarray, second: np.ndarray) -> bool:
     """Both are over (region, day). In most regions that had either, they began within days of each other."""
     had = first.any(axis=1), second.any(axis=1)
     together = had[0] & had[1] & (np.abs(first.argmax(axis=1) - second.argmax(axis=1)) <= _SAME_DAYS)
-    return bool(together[had[0] | had[1]].mean() >= _MOST_REGIONS)
+    return bool(together[had[0] | had[1]].mean() >= _MAX_REGIONS)
 
 
 def inseparable_groups(in_force: np.ndarray, effects: np.ndarray) -> list[list[int]]:

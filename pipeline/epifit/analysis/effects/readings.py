@@ -8,7 +8,7 @@ import pandas as pd
 
 from epifit.analysis.curves import Interval
 from epifit.analysis.effects.counterfactual import region_runs
-from epifit.analysis.shared_doubt import SHARED_FATALITY
+from epifit.analysis.shared_uncertainty import SHARED_FATALITY
 from epifit.fit.pooled.search import PooledFit
 from epifit.summary import Estimate
 
@@ -65,7 +65,7 @@ class RegionComparison(NamedTuple):
 def _generation_factors(fit: PooledFit, draws: int) -> np.ndarray:
     """The counts give growth rates. An effect on log R goes with the generation time, which they cannot tell."""
     premises = fit.plan.premises
-    return np.random.default_rng(premises.seed).lognormal(0.0, premises.disease.generation_doubt[0], draws)
+    return np.random.default_rng(premises.seed).lognormal(0.0, premises.disease.generation_uncertainty[0], draws)
 
 
 def reductions(fit: PooledFit, members: list[int]) -> np.ndarray:

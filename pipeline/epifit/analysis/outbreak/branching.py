@@ -23,7 +23,7 @@ _CHAINS, _SWEEPS, _STEP = 400, 20, 1.0
 _MISSED_IN_A_ROW = 8  # at most
 RECENT_GENERATIONS = 4  # before the last case, in which R is taken to be constant
 _STRAY = 1e-4  # cases a day with no source among those reported, so that every gap is possible
-_MOST_CASES = 1e6  # a day, in a simulated path
+_MAX_CASES = 1e6  # a day, in a simulated path
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,6 +174,6 @@ class Ending:
         due = np.einsum("pm,pd,mda->pa", descendants, rng.gamma(shape[rows], 1 / rate[rows]), by_lag, optimize=True)
         kernel, found = descendants @ process.at_lags(ahead), np.zeros((paths, days))
         for day in range(days):
-            found[:, day] = rng.poisson(np.minimum(due[:, day], _MOST_CASES))
+            found[:, day] = rng.poisson(np.minimum(due[:, day], _MAX_CASES))
             due[:, day + 1 :] += rng.gamma(k * found[:, day], 1 / k)[:, None] * kernel[:, : days - day - 1]
         return found

@@ -16,12 +16,12 @@ from epifit.series import CaseSeries
 
 _MEANS, _DRAWS = 41, 4000
 # Our choices: the SD of the log of a preset's mean delay, its least SD over its mean, and how much deaths scatter.
-_PRESET_SD, _LEAST_CV, _SCATTER_SIZE = 0.5, 0.65, 8.0
+_PRESET_SD, _MIN_CV, _DEATH_DISPERSION_SIZE = 0.5, 0.65, 8.0
 _TIMING_WEIGHT = 0.25  # deaths that are found ever more fully look late too, so their timing counts for only this much
-_LEAST_WEIGHT = 0.3  # where nearly all die, the ratio's own bound matters more
-_LEAST_MEAN_DAYS, _BIN_DAYS, _LEARNT_FROM_DAYS = 2.0, 3, 84
+_MIN_WEIGHT = 0.3  # where nearly all die, the ratio's own bound matters more
+_MIN_MEAN_DAYS, _BIN_DAYS, _LEARNT_FROM_DAYS = 2.0, 3, 84
 RECENT_DAYS = 28
-FEWEST_CASES = 10
+MIN_CASES = 10
 
 
 class Fatality(NamedTuple):
@@ -45,11 +45,11 @@ def _delay(series: CaseSeries, premises: Premises) -> tuple[float, float, float,
     if (onset := series.publication.onset) and onset.death and not premises.states_mean_delay_of("deaths"):
         return onset.death.mean, onset.death.sd / onset.death.mean, onset.death.uncertainty, False
     case, death = (premises.disease.signal(name).delay for name in ("cases", "deaths"))
-    mean, stated = max(death.mean - case.mean, _LEAST_MEAN_DAYS), premises.states_mean_delay_of("deaths")
+    mean, stated = max(death.mean - case.mean, _MIN_MEAN_DAYS), premises.states_mean_delay_of("deaths")
     cv = math.sqrt(max(death.sd**2 - case.sd**2, 0.0)) / mean
     if not stated:  # cases may be dated by onset without saying so
-        mean = math.sqrt(mean * max(premises.disease.onset_to("deaths").mean, _LEAST_MEAN_DAYS))
-    return mean, max(cv, 0.2 if stated else _LEAST_CV), 1e-3 if stated else _PRESET_SD, not stated
+        mean = math.sqrt(mean * max(premises.disease.onset_to("deaths").mean, _MIN_MEAN_DAYS))
+    return mean, max(cv, 0.2 if stated else _MIN_CV), 1e-3 if stated else _PRESET_SD, not stated
 
 
 def _timing(known: np.ndarray, deaths: np.ndarray) -> np.ndarray:
@@ -58,7 +58,9 @@ def _timing(known: np.ndarray, deaths: np.ndarray) -> np.ndarray:
         np.diff(one[::-_BIN_DAYS][: 1 + _LEARNT_FROM_DAYS // _BIN_DAYS][::-1], axis=0) for one in (known, deaths)
     )
     means = due * died.sum() / np.maximum(due.sum(axis=0), 1e-9) + 0.1
-    return (xlogy(died[:, None], means) - (died[:, None] + _SCATTER_SIZE) * np.log(means + _SCATTER_SIZE)).sum(axis=0)
+    return (
+        xlogy(died[:, None], means) - (died[:, None] + _DEATH_DISPERSION_SIZE) * np.log(means + _DEATH_DISPERSION_SIZE)
+    ).sum(axis=0)
 
 
 def _ratio(deaths: np.ndarray, known: np.ndarray, squares: np.ndarray, levels: np.ndarray) -> np.ndarray:
@@ -68,7 +70,7 @@ def _ratio(deaths: np.ndarray, known: np.ndarray, squares: np.ndarray, levels: n
     are only partly followed add chance of their own, so the counts weigh less than a binomial's would.
     """
     ratio = np.minimum(deaths / np.maximum(known, 1e-9), 1.0)
-    weight = ((1 - ratio) / np.maximum(1 - ratio * squares / np.maximum(known, 1e-9), 1e-9)).clip(_LEAST_WEIGHT, 1.0)
+    weight = ((1 - ratio) / np.maximum(1 - ratio * squares / np.maximum(known, 1e-9), 1e-9)).clip(_MIN_WEIGHT, 1.0)
     return betaincinv(weight * deaths + 0.5, weight * np.maximum(known - deaths, 0.0) + 0.5, levels)
 
 
@@ -77,7 +79,7 @@ def case_fatality(series: CaseSeries, premises: Premises) -> Fatality | None:
     if (totals := _daily_totals(series)) is None:
         return None
     cases, deaths = totals.to_numpy().T
-    if cases[-1] < FEWEST_CASES or deaths[-1] > cases[-1] or len(totals) < 2:
+    if cases[-1] < MIN_CASES or deaths[-1] > cases[-1] or len(totals) < 2:
         return None
     mean, cv, uncertainty, learnt = _delay(series, premises)
     scores = np.linspace(-3, 3, _MEANS)
@@ -95,7 +97,7 @@ def case_fatality(series: CaseSeries, premises: Premises) -> Fatality | None:
     draws = _ratio(deaths[-1], known[-1, rows], squares[-1, rows], rng.random(_DRAWS))
 
     days = np.arange(len(new))[::-7][::-1]
-    days = days[known[days][:, rows].mean(axis=1) >= FEWEST_CASES]
+    days = days[known[days][:, rows].mean(axis=1) >= MIN_CASES]
     over_time = _ratio(deaths[days, None], known[days][:, rows[:400]], squares[days][:, rows[:400]], rng.random(400))
     table = pd.DataFrame(
         np.quantile(over_time, [0.5, 0.05, 0.95], axis=1).T, totals.index[days], ["corrected", "lower", "upper"]
@@ -103,8 +105,6 @@ def case_fatality(series: CaseSeries, premises: Premises) -> Fatality | None:
     table.iloc[-1:] = np.quantile(draws, [0.5, 0.05, 0.95])
     usual, before = known[:, int(np.median(rows))], np.maximum(days - RECENT_DAYS, 0)
     due = usual[days] - usual[before]
-    recent = np.where(
-        due >= FEWEST_CASES, np.minimum((deaths[days] - deaths[before]) / np.maximum(due, 1.0), 1.0), np.nan
-    )
+    recent = np.where(due >= MIN_CASES, np.minimum((deaths[days] - deaths[before]) / np.maximum(due, 1.0), 1.0), np.nan)
     table = table.assign(crude=deaths[days] / cases[days], recent=recent)
     return Fatality(draws, float(deaths[-1] / cases[-1]), float(np.median(means[rows])), table)

@@ -17,7 +17,7 @@ from epifit.settings.sections import Scenario
 
 AS_PROJECTED = "as projected"
 DAYS_TO_PROTECTION = 14
-# The priors on fatality and on the admission rate share most of their doubt, which is the number of infections.
+# The priors on fatality and on the admission rate share most of their uncertainty, which is the number of infections.
 _DEATHS_PER_ADMISSION_SD = 0.5
 
 
@@ -59,7 +59,7 @@ def with_measure(projection: Projection, measure: Scenario, premises: Premises) 
     """As `projection.whole`, draw for draw. The seed is the same for each measure and signal, so that they compare."""
     whole, disease, rng = projection.whole, premises.disease, np.random.default_rng(premises.seed)
     ahead, start = whole.loc[:, projection.last :], first_day(measure, projection)
-    generations = projection.generations * rng.lognormal(0.0, disease.generation_doubt[0], len(whole))
+    generations = projection.generations * rng.lognormal(0.0, disease.generation_uncertainty[0], len(whole))
     vaccine = rng.standard_normal(len(whole))
     against_infection, against_severe = (
         measure.effectiveness or _drawn(disease.immunity.priors[name], vaccine)

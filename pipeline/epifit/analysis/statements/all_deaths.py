@@ -13,6 +13,7 @@ from epifit.summary import Estimate, Summary
 from epifit.wording import day, people, percent, span
 
 _SETS = 1000
+_MAX_EXTRAPOLATED_DAYS = 180  # past the last excess deaths, without a caution
 
 
 def all_deaths(record: FitRecord) -> pd.DataFrame:
@@ -50,7 +51,7 @@ def state_all_deaths(record: FitRecord, summary: Summary) -> None:
         f"going by the {summary.deaths_total.basis}. So about {people(total.median - reported)} deaths, or "
         f"{percent(1 - reported / total.median)}, went unreported. The share infected and lives saved count them too."
     )
-    if excess and (record.latest.end.date() - excess.ends[-1]).days > 180:
+    if excess and (record.latest.end.date() - excess.ends[-1]).days > _MAX_EXTRAPOLATED_DAYS:
         summary.cautions.append(
             f"The excess deaths end on {day(excess.ends[-1])}. Later deaths are taken to be missed as often as before."
         )

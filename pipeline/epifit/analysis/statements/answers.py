@@ -13,12 +13,15 @@ from epifit.fit.window_fit import WindowFit
 from epifit.summary import Estimate, Summary
 from epifit.wording import day, people
 
+_RULED_OUT = 0.9  # the share of draws that later waves must contradict
+_WIDE_RATIO = 10  # of an interval's ends, from which it is called wide
+
 
 def _evidence(record: FitRecord, early: WindowFit, reliable: bool) -> tuple[str, str]:
     """Which estimate the data favour, for the JSON and as a sentence."""
     if not (reliable and record.opening.status == "ok"):
         return "neither", "These counts give no verdict on it, since not both runs converged."
-    if share_below(early, early.draws(), later_peak(record.windows)) > 0.9:
+    if share_below(early, early.draws(), later_peak(record.windows)) > _RULED_OUT:
         return "no-change", "The data are against it: later waves here rose higher than early saturation allows."
     better = predicts_better(early, record.opening)
     if better < 0:
@@ -89,7 +92,7 @@ def state_answers(record: FitRecord, summary: Summary) -> Interval | None:
         summary.effect_found = effect_found(found)
         if record.opening.density.design.method > 1:  # before, the headline allowed early saturation
             summary.answer.append(_meaning(record, found))
-    if found.upper > 10 * max(found.lower, 1.0) and (effect_found(found) or not record.sampled):
+    if found.upper > _WIDE_RATIO * max(found.lower, 1.0) and (effect_found(found) or not record.sampled):
         # An outbreak's page has this figure only further down.
         (summary.answer if summary.counterfactual_days else summary.cautions).append(
             "The data say little about what would have happened otherwise: the range spans more than "

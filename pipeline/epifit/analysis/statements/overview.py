@@ -16,7 +16,7 @@ from epifit.analysis.vaccination import AGAINST_NO_DOSES
 from epifit.summary import TRENDS, Estimate, Summary
 from epifit.wording import day, people
 
-_MOST_NAMED = 60
+_MAX_NAMED = 60
 _EFFECTS = {"deaths": "lives_saved", "infections": "infections_averted"}
 
 
@@ -68,7 +68,7 @@ def _dose_totals(total: xr.Dataset | None, fitted: list[Summary]) -> tuple[dict[
 
 def _limits_of_total(fitted: list[Summary], by_posterior: bool) -> list[str]:
     limits = [
-        "The total's interval includes the doubt about fatality and saturation that regions share. "
+        "The total's interval includes the uncertainty about fatality and saturation that regions share. "
         "It leaves out other errors that they may share, such as wrong delays or unreported deaths."
         if by_posterior
         else "The total treats regions as independent. They share a model and priors, so an error in those "
@@ -105,7 +105,7 @@ def _trends(fitted: list[Summary]) -> list[str]:
 
 def _listed(names: list[str]) -> str:
     separator = "; " if any("," in name for name in names) else ", "
-    return separator.join(names[:_MOST_NAMED]) + f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
+    return separator.join(names[:_MAX_NAMED]) + f" and {len(names) - _MAX_NAMED} more" * (len(names) > _MAX_NAMED)
 
 
 def _dates(fitted: list[Summary]) -> str:

@@ -1,6 +1,6 @@
 """Which preset a result rests on, in words."""
 
-from epifit.analysis.statements.doubts import other_disease
+from epifit.analysis.statements.cautions import other_disease
 from epifit.core.design import Design
 from epifit.models.generation import MEAN
 from epifit.plan.given.premises import Premises

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from epifit.analysis.curves import Interval, Replay
+from epifit.analysis.curves import SUMMARY_DRAWS, Interval, Replay
 from epifit.analysis.nearby import EARLIER, lower_from_today, rests_on_first_reports
 from epifit.analysis.scenarios import (
     AS_FITTED,
@@ -51,7 +51,7 @@ def _of_doses(record: FitRecord) -> list[ScenarioEffect]:
     if not (record.has_doses and (asked := [one for one in record.premises.scenarios if one.changes_doses])):
         return []
     window, kind = record.latest, "infections" if record.series.has_no_deaths else "deaths"
-    changes = dose_changes(window, Replay(window, 500).values, asked)
+    changes = dose_changes(window, Replay(window, SUMMARY_DRAWS).values, asked)
     return [_effect(one, kind, Interval.of(-changes[one.name][kind][:, -1]), window.end, window) for one in asked]
 
 

@@ -43,7 +43,7 @@ def unused_columns(series: CaseSeries, windows: Sequence[WindowFit]) -> dict[str
     return {name: reasons.get(name, "no signal uses it") for name in series.reported if name not in used}
 
 
-def _of_readings(record: FitRecord, summary: Summary) -> list[str]:
+def _of_measurements(record: FitRecord, summary: Summary) -> list[str]:
     """Their limits, and any that were left out though the user may have expected them."""
     found, unsized = [], [window for window in record.windows if not window.sized]
     if unsized:
@@ -52,18 +52,18 @@ def _of_readings(record: FitRecord, summary: Summary) -> list[str]:
             f"{'In some windows there' if part else 'There'} are no counts, and {names} alone cannot say how many were "
             "infected. So the number of infections, the share infected and lives saved are not given."
         )
-    readings = {one.name for one in record.premises.disease.signals if not one.is_count}
+    measurements = {one.name for one in record.premises.disease.signals if not one.is_count}
     return found + [
         f"The fit does not use {name}: {why}."
         for name, why in (summary.unused_columns or {}).items()
-        if name in readings and why not in (NOT_ASKED, ON_REQUEST)
+        if name in measurements and why not in (NOT_ASKED, ON_REQUEST)
     ]
 
 
 def state_signals(record: FitRecord, summary: Summary) -> None:
     summary.signals, summary.unused_columns = used_names(record.windows), unused_columns(record.series, record.windows)
-    summary.cautions += _of_readings(record, summary)
-    fitted = {name: design for name, design in fitted_signals(record.windows).items() if not design.reading}
+    summary.cautions += _of_measurements(record, summary)
+    fitted = {name: design for name, design in fitted_signals(record.windows).items() if not design.measurement}
     context = record.opening.density.context
     counts_people = context.has_counterfactual or not context.left_truncated
     if counts_people and "deaths" not in fitted and SURVEYS not in summary.signals:

@@ -1,11 +1,11 @@
-"""A fit's answer and the reasons to doubt it, for the terminal, JSON and the top of the report."""
+"""A fit's answer and its cautions, for the terminal, JSON and the top of the report."""
 
 import numpy as np
 import pandas as pd
 
 from epifit.analysis.checks import checks_by_window, death_totals, inseparable, posterior_contraction, predictive_checks
 from epifit.analysis.consistency import contradictions
-from epifit.analysis.curves import Interval, Replay
+from epifit.analysis.curves import SUMMARY_DRAWS, Interval, Replay
 from epifit.analysis.identifiability import on_bounds
 from epifit.analysis.outbreak.statements import state_fatality, state_late_reports, state_outbreak
 from epifit.analysis.scenarios import has_scenarios, share_infected
@@ -13,7 +13,7 @@ from epifit.analysis.seasons.projection import stored_projections
 from epifit.analysis.seasons.statements import state_season, state_trend, unused_measures
 from epifit.analysis.statements.all_deaths import state_all_deaths
 from epifit.analysis.statements.answers import state_answers, state_early_saturation
-from epifit.analysis.statements.doubts import missing_ages, nowcasts, waning_antibodies
+from epifit.analysis.statements.cautions import missing_ages, nowcasts, waning_antibodies
 from epifit.analysis.statements.epidemic import epidemic_limits, standing_limits, state_doses
 from epifit.analysis.statements.growth import state_growth
 from epifit.analysis.statements.known_dates import judge_dates
@@ -35,6 +35,9 @@ from epifit.plan.given.unused import as_decisions
 from epifit.summary import Decision, Estimate, Summary
 from epifit.wording import day, number, people, percent
 
+_STEADY_RATIO = 1.5  # between the estimates of an interval's top, beyond which it is called rough
+_MIN_DEATHS_COMPARED, _MAX_DEATHS_GAP = 100, 0.1  # fitted against reported, for a caution
+
 
 def _unsteady_top(window: WindowFit) -> list[str]:
     """Where a long tail begins near the 95% point, converged chains can still leave that point far from settled."""
@@ -43,7 +46,7 @@ def _unsteady_top(window: WindowFit) -> list[str]:
         return []
     error = 2 * np.sqrt(0.05 * 0.95 / window.diagnosis.ess_tail[name])
     least, most = np.quantile(window.draws()[name], [0.95 - error, min(0.95 + error, 1.0)])
-    if most <= 1.5 * max(least, 1.0):
+    if most <= _STEADY_RATIO * max(least, 1.0):
         return []
     return [
         f"The top of the range is rough: another seed could put it anywhere from {people(least)} to {people(most)}."
@@ -91,7 +94,7 @@ def _judge_posterior(record: FitRecord, summary: Summary, answer: Interval | Non
     )
     summary.cautions += _unsteady_top(record.opening) if summary.effect_found and not summary.outbreak else []
     verdicts = pd.concat([posterior_contraction(window)["verdict"] for window in record.windows])
-    # Reporting errors may leave next to no scatter, which is harmless. Too much has a check of its own.
+    # Reporting errors may leave next to no overdispersion, which is harmless. Too much has a check of its own.
     left_over = [one.dispersion_name for one in record.latest.density.observed if one.design.reporting]
     if against := verdicts.index[(verdicts == "against the prior") & ~verdicts.index.isin(left_over)].unique().tolist():
         summary.cautions.append(
@@ -185,7 +188,7 @@ def _summarise_counts(record: FitRecord, summary: Summary) -> None:
     if totals := death_totals(record):
         observed, fitted = summary.deaths_observed, summary.deaths_fitted = totals
         summary.answer.append(f"The model gives {fitted:,.0f} deaths where {observed:,.0f} were reported.")
-        if observed >= 100 and abs(fitted / observed - 1) > 0.1:
+        if observed >= _MIN_DEATHS_COMPARED and abs(fitted / observed - 1) > _MAX_DEATHS_GAP:
             summary.cautions.append(f"Fitted deaths are {fitted / observed - 1:+.0%} off those reported.")
     state_signals(record, summary)
     state_preset(record.series, record.premises, record.latest.density.design, summary)
@@ -308,7 +311,7 @@ def summarise(record: FitRecord) -> Summary:
     summary.plan = list(record.decisions) or None
     summary.cautions += [text for one in (*record.decisions, *_unused_by_report(record)) for text in one.as_unused]
     summary.revised = _revised(record, summary) or None
-    replay = Replay(record.opening, 500)
+    replay = Replay(record.opening, SUMMARY_DRAWS)
     if replay.context.has_counterfactual and (schedule := replay.fitted_schedule()):
         alpha = schedule.alpha(np.arange(len(replay.dates()), dtype=float))
         summary.lowest_alpha = float(np.median(alpha[:, replay.counterfactual_start :].min(axis=1)))

@@ -16,7 +16,7 @@ from epifit.series import CaseSeries
 from epifit.summary import Estimate, Summary, WeeklyCurve
 
 WEEKS_AHEAD = 4
-_MOST_WEEKS = 260
+_MAX_WEEKS = 260
 _NEARLY_ALL = 0.98  # a sum has a week if regions with this share of the counts have it
 
 
@@ -41,7 +41,7 @@ def weekly_curve(
         present=bool(signal.stay),
         population=population,
         last=f"{weeks.index[-1]:%Y-%m-%d}",
-        values=_listed(weeks.asfreq(WEEK).iloc[-_MOST_WEEKS:]),
+        values=_listed(weeks.asfreq(WEEK).iloc[-_MAX_WEEKS:]),
         ahead=[Estimate(*week) for week in quantiles],
         coverage=coverage,
     )

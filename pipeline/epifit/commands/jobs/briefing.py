@@ -12,7 +12,7 @@ from epifit.forecasting.briefing.summarising import BriefSummary, summarise_brie
 from epifit.forecasting.briefing.total import Total, total_of
 from epifit.forecasting.dispatcher import Dispatched, finish, reference_of
 from epifit.forecasting.result import Forecast
-from epifit.forecasting.weekly_table import MOST_WEEKS_BEHIND
+from epifit.forecasting.weekly_table import MAX_WEEKS_BEHIND
 from epifit.report.briefing import briefing_page, credit_of
 from epifit.report.page import render
 from epifit.wording import day
@@ -42,7 +42,7 @@ def forecasts_and_total(viruses: dict[str, Dispatched]) -> tuple[dict[str, Forec
     for name, item in viruses.items():
         newest = max(dates.values(), default=None)
         try:
-            if newest and dates.get(name, newest) < newest - MOST_WEEKS_BEHIND * WEEK:
+            if newest and dates.get(name, newest) < newest - MAX_WEEKS_BEHIND * WEEK:
                 left_out[name] = f"Its data are stale: they end on {day(dates[name])}."
             else:
                 forecasts[name] = finish(item, newest)

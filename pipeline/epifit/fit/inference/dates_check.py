@@ -10,6 +10,7 @@ from epifit.fit.inference.modes import COUNTS_COOLING, find_optima
 from epifit.priors import Values
 
 _STARTS = 12
+_NO_FALL = 0.9  # an α that stays above this shows no response to date
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ def half_fall(posterior: Posterior, best: Values) -> float | None:
     schedule = posterior.context.schedule(best)
     assert schedule is not None
     alpha = schedule.alpha(np.arange(posterior.context.days, dtype=float))[0]
-    return float((alpha <= (1 + alpha.min()) / 2).argmax()) if alpha.min() < 0.9 else None
+    return float((alpha <= (1 + alpha.min()) / 2).argmax()) if alpha.min() < _NO_FALL else None
 
 
 def check_dates(dated: Posterior, best: Values, undated: EquationPosterior, rng: np.random.Generator) -> DatesCheck:

@@ -12,7 +12,7 @@ import numpy as np
 from epifit.priors import Prior
 
 _NAMES = ("response_delay", "response_days")
-_LEAST_SD = 0.25  # a tighter prior says as much as the counts do, and the change would only bend it
+_MIN_SD = 0.25  # a tighter prior says as much as the counts do, and the change would only bend it
 
 
 class Midpoint:
@@ -47,5 +47,5 @@ class Midpoint:
 
 def midpoint_for(priors: Mapping[str, Prior]) -> Midpoint | None:
     """None unless the priors leave both the delay and the length open."""
-    both_open = all(name in priors and priors[name].scale == "log" and priors[name].sd >= _LEAST_SD for name in _NAMES)
+    both_open = all(name in priors and priors[name].scale == "log" and priors[name].sd >= _MIN_SD for name in _NAMES)
     return Midpoint(priors) if both_open else None

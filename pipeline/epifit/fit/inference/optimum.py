@@ -17,7 +17,7 @@ _GUESS_SD = 0.5  # of a day's log infections, which the first curve is to follow
 
 def _implied(signal: SignalLikelihood, values: Parameters, days: int) -> np.ndarray:
     """Log infections by day, if the signal's rate were its prior's median."""
-    least = signal.reports[signal.reports > 0].min() if signal.design.reading else 1.0
+    least = signal.reports[signal.reports > 0].min() if signal.design.measurement else 1.0
     each = signal.due(np.ones((days, 1)), values)[:, 0] * (signal.rate.fixed or signal.rate.prior.median)
     logs = np.convolve(np.pad(np.log((signal.reports + least / 2) / each), 1, "edge"), [0.25, 0.5, 0.25], "valid")
     return np.interp(np.arange(days), (signal.starts + signal.ends) / 2 - signal.design.lag.mean, logs)
@@ -25,7 +25,7 @@ def _implied(signal: SignalLikelihood, values: Parameters, days: int) -> np.ndar
 
 def _from_reports(posterior: RenewalPosterior, values: Parameters) -> np.ndarray:
     """In the shape of the first count, and as many as any count implies, up to half of the population."""
-    signals = [one for one in posterior.observed if not one.design.reading] or posterior.observed[:1]
+    signals = [one for one in posterior.observed if not one.design.measurement] or posterior.observed[:1]
     implied = [_implied(one, values, posterior.context.days) for one in signals]
     total = min(np.exp(implied).sum(axis=1).max(), posterior.population.size / 2)
     return implied[0] + np.log(total / np.exp(implied[0]).sum())
@@ -53,7 +53,9 @@ def first_guess(posterior: RenewalPosterior, earlier: WindowFit | None = None) -
     new = posterior.incidence(values := posterior.parameters(point[None]))
     for signal in (one for one in posterior.signals.values() if one.rate.names):
         rates = RateOffsets(signal).log_rates(np.zeros((len(signal.rate.names), 1)), signal.due(new, values))[:, 0]
-        point[np.isin(posterior.names, signal.rate.names)] = rates if signal.design.reading else np.minimum(rates, 0.0)
+        point[np.isin(posterior.names, signal.rate.names)] = (
+            rates if signal.design.measurement else np.minimum(rates, 0.0)
+        )
     return point
 
 

@@ -21,9 +21,9 @@ from epifit.priors import Prior, Values
 from epifit.solve.kernels import kernel
 
 # A prior that is tighter than this says as much as the counts do, and the shear would only bend it.
-_LEAST_SDS = {"seed_size": 0.7, "R_ref": 0.15}
-_LEAST_HALF_SATURATION = 0.1  # below this, it is saturation that slows the first rise
-_FEWEST_STEPS_OF_ALPHA = 3  # before the pivot. With fewer the ridge hardly turns, and the shear only costs time
+_MIN_SDS = {"seed_size": 0.7, "R_ref": 0.15}
+_MIN_HALF_SATURATION = 0.1  # below this, it is saturation that slows the first rise
+_MIN_STEPS_OF_ALPHA = 3  # before the pivot. With fewer the ridge hardly turns, and the shear only costs time
 # The days up to the pivot are cut into equal steps. Growth is the mean over the last few, and a little beyond.
 _STEPS, _STEPS_BEFORE, _STEPS_AFTER = 8, 3, 2
 _LONGEST_STEP_AFTER = 4.0  # days; from the peak on, immunity and alpha can stand in for each other
@@ -82,7 +82,7 @@ class Pivot:
         after = self.day + (np.arange(_STEPS_AFTER) + 0.5) * min(step, _LONGEST_STEP_AFTER)
         self._days = np.concatenate([(np.arange(_STEPS) + 0.5) * step, after])
         self._constants = (
-            *((list(priors).index(name), priors[name].centre, float(priors[name].sd)) for name in _LEAST_SDS),
+            *((list(priors).index(name), priors[name].centre, float(priors[name].sd)) for name in _MIN_SDS),
             (self.day, growth, float(logs[knee]) - math.log(signal.rate.fixed or signal.rate.prior.median)),
             model.alpha_power,
         )
@@ -114,11 +114,11 @@ def pivot_for(model: Model, design: Design, signals: list[SignalLikelihood]) -> 
     medians = {name: prior.median for name, prior in priors.items()} | design.fixed
     signal = next((one for one in signals if one.noise.fused and not one.design.stay), None)
     suits = (
-        all(name in priors and priors[name].sd >= least for name, least in _LEAST_SDS.items())
-        and medians.get("half_saturation", np.inf) >= _LEAST_HALF_SATURATION
+        all(name in priors and priors[name].sd >= least for name, least in _MIN_SDS.items())
+        and medians.get("half_saturation", np.inf) >= _MIN_HALF_SATURATION
         and model.generation_time({name: np.array([value]) for name, value in medians.items()}) is not None
     )
     if not (suits and signal and len(_first_rise(signal)[0]) > 1):
         return None
     pivot = Pivot(model, signal, priors)
-    return pivot if sum(knot < pivot.day for knot in alpha.knots[1:]) >= _FEWEST_STEPS_OF_ALPHA else None
+    return pivot if sum(knot < pivot.day for knot in alpha.knots[1:]) >= _MIN_STEPS_OF_ALPHA else None

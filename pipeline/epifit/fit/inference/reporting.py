@@ -22,7 +22,7 @@ from epifit.priors import Prior
 
 # The usual SD of each pattern in real series, and of a step in log R. A series' own may be far from it.
 _USUAL_SDS = {"lasting": 0.07, "rhythm": 0.05, "late": 0.04, "sampling": 0.12, "steps": 0.07}
-_SD_DOUBT = 0.7
+_SD_PRIOR_WIDTH = 0.7
 # The odds that an event begins with a given report, by its number of reports and the number that catch up.
 _WEEKLY_ODDS = {(1, 0): 0.02, (1, 1): 0.02, (2, 0): 0.003}
 _DAILY_ODDS = {
@@ -30,13 +30,13 @@ _DAILY_ODDS = {
 } | _WEEKLY_ODDS
 _REDEFINITION_ODDS = 0.004
 _JUMP_ODDS, _JUMP_SD = 0.02, 0.5
-_ITERATIONS, _SEARCHES, _MOST_EVENTS = 14, (1, 5, 9), 16
+_ITERATIONS, _SEARCHES, _MAX_EVENTS = 14, (1, 5, 9), 16
 # An anomaly inflates the dispersion, and so can hide itself. The first search therefore favours all by this factor,
 # and the later ones judge them against the dispersion that is then left. Not so while R's steps are to be chosen:
 # the curve would give way to chance anomalies, and keep them.
 _FIRST_FAVOUR = 8.0
 _DAMPING = 0.7  # full steps swing to and fro between patterns that look alike
-_LEAST_LEFT = 0.05  # of a report, however much was moved from it
+_MIN_LEFT = 0.05  # of a report, however much was moved from it
 _HELD = 1e3  # the weight that holds a coordinate at its prior's centre
 
 
@@ -48,8 +48,10 @@ def _curve(
     Also what a step of 1 in log R adds, over (report, step).
     """
     rows, reports = [posterior.names.index(name) for name in steps], len(signal.ends)
-    # A reading follows every turn of the curve. Held to a constant R, it would point to errors that are not there.
-    beside = [one for one in posterior.observed if not (steps and (one.design.reading or signal.design.reading))]
+    # A measurement follows every turn of the curve. Held to a constant R, it would point to errors that are not there.
+    beside = [
+        one for one in posterior.observed if not (steps and (one.design.measurement or signal.design.measurement))
+    ]
     beside = [one for one in beside if one is not signal]
 
     def logs_and_the_rest(points: np.ndarray) -> np.ndarray:
@@ -82,7 +84,7 @@ def _likely(columns: np.ndarray, odds: np.ndarray, covariance: np.ndarray, error
     """The `columns` that are worth adding to `covariance`, each with the factor by which it must be widened."""
     weighted, found = np.linalg.solve(covariance, columns), dict[int, float]()
     precisions, pulls = (columns * weighted).sum(axis=0), errors @ weighted
-    while len(found) < _MOST_EVENTS:
+    while len(found) < _MAX_EVENTS:
         scores = 0.5 * (pulls**2 / (1.0 + precisions) - np.log1p(precisions)) + np.log(odds)
         scores[list(found)] = -np.inf
         if scores[best := int(scores.argmax())] < 0:
@@ -98,11 +100,11 @@ def _scoring_step(
     parts: np.ndarray, priors: list[Prior], sds: np.ndarray, inverse: np.ndarray, errors: np.ndarray
 ) -> np.ndarray:
     """Better SDs for the covariances `parts`, by the average information (Gilmour et al., Biometrics 51:1440)."""
-    medians, doubts = np.array([(prior.median, prior.sd) for prior in priors]).T
+    medians, widths = np.array([(prior.median, prior.sd) for prior in priors]).T
     slopes, weighted = 2.0 * sds[:, None, None] ** 2 * parts, inverse @ errors
     moved = slopes @ weighted
-    score = 0.5 * (moved @ weighted - (slopes * inverse).sum(axis=(1, 2))) - np.log(sds / medians) / doubts**2
-    step = np.linalg.solve(0.5 * moved @ inverse @ moved.T + np.diag(doubts**-2), score)
+    score = 0.5 * (moved @ weighted - (slopes * inverse).sum(axis=(1, 2))) - np.log(sds / medians) / widths**2
+    step = np.linalg.solve(0.5 * moved @ inverse @ moved.T + np.diag(widths**-2), score)
     return sds * np.exp(np.clip(_DAMPING * step, -0.7, 0.7))
 
 
@@ -116,12 +118,12 @@ def _chosen(
     patterns = signal.patterns(start / measured)
     # Lives saved are counted in deaths as reported. A fall in fatality must not pass for a change of their scale.
     redefinitions = signal.name != "deaths" or bool(steps)
-    candidates = _candidates(len(counts), signal.design.daily, not signal.design.reading, redefinitions)
+    candidates = _candidates(len(counts), signal.design.daily, not signal.design.measurement, redefinitions)
     columns = np.hstack([shapes(candidates, start), _JUMP_SD * by_step])
     odds = np.array([*candidates.values()] + [_JUMP_ODDS] * len(steps))
 
     names = [*patterns.moved, *patterns.lost, "steps"]
-    priors = [Prior(_USUAL_SDS[one], _SD_DOUBT) for one in names]
+    priors = [Prior(_USUAL_SDS[one], _SD_PRIOR_WIDTH) for one in names]
     priors.append(posterior.priors.get(name) or Prior(max(posterior.design.fixed[name], 1e-4), 1e-3))
     sds = np.array([*(_USUAL_SDS[one] for one in names), max(at.values[name][0], 1e-4)])
     events, jumps, walk = design.events, by_step[:, :0], by_step @ by_step.T
@@ -145,7 +147,7 @@ def _chosen(
         inverse = np.linalg.inv(both * (trend + lost) + shifted + scatter)
         parts = [*patterns.moved.values(), *(both * one for one in (*patterns.lost.values(), walk)), np.diag(moved**2)]
         sds, pull = _scoring_step(np.array(parts), priors, sds, inverse, errors), inverse @ errors
-        log_pull, moved = moved * pull, np.maximum(1.0 + shifted @ pull, _LEAST_LEFT)
+        log_pull, moved = moved * pull, np.maximum(1.0 + shifted @ pull, _MIN_LEFT)
         logs += np.clip(centre + (trend + lost) @ log_pull - logs, -0.5, 0.5)
 
     if not (lost.any() or shifted.any()):

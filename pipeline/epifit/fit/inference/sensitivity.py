@@ -1,6 +1,6 @@
 """How far lives saved move when the fatality prior or the model's saturation is changed.
 
-One of those changes, early saturation, gives the second answer.
+One of those changes, early saturation, is also reported as an estimate of its own.
 """
 
 from collections.abc import Callable, Mapping
@@ -27,7 +27,7 @@ from epifit.priors import Values
 
 FATALITY_FACTOR = 1.5
 EARLY_SATURATION_ROW = "early saturation"
-_FEWEST_EFFECTIVE_DRAWS = 200
+_MIN_EFFECTIVE_DRAWS = 200
 # A sensitivity analysis needs its median only roughly.
 _ROUGH = Budget(
     walkers=32,
@@ -37,7 +37,7 @@ _ROUGH = Budget(
     warm_up_walkers=128,
     first_power=0.6,
 )
-_ROUGH_STARTS, _MOST_ALTERNATIVES = 16, 4
+_ROUGH_STARTS, _MAX_ALTERNATIVES = 16, 4
 _LEVELS = [0.5, 0.05, 0.95]
 # A million times the population: the risk of infection never levels off.
 _NO_SATURATION = {"n": 1.0, "half_saturation": 1e6}
@@ -92,7 +92,7 @@ def _scaled(rate: RateDesign, factor: float) -> RateDesign:
 def _weighted(outcomes: np.ndarray, log_weights: np.ndarray, likelihood: np.ndarray, base: float) -> Row | None:
     """None if too few draws count."""
     weights = np.nan_to_num(np.exp(log_weights - np.nanmax(log_weights)))
-    if weights.sum() ** 2 / (weights**2).sum() < _FEWEST_EFFECTIVE_DRAWS:
+    if weights.sum() ** 2 / (weights**2).sum() < _MIN_EFFECTIVE_DRAWS:
         return None
     median, lower, upper = np.quantile(outcomes, _LEVELS, weights=weights, method="inverted_cdf")
     return median, lower, upper, 1.0, float(np.average(likelihood, weights=weights) - base)
@@ -136,17 +136,17 @@ def _alternatives(design: Design, early: tuple[float, float] | None) -> dict[str
     return changed
 
 
-def _second_answer(job: tuple[Model, Design, np.random.SeedSequence]) -> SamplerState:
+def _early_saturation(job: tuple[Model, Design, np.random.SeedSequence]) -> SamplerState:
     model, design, seed = job
     with threadpool_limits(1):
         return _rough_sample(EquationPosterior(model, design), True, None, seed)
 
 
 class Sensitivity:
-    """The second answer needs none of the fit's draws, so it may be sampled on another core meanwhile."""
+    """The estimate with early saturation needs none of the fit's draws, so another core may sample it meanwhile."""
 
     def __init__(self, disease: Disease, seed: np.random.SeedSequence, background: Background | None) -> None:
-        self._disease, self._seeds, self._background = disease, seed.spawn(_MOST_ALTERNATIVES), background
+        self._disease, self._seeds, self._background = disease, seed.spawn(_MAX_ALTERNATIVES), background
         self._begun: Callable[[], SamplerState] | None = None
 
     def _designs(self, posterior: EquationPosterior) -> dict[str, Design]:
@@ -158,14 +158,14 @@ class Sensitivity:
         """From scratch, with the draws that it would have had in this process."""
         designs = self._designs(posterior) if posterior.context.has_counterfactual else {}
         if self._background and (design := designs.get(EARLY_SATURATION_ROW)):
-            self._begun = self._background(_second_answer, (posterior.model, design, self._seeds[len(designs) - 1]))
+            self._begun = self._background(_early_saturation, (posterior.model, design, self._seeds[len(designs) - 1]))
 
     def groups(
         self, posterior: EquationPosterior, values: Values, earlier: Mapping[str, xr.Dataset]
     ) -> dict[str, xr.Dataset]:
         """A row per changed assumption, for lives saved or else infections averted.
 
-        Also the draws of the second answer, and warm starts for next time.
+        Also the draws of the estimate with early saturation, and warm starts for next time.
         """
         designs = self._designs(posterior)
         outcome = next((name for name in ("lives_saved", "infections_averted") if name in values), None)
@@ -174,17 +174,17 @@ class Sensitivity:
         likelihood, rows = posterior.total_log_likelihood(values), []
         groups: dict[str, xr.Dataset] = {}
         for number, (label, design) in enumerate(designs.items()):
-            other, second_answer = EquationPosterior(posterior.model, design), label == EARLY_SATURATION_ROW
-            row = None if second_answer else _reweighted(posterior, other, values, outcome, likelihood)
+            other, early_saturation = EquationPosterior(posterior.model, design), label == EARLY_SATURATION_ROW
+            row = None if early_saturation else _reweighted(posterior, other, values, outcome, likelihood)
             if row is None:
-                name, begun = f"warm_sensitivity_{number}", self._begun if second_answer else None
+                name, begun = f"warm_sensitivity_{number}", self._begun if early_saturation else None
                 state = (
-                    begun() if begun else _rough_sample(other, second_answer, earlier.get(name), self._seeds[number])
+                    begun() if begun else _rough_sample(other, early_saturation, earlier.get(name), self._seeds[number])
                 )
                 draws, reliable = _drawn(other, state), state.diagnosis is not None and state.diagnosis.converged
                 row = _summarised(other, draws, reliable, outcome, likelihood.mean())
                 groups[name] = snapshot.to_group(state, other.names)
-                if second_answer:
+                if early_saturation:
                     groups[EARLY_SATURATION] = draws
             rows.append(row)
         columns = zip(

@@ -23,12 +23,14 @@ _ANY_DISPERSION = (-12.0, 12.0)  # in prior SDs
 _TREND_DAYS = (0.0, 4.0, 9.0)  # how long a trend in R lasts
 _JUMP_CHANCE, _JUMP_SD, _JUMP_DAYS = 0.02, 0.5, 3.0
 _ROUNDS, _JUMP_ROUNDS = 2, 10
-# These come from the last days of real series; benchmarks/last_day.py scores them. The daily growth rate wanders about
-# 0 with this SD, so a restless R returns to 1 soon and a steady one more slowly. Few series have no such pull.
+# These come from the last days of real series; benchmarks/last_day.py scores them. The daily growth rate is an AR(1)
+# process about
+# 0 with this SD, so a volatile R returns to 1 soon and a steady one more slowly. Few series have no such pull.
 _GROWTH_SD, _CHANCE_OF_NO_RETURN = 0.015, 0.02
 # However steady it has been, the growth rate may change with this SD in a week that no count informs.
 _UNSEEN_CHANGE = 0.014
 _DEFERRED = 0.5  # the part of the variance that is taken from steps barely seen and given to the last ones
+_LOG_STEP_FACTORS = np.linspace(-3.0, 2.4, 12)  # the SDs of R's steps that are tried, in prior SDs
 
 
 def _information(posterior: RenewalPosterior, walk: Walk, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -77,16 +79,16 @@ def _for_the_last_days(usual: float, unseen: np.ndarray, spacing: float, generat
     """What is added to each step's `usual` variance.
 
     In real series, a turn that only the last few reports show seldom lasts. So the steps that they barely see are held
-    back, and today's R gets its doubt from steps that no report sees. Jumps are left as free as they were.
+    back, and today's R gets its uncertainty from steps that no report sees. Jumps are left as free as they were.
     """
     held_back, latest = usual * np.sqrt(unseen), unseen**6
-    doubt = _DEFERRED * held_back.sum() + (_UNSEEN_CHANGE * generation) ** 2 * unseen.sum() * spacing / 7
-    return doubt * latest / max(latest.sum(), 1e-300) - held_back
+    uncertainty = _DEFERRED * held_back.sum() + (_UNSEEN_CHANGE * generation) ** 2 * unseen.sum() * spacing / 7
+    return uncertainty * latest / max(latest.sum(), 1e-300) - held_back
 
 
 def _chosen(walk: Walk, precision: np.ndarray, pull: np.ndarray, weekly_change: Prior) -> Walk:
     spacing, generation, unseen = walk.knots[1] - walk.knots[0], walk.generation[0], np.array(walk.unseen)
-    grid = np.array(list(product(np.linspace(-3.0, 2.4, 12), _TREND_DAYS, (True, False))))
+    grid = np.array(list(product(_LOG_STEP_FACTORS, _TREND_DAYS, (True, False))))
     deviations, trends, returns = grid.T
     changes = weekly_change.median * np.exp(deviations * weekly_change.sd)
     persistences = np.exp(-spacing / np.maximum(trends, 1e-3))
@@ -149,8 +151,8 @@ def choose_smoothness(
     steps = [name for name in _walk(posterior).knot_names if name in posterior.priors]
     design = with_reporting(posterior, point, steps)
     chosen = {one.dispersion_name: one.reporting.dispersion for one in design.signals.values() if one.reporting}
-    # At the mode, a free curve takes up much of a reading's scatter, and would then seem to need its freedom.
-    held = {one.dispersion_name: chosen[one.dispersion_name] for one in design.signals.values() if one.reading}
+    # At the mode, a free curve takes up much of a measurement's scatter, and would then seem to need its freedom.
+    held = {one.dispersion_name: chosen[one.dispersion_name] for one in design.signals.values() if one.measurement}
     values = dict(posterior.parameters(point[None])) | {name: np.array([one]) for name, one in chosen.items()}
     posterior, point = _moved(posterior, replace(design, fixed=held | design.fixed), values)
     for _ in range(_ROUNDS if isinstance(smoothness, Prior) else 1):

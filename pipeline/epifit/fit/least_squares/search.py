@@ -14,11 +14,13 @@ from epifit.progress import Progress, silent
 
 STARTS = 16
 EQUALLY_GOOD = 1.1  # an sse within this factor of the best
-_MOST_ROUNDS = 80
-_MOST_ACCEPTED = 5000
-_MOST_EQUALLY_GOOD = 500
+_MAX_ROUNDS = 80
+_MAX_ACCEPTED = 5000
+_MAX_EQUALLY_GOOD = 500
 _HOT = Accuracy(5e-3, 1e-2)
 _WARM = Accuracy(1e-4, 1e-3)
+_IMPROVED = 0.996  # a round must lower the best cost by this factor to count as progress
+_ELITES, _DISTINCT_COST = 8, 1.02  # the optima that new starts inherit from, and how far apart their costs are
 
 
 def _at(objective: PaperObjective, accuracy: Accuracy) -> Residuals:
@@ -34,7 +36,7 @@ def _offspring(found: Optima, fresh: np.ndarray, rng: np.random.Generator) -> np
     """Most starts copy one of the best distinct optima, with some of its parameters drawn anew."""
     elite: list[int] = []
     for row in np.argsort(found.costs):
-        if len(elite) < 8 and (not elite or found.costs[row] > 1.02 * found.costs[elite[-1]]):
+        if len(elite) < _ELITES and (not elite or found.costs[row] > _DISTINCT_COST * found.costs[elite[-1]]):
             elite.append(row)
     parents = found.points[np.array(elite)[(rng.random(len(fresh)) ** 2 * len(elite)).astype(int)]]
     inherits = (rng.random(fresh.shape) > 0.3) & (np.arange(len(fresh)) % 4 != 3)[:, None]
@@ -80,10 +82,10 @@ def search(
     """
     patience, idle, record = (3 + len(objective.names) ** 2 // 8 if known is None else 4), 0, np.inf
     for number, found in enumerate(rounds(objective, rng, starts, known), start=1):
-        idle = 0 if found.costs.min() < 0.996 * record else idle + 1
+        idle = 0 if found.costs.min() < _IMPROVED * record else idle + 1
         record = min(record, found.costs.min()) if idle == 0 else record
         progress("annealing", number / (number + patience - idle))
-        if idle >= patience or number >= _MOST_ROUNDS:
+        if idle >= patience or number >= _MAX_ROUNDS:
             break
     if not np.isfinite(record):
         raise FitError("The model could not be solved anywhere in the bounds. Check the fixed values.")
@@ -95,7 +97,7 @@ def _visits(objective: PaperObjective, stages: Iterable[Stage], every: int) -> O
     return Optima(points, sum_of_squares(objective.residuals(points, POLISHING)))
 
 
-def wander(objective: PaperObjective, found: Optima, rng: np.random.Generator) -> Optima:
+def walk_among_optima(objective: PaperObjective, found: Optima, rng: np.random.Generator) -> Optima:
     """Cool again from the best fit over the study's temperatures, from where fits are barely satisfactory."""
     first_beta = 3.0 / max(SATISFACTORY_COST * objective.points, found.costs.min())
     cooling = Cooling(first_beta, PAPER_COOLING.last_beta, (PAPER_COOLING.last_beta / first_beta) ** (1 / 23), 40)
@@ -120,11 +122,11 @@ def paper_schedule(objective: PaperObjective, rng: np.random.Generator, starts: 
 
 
 def accepted_set(objective: PaperObjective, visits: Optima) -> Optima:
-    return visits.below(SATISFACTORY_COST * objective.points, _MOST_ACCEPTED)
+    return visits.below(SATISFACTORY_COST * objective.points, _MAX_ACCEPTED)
 
 
 def equally_good(optima: Optima, visits: Optima) -> Optima:
     """Separate optima first, since they span most of the spread; then points around the best."""
     limit = EQUALLY_GOOD * (optima + visits).costs.min() + 1e-12
-    separate = optima.below(limit, _MOST_EQUALLY_GOOD // 2)
-    return separate + visits.below(limit, _MOST_EQUALLY_GOOD - len(separate.costs))
+    separate = optima.below(limit, _MAX_EQUALLY_GOOD // 2)
+    return separate + visits.below(limit, _MAX_EQUALLY_GOOD - len(separate.costs))

@@ -1,4 +1,4 @@
-"""The normal approximation to a pooled posterior: it finds the mode and the scatter, and shapes the sampler's steps.
+"""The normal approximation to a pooled posterior: it finds the mode and the SDs, and shapes the sampler's steps.
 
 Near a point, each region's counts amount to an estimate of its weekly log transmission, with a covariance. The shared
 coordinates then follow by generalised least squares, at a cost that is linear in the number of regions.
@@ -13,10 +13,10 @@ from scipy import sparse
 from scipy.linalg import solve_triangular
 from scipy.optimize import minimize
 
-from epifit.core.pooled import PooledPosterior, Region, Regression, Scatter
+from epifit.core.pooled import PooledPosterior, Region, RegionalSDs, Regression
 from epifit.optimize.annealer import central_jacobian
 
-USUAL_SCATTER, _SCATTER_SD = Scatter(walk=0.07, passing=0.04, effects=0.05), 0.7  # log-normal priors; our choice
+PRIOR_SDS, _SD_PRIOR_WIDTH = RegionalSDs(walk=0.07, passing=0.04, effects=0.05), 0.7  # log-normal priors; our choice
 _ITERATIONS, _RESCALED_AT = 12, (1, 4)
 _STEP_LENGTHS = 0.5 ** np.arange(8.0)
 
@@ -50,9 +50,11 @@ def linearised(posterior: PooledPosterior, point: np.ndarray) -> list[Linearised
     return list(map(one, posterior.regions, posterior.split(point[None])[1:]))
 
 
-def regress(regions: Sequence[Linearised], regression: Regression, scatter: Scatter) -> Shared:
+def regress(regions: Sequence[Linearised], regression: Regression, regional_sds: RegionalSDs) -> Shared:
     rows, log_determinant = [], 0.0
-    for region, columns, covariance in zip(regions, regression.columns, regression.covariances(scatter), strict=True):
+    for region, columns, covariance in zip(
+        regions, regression.columns, regression.covariances(regional_sds), strict=True
+    ):
         factor = np.linalg.cholesky(region.covariance + covariance)
         rows.append(solve_triangular(factor, np.column_stack([columns, region.estimate]), lower=True))
         log_determinant += 2.0 * np.log(np.diag(factor)).sum()
@@ -63,24 +65,28 @@ def regress(regions: Sequence[Linearised], regression: Regression, scatter: Scat
     return Shared(mean, np.linalg.inv(precision), -0.5 * float(deviance))
 
 
-def likeliest_scatter(regions: Sequence[Linearised], regression: Regression) -> Scatter:
+def likeliest_sds(regions: Sequence[Linearised], regression: Regression) -> RegionalSDs:
     """By the marginal likelihood. All regions' weeks inform it, so the sampler takes it as given."""
 
-    def scatter_at(logs: np.ndarray) -> Scatter:
-        return Scatter(*(np.array(USUAL_SCATTER) * np.exp(_SCATTER_SD * logs)).tolist())
+    def sds_at(logs: np.ndarray) -> RegionalSDs:
+        return RegionalSDs(*(np.array(PRIOR_SDS) * np.exp(_SD_PRIOR_WIDTH * logs)).tolist())
 
     def cost(logs: np.ndarray) -> float:
-        return 0.5 * float(logs @ logs) - regress(regions, regression, scatter_at(logs)).log_evidence
+        return 0.5 * float(logs @ logs) - regress(regions, regression, sds_at(logs)).log_evidence
 
     options = {"ftol": 1e-6, "eps": 1e-4}
-    return scatter_at(minimize(cost, np.zeros(3), method="L-BFGS-B", bounds=[(-5, 4)] * 3, options=options).x)
+    return sds_at(minimize(cost, np.zeros(3), method="L-BFGS-B", bounds=[(-5, 4)] * 3, options=options).x)
 
 
 def _newton_point(posterior: PooledPosterior, point: np.ndarray, regions: Sequence[Linearised]) -> np.ndarray:
     regression = posterior.regression
-    found = [shared := regress(regions, regression, posterior.scatter).mean]
+    found = [shared := regress(regions, regression, posterior.regional_sds).mean]
     for region, own, columns, covariance in zip(
-        regions, posterior.split(point)[1:], regression.columns, regression.covariances(posterior.scatter), strict=True
+        regions,
+        posterior.split(point)[1:],
+        regression.columns,
+        regression.covariances(posterior.regional_sds),
+        strict=True,
     ):
         pull = np.linalg.solve(region.covariance + covariance, columns @ shared - region.estimate)
         found.append(own + region.step + np.linalg.solve(region.precision, region.slopes.T @ pull))
@@ -88,11 +94,11 @@ def _newton_point(posterior: PooledPosterior, point: np.ndarray, regions: Sequen
 
 
 def mode(posterior: PooledPosterior, point: np.ndarray) -> tuple[PooledPosterior, np.ndarray]:
-    """By Gauss-Newton steps from `point`. The posterior comes back with the scatter that the counts choose."""
+    """By Gauss-Newton steps from `point`. The posterior comes back with the SDs that the counts choose."""
     for iteration in range(_ITERATIONS):
         regions = linearised(posterior, point)
         if iteration in _RESCALED_AT:
-            posterior = replace(posterior, scatter=likeliest_scatter(regions, posterior.regression))
+            posterior = replace(posterior, regional_sds=likeliest_sds(regions, posterior.regression))
         tried = point + np.append(_STEP_LENGTHS, 0.0)[:, None] * (_newton_point(posterior, point, regions) - point)
         point = tried[posterior.log_density(tried).argmax()]
     return posterior, point
@@ -100,7 +106,7 @@ def mode(posterior: PooledPosterior, point: np.ndarray) -> tuple[PooledPosterior
 
 def covariance_factor(posterior: PooledPosterior, regions: Sequence[Linearised]) -> sparse.csr_array:
     """Takes standard normals to the approximation. Given the shared coordinates, the regions are independent."""
-    shared = np.linalg.cholesky(regress(regions, posterior.regression, posterior.scatter).covariance)
+    shared = np.linalg.cholesky(regress(regions, posterior.regression, posterior.regional_sds).covariance)
     follows, own = [shared], []
     for region, columns, precision in zip(regions, posterior.regression.columns, posterior.precisions, strict=True):
         covariance = np.linalg.inv(region.precision + region.slopes.T @ precision @ region.slopes)

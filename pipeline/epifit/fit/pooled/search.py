@@ -9,17 +9,17 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from epifit.core.design import Design
-from epifit.core.pooled import EFFECT_SD, FreeSpline, PooledPosterior, Region, Regression, Scatter
+from epifit.core.pooled import EFFECT_SD, FreeSpline, PooledPosterior, Region, RegionalSDs, Regression
 from epifit.core.renewal_posterior import RenewalPosterior
 from epifit.errors import FitError
 from epifit.execution.processes import Lost, run_all
 from epifit.fit.inference.by_gradient import settled
 from epifit.fit.inference.sampling import Runner
 from epifit.fit.pooled.normal import (
-    USUAL_SCATTER,
+    PRIOR_SDS,
     Linearised,
     covariance_factor,
-    likeliest_scatter,
+    likeliest_sds,
     linearised,
     mode,
     regress,
@@ -47,7 +47,7 @@ class PooledFit:
     plan: PooledPlan
     designs: Sequence[Design]
     with_trend: bool
-    scatter: Scatter
+    regional_sds: RegionalSDs
     shared: np.ndarray  # over (ensemble, draw, coordinate)
     points: np.ndarray  # fewer draws of all coordinates, over (draw, coordinate)
     diagnosis: Diagnosis
@@ -64,7 +64,7 @@ class PooledFit:
 
 def pooled_posterior(plan: PooledPlan, designs: Sequence[Design], with_trend: bool) -> PooledPosterior:
     regions = [Region(RenewalPosterior(MODEL, one), -one.day(plan.dates[0])) for one in designs]
-    return PooledPosterior(regions, Regression(regions, plan.in_force, with_trend), USUAL_SCATTER)
+    return PooledPosterior(regions, Regression(regions, plan.in_force, with_trend), PRIOR_SDS)
 
 
 def fitted_alone(design: Design) -> Start:
@@ -96,7 +96,7 @@ def _placebo(
         order = rng.permutation(len(regions))
         others = np.roll(order, 1)[order.argsort()]  # never its own
         regression = Regression(posterior.regions, in_force[others], bool(posterior.regression.trend.size))
-        shared = regress(regions, regression, likeliest_scatter(regions, regression))
+        shared = regress(regions, regression, likeliest_sds(regions, regression))
         found.append((shared.mean[measures].sum(), np.sqrt(shared.covariance[measures, measures].sum())))
     return EFFECT_SD * np.array(found)
 
@@ -126,7 +126,7 @@ def fit_reading(plan: PooledPlan, starts: Sequence[Start], with_trend: bool) -> 
     kept = by_ensemble(state.kept[:, :, :-1], budget.ensembles)
     points = (flat := np.concatenate(kept))[:: max(len(flat) // _REGION_DRAWS, 1)].copy()
     return PooledFit(
-        plan, designs, with_trend, posterior.scatter, kept[..., :size].copy(), points, state.diagnosis, placebo
+        plan, designs, with_trend, posterior.regional_sds, kept[..., :size].copy(), points, state.diagnosis, placebo
     )
 
 

@@ -19,7 +19,7 @@ from epifit.forecasting.beds.census import (
 from epifit.forecasting.result import Beds, Forecast
 from epifit.forecasting.scoring import HORIZONS
 from epifit.forecasting.weekly_paths import WEEKS_BEFORE, overlaid, weekly_paths
-from epifit.forecasting.weekly_table import MOST_WEEKS_BEHIND
+from epifit.forecasting.weekly_table import MAX_WEEKS_BEHIND
 from epifit.observation.signals import Signal
 from epifit.series import INTENSIVE_CARE, OCCUPANCY
 from epifit.summary import LengthOfStay
@@ -43,7 +43,7 @@ def _recent_census(forecast: Forecast, name: str) -> pd.Series | None:
         return None
     census = forecast.series.counts[name].dropna()
     census = census[(census > 0) | ((census == 0) & ~(census.where(census > 0).ffill() > _SUDDEN_ZERO))]
-    recent = census.any() and census.index[-1] >= forecast.reference_date - MOST_WEEKS_BEHIND * WEEK
+    recent = census.any() and census.index[-1] >= forecast.reference_date - MAX_WEEKS_BEHIND * WEEK
     return census if recent else None
 
 

@@ -19,7 +19,7 @@ _ANCHOR_DAYS = 14  # over which the model's level is matched to the census
 # The rest were chosen on the development regions of benchmarks/beds.py.
 _TREND_WEIGHT = 0.5  # of the census's own trend, beside the model
 _TREND_PERSISTENCE = 0.75  # the share of a week's growth that lasts into the next
-_LEAST_WEEKLY_SD = 0.05  # of the log census about the forecast
+_MIN_WEEKLY_SD = 0.05  # of the log census about the forecast
 _VOLATILITY_SHARE = 0.3  # of the SD of its past changes in weekly growth, which is added to that
 _VOLATILITY_WEEKS, _GROWTH_DAYS = 10, 3
 
@@ -79,7 +79,7 @@ def anchored(
     level, growth, volatility = _level_and_growth(np.log1p(census).asfreq("D").interpolate())
     weeks = ((ahead.columns[:HORIZONS] - last) / WEEK).to_numpy().clip(0)
     trend = level + growth * _TREND_PERSISTENCE * (1 - _TREND_PERSISTENCE**weeks) / (1 - _TREND_PERSISTENCE)
-    step_sds = np.hypot(_LEAST_WEEKLY_SD, _VOLATILITY_SHARE * volatility) * np.sqrt(np.diff(weeks, prepend=0.0))
+    step_sds = np.hypot(_MIN_WEEKLY_SD, _VOLATILITY_SHARE * volatility) * np.sqrt(np.diff(weeks, prepend=0.0))
     walk = (step_sds * rng.standard_normal((len(logs), HORIZONS))).cumsum(axis=1)
     moves = _TREND_WEIGHT * (trend - np.median(logs[:, :HORIZONS], axis=0)) + walk
     fading = _TREND_PERSISTENCE ** np.arange(1, logs.shape[1] - HORIZONS + 1)

@@ -13,7 +13,7 @@ CATEGORIES = "large_decrease", "decrease", "stable", "increase", "large_increase
 # Per 100,000, for each of the four weeks ahead: a change is stable below the first, and large from the second.
 _STABLE, _LARGE, _FEW = np.array([0.3, 0.5, 0.7, 1.0]), np.array([1.7, 3.0, 4.0, 5.0]), 10
 # What no path shows may still happen, if only because a past week is restated. This is one path in 2,000.
-LEAST_CHANCE = 0.0005
+MIN_CHANCE = 0.0005
 
 
 def _rng(forecast: Forecast) -> np.random.Generator:
@@ -28,7 +28,7 @@ def sample_paths(forecast: Forecast, signal: str, count: int) -> np.ndarray:
 
 
 def _with_floor(shares: np.ndarray) -> np.ndarray:
-    return LEAST_CHANCE + (1 - LEAST_CHANCE * shares.shape[-1]) * shares
+    return MIN_CHANCE + (1 - MIN_CHANCE * shares.shape[-1]) * shares
 
 
 def change_categories(changes: np.ndarray, population: float) -> np.ndarray:

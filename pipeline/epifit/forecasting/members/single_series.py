@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 from epifit.analysis.checks import window_checks
 from epifit.analysis.outbreak.branching import Ending
 from epifit.analysis.outbreak.ending import ending_of
-from epifit.analysis.statements.doubts import nowcasts
+from epifit.analysis.statements.cautions import nowcasts
 from epifit.analysis.statements.misfit import misfit
 from epifit.calendar import WEEK
 from epifit.core.renewal_posterior import RenewalPosterior
@@ -25,15 +25,16 @@ from epifit.models.diseases.base import Disease, Forecasting
 from epifit.observation.delays import cumulative
 from epifit.observation.design import DRIFT_DAYS
 from epifit.observation.likelihood import SignalLikelihood
-from epifit.observation.readings.likelihood import ReadingLikelihood
+from epifit.observation.measurements.likelihood import MeasurementLikelihood
 from epifit.observation.signals import Signal
 from epifit.plan.forecasts.methods import ForecastPlan
 from epifit.priors import Values
 from epifit.series import CaseSeries
 
-_PATHS, _LEAST_R, _CENSUS_WEEKS_BEFORE = 4000, 0.2, 4
+_PATHS, _MIN_R, _CENSUS_WEEKS_BEFORE = 4000, 0.2, 4
 # The short run has fewer draws than a fit, so a tail this small is as far as its checks can see.
 _SURPRISING = 0.002
+_BACKGROUND = 0.07  # reports a week that are expected with no infections, so that 1 is never impossible
 
 
 def _future_infections(
@@ -45,7 +46,7 @@ def _future_infections(
     fitted, last = posterior.fitted_epidemic(values), posterior.context.days - 1
     reproduction = posterior.fitted_course(values).reproduction[:, -1]
     sd = ahead.drift_ahead * walk.step_sds[-1] * np.sqrt(7 / (walk.knots[-1] - walk.knots[-2]))
-    excess, logs = np.log(np.clip(reproduction, _LEAST_R, None)), [np.log(fitted.contact)]
+    excess, logs = np.log(np.clip(reproduction, _MIN_R, None)), [np.log(fitted.contact)]
     for _ in range(last, days, 7):
         step = -ahead.weekly_return * excess + sd * rng.standard_normal(len(excess))
         excess = excess + step
@@ -64,14 +65,14 @@ def _future_counts(
 ) -> np.ndarray:
     daily = signal.daily(infections, values)
     expected = daily[:, ends[1:]] if signal.design.stay else np.diff(daily.cumsum(axis=1)[:, ends], axis=1)
-    expected = expected / 7 if signal.design.reading else expected
+    expected = expected / 7 if signal.design.measurement else expected
     if len(signal.rate.names) > 1:
         ahead = np.diff(np.maximum(ends[1:] - 3.5 - signal.rate.knots[-1], 0.0), prepend=0.0)
         steps = drift_ahead * signal.rate.drift * np.sqrt(ahead / DRIFT_DAYS) * rng.standard_normal(expected.shape)
         expected *= np.exp(steps.cumsum(axis=1))
-    if isinstance(signal, ReadingLikelihood):
+    if isinstance(signal, MeasurementLikelihood):
         return signal.draw_weeks(expected, values, rng)
-    return signal.noise.draw(expected + 0.07, values[signal.dispersion_name][:, None], rng)
+    return signal.noise.draw(expected + _BACKGROUND, values[signal.dispersion_name][:, None], rng)
 
 
 def _paths(

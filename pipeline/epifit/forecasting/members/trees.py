@@ -18,7 +18,7 @@ from epifit.forecasting.scoring import HORIZONS, QUANTILES
 
 _LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)  # the other quantiles lie on straight lines through these, in normal scores
 _FLOOR = 0.01
-_TRAINING_ROWS, _FEWEST_TRAINING_ROWS, _TREES = 10_000, 2_000, 120
+_TRAINING_ROWS, _MIN_TRAINING_ROWS, _TREES = 10_000, 2_000, 120
 # Regions move together, so even ten seasons hold little to learn from: the trees are small.
 _OPTIONS = {"objective": "quantile", "learning_rate": 0.08, "num_leaves": 10, "min_data_in_leaf": 100, "max_bin": 63}
 _OPTIONS |= {"feature_fraction": 0.6, "num_threads": 1, "deterministic": True, "force_col_wise": True, "verbose": -1}
@@ -65,7 +65,7 @@ class Trees:
         rooted = [_rooted(panel, panel.levels) for panel in panels]
         changes = [ahead(own) - own for own in rooted]
         rows = training_rows(panels, [~np.isnan(change.sum(axis=0)) for change in changes], _TRAINING_ROWS)
-        if sum(len(weeks) for weeks, _ in rows) < _FEWEST_TRAINING_ROWS:
+        if sum(len(weeks) for weeks, _ in rows) < _MIN_TRAINING_ROWS:
             return None
         import lightgbm
 

@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 _UN = "the UN's World Population Prospects, for 2020"
 _CENSUS = "the US Census Bureau's estimates for 2020"
 _BRIEF = Patience(attempts=1, timeout=(3.0, 20.0))  # a fit can do without
-_MOST_APART = 0.15  # a table's population and that of the place it is named after
+_MAX_APART = 0.15  # a table's population and that of the place it is named after
 _YEARS = np.arange(OLDEST + 1)
 # Gompertz's law: mortality doubles every seven years, and most deaths come at about 86.
 _SURVIVING = np.exp(-np.exp((_YEARS + 0.5 - 86.0) / 10.0))
@@ -74,7 +74,7 @@ def ages_of(place: Place, options: DataOptions) -> KnownAges | None:
 
 def is_all_of(known: KnownAges, series: CaseSeries) -> bool:
     """A table that is named after a place may count only some of its people."""
-    return abs((series.population or 0.0) / sum(known.people.values()) - 1) <= _MOST_APART
+    return abs((series.population or 0.0) / sum(known.people.values()) - 1) <= _MAX_APART
 
 
 def looked_up_ages(series: CaseSeries, options: DataOptions) -> KnownAges | None:

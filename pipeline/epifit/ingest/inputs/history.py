@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 # COVID-19 and the response to it, not influenza, shaped these weeks.
 _PANDEMIC = slice("2020-03-01", "2021-09-01")
 # Much influenza-like illness is something else, and goes on all year. This share of a year's low is taken off.
-_BACKGROUND, _LEAST_PERCENT = 0.7, 0.02
+_BACKGROUND, _MIN_PERCENT = 0.7, 0.02
 # Its series begin in November 2024. So do those of RSV, whose earlier counts are far too low to learn from.
 _SHORT_HUB = "covidhub"
 CREDIT = "Past seasons: the CDC's ILINet, as saved by the Reich Lab."
@@ -53,7 +53,7 @@ def _ilinet(settings: DataOptions) -> tuple[pd.DataFrame, pd.DataFrame]:
     weeks = pd.Series(last_day_of_week(pd.to_datetime(rows["week_start"]).to_numpy()), rows.index)
     share, visits = (_by_week(weeks, rows["region"], rows[name]) for name in ("unweighted_ili", "ilitotal"))
     share = share.where(share > 0)
-    share = (share - _BACKGROUND * share.rolling(52, min_periods=1).quantile(0.1)).clip(lower=_LEAST_PERCENT)
+    share = (share - _BACKGROUND * share.rolling(52, min_periods=1).quantile(0.1)).clip(lower=_MIN_PERCENT)
     share.loc[_PANDEMIC] = None
     return share, visits.reindex_like(share)
 

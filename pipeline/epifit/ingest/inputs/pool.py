@@ -21,7 +21,7 @@ from epifit.settings.data import DataOptions
 
 log = logging.getLogger(__name__)
 
-FEWEST_WEEKS = 52
+MIN_WEEKS = 52
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Pool:
     @property
     def has_past_seasons(self) -> bool:
         return any(
-            series.publication.follows_ilinet or series.last_date - series.counts.index[0] >= FEWEST_WEEKS * WEEK
+            series.publication.follows_ilinet or series.last_date - series.counts.index[0] >= MIN_WEEKS * WEEK
             for series in self.principal
         )
 

@@ -16,7 +16,7 @@ from epifit.ingest.source import RELEASE
 
 log = logging.getLogger(__name__)
 
-_MOST_LOST = 0.1  # of the regions, or of the rows, that the release before had
+_MAX_LOST = 0.1  # of the regions, or of the rows, that the release before had
 
 
 class Release(NamedTuple):
@@ -35,7 +35,7 @@ def flaw(table: pd.DataFrame, previous: pd.DataFrame | None, listed: set[str]) -
     if table.drop(columns=KEYS).isna().all(axis=None):
         return "it holds no counts"
     missing = sorted(before - regions)
-    if listed.intersection(missing) or len(missing) > _MOST_LOST * len(before):
+    if listed.intersection(missing) or len(missing) > _MAX_LOST * len(before):
         return f"{len(missing)} region(s) are missing: {', '.join(missing[:8])}{'...' * (len(missing) > 8)}"
     if previous is None:
         return None
@@ -44,7 +44,7 @@ def flaw(table: pd.DataFrame, previous: pd.DataFrame | None, listed: set[str]) -
     # A source may drop its oldest dates, or go from days to weeks.
     shared = previous["date"].isin(table["date"].unique())
     lost = int(shared.sum() - table["date"].isin(previous["date"].unique()).sum())
-    return f"{lost:,} rows are missing" if lost > _MOST_LOST * shared.sum() else None
+    return f"{lost:,} rows are missing" if lost > _MAX_LOST * shared.sum() else None
 
 
 def _end_of(day: date | None) -> pd.Timestamp:

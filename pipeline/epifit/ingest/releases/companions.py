@@ -10,7 +10,7 @@ import pandas as pd
 from epifit.ingest.catalogue import Catalogue
 from epifit.ingest.releases.archive import KEYS
 from epifit.ingest.releases.collection import Releases, flaw
-from epifit.ingest.releases.revisions import MOST_RELEASES, learn_revisions, recent_counts
+from epifit.ingest.releases.revisions import MAX_RELEASES, learn_revisions, recent_counts
 from epifit.ingest.releases.snapshots import SnapshotStore, releases_on
 from epifit.ingest.source import RELEASE
 from epifit.publication import Revisions
@@ -37,7 +37,7 @@ class Companion:
     _recent: dict[pd.Timestamp, pd.DataFrame] = field(default_factory=dict)
 
     def _revisions(self, releases: Releases) -> dict[str, Revisions]:
-        recent, step = releases.good[-MOST_RELEASES:], _STEPS[self.signal]
+        recent, step = releases.good[-MAX_RELEASES:], _STEPS[self.signal]
         for release in (one for one in recent if one.time not in self._recent):
             self._recent[release.time] = recent_counts(release.table(), self.signal) / step
         learnt = learn_revisions([self._recent[release.time] for release in recent], self.signal)
@@ -75,7 +75,9 @@ class Companion:
             notes = (*(known.notes if known else ()), *own.notes, *filter(None, [caution]))
             revised = {self.signal: found.revisions[own.key]} if own.key in found.revisions else {}
             region = known or own
-            regions[own.key] = replace(region, notes=notes, reading_revisions=region.reading_revisions | revised)
+            regions[own.key] = replace(
+                region, notes=notes, measurement_revisions=region.measurement_revisions | revised
+            )
         kinds = {"region": "str", "date": "datetime64[ns]"}
         cautions = counts.publication.cautions | ({self.signal: caution} if caution else {})
         return replace(

@@ -19,7 +19,7 @@ from urllib.parse import quote, urlsplit
 
 from epifit.errors import DownloadError
 from epifit.files import atomic_path, is_url, url_name, without_secrets, write_atomically
-from epifit.ingest.limits import MOST_BYTES
+from epifit.ingest.limits import MAX_BYTES
 from epifit.progress import Progress, silent
 from epifit.series import WarningNote
 
@@ -164,8 +164,8 @@ def _asked(url: str, patience: Patience, **options: Any) -> Iterator["requests.R
 
 
 def _check_size(size: int) -> None:
-    if size > MOST_BYTES:
-        raise _Refused(f"it is larger than the limit of {MOST_BYTES / 1e9:g} GB")
+    if size > MAX_BYTES:
+        raise _Refused(f"it is larger than the limit of {MAX_BYTES / 1e9:g} GB")
 
 
 def _attempt(

@@ -19,7 +19,7 @@ from epifit.ingest.releases.collection import Releases, collect_releases
 from epifit.ingest.releases.companions import Companion
 from epifit.ingest.releases.download import StaleNote, fetch, is_local
 from epifit.ingest.releases.published import PublishedReleases, kept_will_do
-from epifit.ingest.releases.revisions import MOST_RELEASES, learn_revisions, recent_counts
+from epifit.ingest.releases.revisions import MAX_RELEASES, learn_revisions, recent_counts
 from epifit.ingest.releases.snapshots import WEEKS_FETCHED, SnapshotStore, releases_on
 from epifit.ingest.source import COUNTS, LAYOUT_ERRORS, RELEASE, Source
 from epifit.progress import Progress, silent
@@ -50,7 +50,7 @@ class Editions:
     _weekly: dict[tuple[pd.Timestamp, str], pd.DataFrame] = field(default_factory=dict)
 
     def _revisions(self, releases: Releases, subject: str) -> dict[str, Revisions]:
-        recent = releases.good[-MOST_RELEASES:]
+        recent = releases.good[-MAX_RELEASES:]
         for release in (one for one in recent if (one.time, subject) not in self._weekly):
             self._weekly[release.time, subject] = recent_counts(release.table(), subject)
         return learn_revisions([self._weekly[release.time, subject] for release in recent], subject)

@@ -15,18 +15,18 @@ import pandas as pd
 from epifit.calendar import DAY, WEEK
 from epifit.publication import Revisions
 
-MOST_RELEASES, _HALF_LIFE_WEEKS, _LONGEST_BREAK = 30, 8.0, 5 * WEEK
+MAX_RELEASES, _HALF_LIFE_WEEKS, _LONGEST_BREAK = 30, 8.0, 5 * WEEK
 # Weeks are taken to be open to revision for four weeks, and for longer while they still gain this much a week.
-_FEWEST_OPEN_WEEKS, _MOST_OPEN_WEEKS, _LEAST_GAIN = 4, 12, 0.01
+_MIN_OPEN_WEEKS, _MAX_OPEN_WEEKS, _MIN_GAIN = 4, 12, 0.01
 _SETTLED_WEEKS = 8  # a change to these, the next older, is a restatement and no late report
-WEEKS_COMPARED = _MOST_OPEN_WEEKS + 1 + _SETTLED_WEEKS
+WEEKS_COMPARED = _MAX_OPEN_WEEKS + 1 + _SETTLED_WEEKS
 _CHANCE_COUNT, _BATCH = 30.0, 5.0  # the first is k
 _ONE_OFF = 0.1  # in logs: a revision counts as no further than this, and two people, from its region's usual one
 _BETWEEN_REGIONS = 0.04  # the SD of their usual revisions
 # What is assumed before any release is seen, and as how many full weeks it counts.
 _UNKNOWN_ERROR, _UNKNOWN_WEIGHT, _POOLED_WEIGHT = 0.07, 0.5, 2.0
 _BETWEEN_RELEASES, _SKEW_WEIGHT = 0.4, 10  # the scale of what is still to come, as a share; and releases with no skew
-_LEAST_ERROR, _LEAST_SD, _MOST_SKEW = 0.003, 0.02, 0.6
+_MIN_ERROR, _MIN_SD, _MAX_SKEW = 0.003, 0.02, 0.6
 
 
 class _Pairs(NamedTuple):
@@ -68,11 +68,11 @@ def _pairs(tables: Sequence[pd.DataFrame], days: int) -> _Pairs | None:
 def _open_weeks(pairs: _Pairs) -> int:
     before, after = (one.reshape(WEEKS_COMPARED, -1, *one.shape[1:]).sum(axis=(1, 3)) for one in pairs[:2])
     weeks_apart = pairs.apart * WEEKS_COMPARED / len(pairs.before)
-    for week in range(_FEWEST_OPEN_WEEKS, _MOST_OPEN_WEEKS):
+    for week in range(_MIN_OPEN_WEEKS, _MAX_OPEN_WEEKS):
         gains = (np.log((after[week] + 1) / (before[week] + 1)) / weeks_apart)[before[week] > 0]
-        if not len(gains) or np.quantile(gains, 0.5, method="lower") < _LEAST_GAIN:
+        if not len(gains) or np.quantile(gains, 0.5, method="lower") < _MIN_GAIN:
             return week
-    return _MOST_OPEN_WEEKS
+    return _MAX_OPEN_WEEKS
 
 
 def _usual_growth(growth: np.ndarray, weights: np.ndarray, reach: np.ndarray) -> np.ndarray:
@@ -121,7 +121,7 @@ def _ladder(pairs: _Pairs, per_week: int) -> tuple[np.ndarray, np.ndarray, float
         usual = _usual_error(np.abs(errors), weights, _UNKNOWN_ERROR / (age + 1))
         variances[age] = usual**2 + variances[int(np.median(later))]
         net, gross = net + (weights * errors).sum(), gross + (weights * np.abs(errors)).sum()
-    return factors, np.sqrt(variances), float(np.clip(net / gross, -_MOST_SKEW, _MOST_SKEW))
+    return factors, np.sqrt(variances), float(np.clip(net / gross, -_MAX_SKEW, _MAX_SKEW))
 
 
 def _largest_change(old: pd.Series, new: pd.Series, subject: str, days: int) -> str:
@@ -151,8 +151,8 @@ def learn_revisions(tables: Sequence[pd.DataFrame], subject: str, days: int = 7)
         seen + _POOLED_WEIGHT
     )
     skew *= seen / (seen + _SKEW_WEIGHT)
-    spreads = np.sqrt(np.maximum((errors**2 + _LEAST_ERROR**2) * size * (size + _CHANCE_COUNT), chance))
-    sds = np.sqrt(Revisions.ERROR_VARIANCE * (spreads / size) ** 2 + _LEAST_SD**2)
+    spreads = np.sqrt(np.maximum((errors**2 + _MIN_ERROR**2) * size * (size + _CHANCE_COUNT), chance))
+    sds = np.sqrt(Revisions.ERROR_VARIANCE * (spreads / size) ** 2 + _MIN_SD**2)
     found = {}
     for place, region in enumerate(newest.columns):
         reported = newest[region].dropna()

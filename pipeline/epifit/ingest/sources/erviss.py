@@ -115,8 +115,8 @@ def _rates(pathogen: str, path: Path, populations: Mapping[str, float], counts_e
     if influenza:
         return Catalogue(table, regions)
     # A signal that is fitted only on request must not make the counts seem to have stopped.
-    doubt = f"they are for any {illness}, and most of those are not {pathogen}"
-    return Catalogue(table[table["date"] <= counts_end], regions, doubtful={_RATES: doubt})
+    why_not = f"they are for any {illness}, and most of those are not {pathogen}"
+    return Catalogue(table[table["date"] <= counts_end], regions, doubtful={_RATES: why_not})
 
 
 def _read(pathogen: str, paths: list[Path]) -> Catalogue:

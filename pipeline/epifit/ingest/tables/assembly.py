@@ -41,7 +41,7 @@ def wanted_rows(found: Observations, settings: DataOptions, notes: list[str]) ->
     if settings.region:
         keys = [region.key for region in Catalogue(long, list(found.regions.values())).select(settings.region, False)]
         long = long[long["region"].isin(keys)]
-    most = pd.Timedelta(days=365.25 * limits.MOST_YEARS)
+    most = pd.Timedelta(days=365.25 * limits.MAX_YEARS)
     if long["date"].max() - long["date"].min() > most and (settings.since or settings.until):
         long = long[
             long["date"].between(pd.Timestamp(settings.since or "1700"), pd.Timestamp(settings.until or "2201"))
@@ -58,7 +58,7 @@ def wanted_rows(found: Observations, settings: DataOptions, notes: list[str]) ->
         where = ("", "") if found.one_row_a_case else (f" (row {rows[first.place]})", f" (row {rows[last.place]})")
         raise InputError(
             f"Its dates run from {first.date:%Y-%m-%d}{where[0]} to {last.date:%Y-%m-%d}{where[1]}, more than the "
-            f"limit of {limits.MOST_YEARS} years. Correct any mistyped year, or keep fewer years with --since DATE."
+            f"limit of {limits.MAX_YEARS} years. Correct any mistyped year, or keep fewer years with --since DATE."
         )
     if not found.one_row_a_case:
         _check_strays(long.dropna(subset="value"), found, settings, notes)
@@ -126,7 +126,7 @@ def _counts_per_report(
     settled = replace(found, stated={subject: subject in new for subject in found.stated})
     plain = settings.model_copy(update={"counts": None if new else "cumulative", "values": None, "missing_days": None})
     table = _by_subject(_one_row_each(long, settled, plain, roles, [])[0], found)
-    table = with_zero_days(table, new, long["date"], long[:0]) if zero_days else table
+    table = with_zero_days(table, new, long["date"], long[:0], sure=True) if zero_days else table
     running = [subject for subject in found.stated if subject not in new]
     table[running] = table.groupby("region", observed=True)[running].diff() if running else table[running]
     return table.drop(columns=[subject for subject in running if subject in roles.levels])

@@ -13,7 +13,7 @@ from epifit.ingest.tables.sheets.cells import Table
 from epifit.ingest.tables.sheets.dates import parse_dates
 from epifit.series import WarningNote, folded
 
-_MOST_LISTED, _FEWEST_ROWS_EACH = 12, 3
+_MAX_LISTED, _MIN_ROWS_EACH = 12, 3
 _STATUS = re.compile(r"^(case|final)?status$|classif|clasif|casedef|casetype|casecategory")
 _RESULT = re.compile(r"^(lab|test|pcr|final)?(result|resultado|resultat|ergebnis)s?$")
 
@@ -22,15 +22,15 @@ def categories(table: Table, column: int) -> list[str]:
     """The column's values, commonest first; none if they are so varied that they could be about single people."""
     codes, texts = table.texts(column)
     rows = np.bincount(codes, minlength=len(texts))
-    if np.median(rows) < _FEWEST_ROWS_EACH:
+    if np.median(rows) < _MIN_ROWS_EACH:
         return []
-    return [texts[code] for code in np.argsort(-rows, kind="stable") if texts[code] and rows[code] >= _FEWEST_ROWS_EACH]
+    return [texts[code] for code in np.argsort(-rows, kind="stable") if texts[code] and rows[code] >= _MIN_ROWS_EACH]
 
 
 def choices(table: Table, column: int) -> str:
     values = categories(table, column)
-    listed = " or ".join(flag("where", table.header[column], value) for value in values[:_MOST_LISTED])
-    return (listed or flag("where", table.header[column], "VALUE")) + ", and so on" * (len(values) > _MOST_LISTED)
+    listed = " or ".join(flag("where", table.header[column], value) for value in values[:_MAX_LISTED])
+    return (listed or flag("where", table.header[column], "VALUE")) + ", and so on" * (len(values) > _MAX_LISTED)
 
 
 def released_by(table: Table, as_of: date, notes: list[str]) -> Table:
@@ -83,7 +83,7 @@ def without_discarded(table: Table, where: dict[str, list[str]], notes: list[str
         ):
             continue
         words = [cell for cell in set(table.sample[column]) if cell[0].isalpha()]
-        if not (status or result or (len(words) <= _MOST_LISTED and any(map(labels.is_discarded, words)))):
+        if not (status or result or (len(words) <= _MAX_LISTED and any(map(labels.is_discarded, words)))):
             continue
         codes, texts = table.texts(column)
         negative = np.array([labels.is_negative(text) for text in texts])[codes]

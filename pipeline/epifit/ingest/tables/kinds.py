@@ -32,7 +32,7 @@ def settle(
         for subject, own in rows.items()
         if subject not in levels
     }
-    # --counts new is for the columns that are in doubt, if any is. Summing true totals would inflate them.
+    # --counts new is for the columns that are ambiguous, if any is. Summing true totals would inflate them.
     totals = {subject for subject, (looks, _, _) in seen.items() if stated[subject] is False and looks is False}
     verdicts = {}
     for subject, (looks, falls, moves) in seen.items():

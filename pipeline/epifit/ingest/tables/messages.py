@@ -7,7 +7,7 @@ import pandas as pd
 
 from epifit.errors import InputError
 
-AS_READINGS = (
+AS_MEASUREMENTS = (
     "To fit one as it is, give --column visits=HEADER for a share, consultations=HEADER for a rate or "
     "wastewater=HEADER for a concentration, or declare a [[signal]] with a kind."
 )

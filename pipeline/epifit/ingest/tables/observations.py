@@ -13,8 +13,8 @@ from epifit.ingest.tables import headers, labels
 from epifit.ingest.tables.columns.dates import DateColumns, holds_dates, week_columns
 from epifit.ingest.tables.columns.layout import Layout, plan
 from epifit.ingest.tables.columns.rivals import without_rivals
+from epifit.ingest.tables.measurements.cells import parse_measurements
 from epifit.ingest.tables.messages import listed
-from epifit.ingest.tables.readings.cells import parse_readings
 from epifit.ingest.tables.regions import RowRegions, row_regions
 from epifit.ingest.tables.roles import Roles
 from epifit.ingest.tables.rows.rates import check_fractions, without_rates
@@ -106,9 +106,10 @@ def _numbers(
         layout.population is not None
     )
     cells, marks = [table.cells[column] for column in columns], (settings.decimal, sheet.decimal)
-    if roles.reading:
+    if roles.measurement:
         parsed = [
-            parse_readings(one, roles.readings[roles.reading], *marks, notes) for one in cells[: len(layout.measures)]
+            parse_measurements(one, roles.measurements[roles.measurement], *marks, notes)
+            for one in cells[: len(layout.measures)]
         ]
         parsed += parse_numbers(cells[len(parsed) :], *marks, notes)
     else:
@@ -128,7 +129,7 @@ def _numbers(
         if worst > 0.5 and layout.dates is not None:
             raise InputError(f"{problem}. Correct them, or choose other columns with --column.")
         notes.append(WarningNote(f"{problem}. They were taken as missing."))
-    if (count := sum(int(one.suppressed.sum()) for one in parsed)) and not roles.reading:
+    if (count := sum(int(one.suppressed.sum()) for one in parsed)) and not roles.measurement:
         notes.append(
             WarningNote(
                 f"{count} small count(s) were suppressed, such as {example([one.suppressed for one in parsed])}. A new "
@@ -243,7 +244,7 @@ def _regions(
 
 def observations(table: Table, sheet: Sheet, settings: DataOptions, roles: Roles, notes: list[str]) -> Observations:
     layout, column_dates = plan(table, roles, settings), None
-    table = table if roles.reading else without_rates(layout, table, sheet.name, settings, roles, notes)
+    table = table if roles.measurement else without_rates(layout, table, sheet.name, settings, roles, notes)
     if layout.dates is None:
         dates = np.zeros(len(table), "datetime64[D]")
         column_dates = last_days([measure.date or "" for measure in layout.measures], "", settings, notes)
@@ -254,7 +255,7 @@ def observations(table: Table, sheet: Sheet, settings: DataOptions, roles: Roles
     found = _regions(layout, table, [dates, kinds.codes], settings, roles, notes)
     found = found or RowRegions(pd.Series(only_name(sheet, settings), table.cells.index, dtype="category"), {}, [])
     layout.measures = [without_rivals(measure, table, dates, found.names, notes) for measure in layout.measures]
-    if not roles.reading:
+    if not roles.measurement:
         check_fractions(layout, table, sheet.name, kinds, settings, roles, notes)
     numbers = _numbers(layout, table, sheet, settings, roles, notes)
     filled = _filled(layout, table, numbers)

@@ -17,10 +17,10 @@ from epifit.ingest.tables.columns.unread import unread_notes
 from epifit.ingest.tables.filters import filtered, released_by, without_discarded
 from epifit.ingest.tables.line_lists.counting import counted_rows
 from epifit.ingest.tables.line_lists.recognition import is_line_list
+from epifit.ingest.tables.measurements.assembly import beside_counts, check_flags, read_measurements
+from epifit.ingest.tables.measurements.columns import MeasurementColumn, asked_for, measurement_columns
 from epifit.ingest.tables.messages import no_effect
 from epifit.ingest.tables.observations import Observations, observations
-from epifit.ingest.tables.readings.assembly import beside_counts, check_flags, read_readings
-from epifit.ingest.tables.readings.columns import ReadingColumn, asked_for, reading_columns
 from epifit.ingest.tables.revised.triangles import as_releases
 from epifit.ingest.tables.roles import Roles
 from epifit.ingest.tables.rows.rates import NeedsKind
@@ -35,12 +35,12 @@ from epifit.settings.data import DataOptions
 
 log = logging.getLogger(__name__)
 
-_MOST_NOTES = 20
+_MAX_NOTES = 20
 _Read = Callable[[DataOptions, Roles, list[str]], Catalogue]
 
 
 def _log(found: Catalogue, settings: DataOptions) -> None:
-    """What was understood, in one paragraph; then each doubt; then the notes on single regions, with their names."""
+    """What was understood, in one paragraph; then each warning; then the notes on single regions, with their names."""
     if not len(dates := found.table["date"]):
         return
     plain = [note for note in found.notes if not isinstance(note, WarningNote)]
@@ -56,10 +56,10 @@ def _log(found: Catalogue, settings: DataOptions) -> None:
         [] if settings.region else [(key, WarningNote(f"It is left out: {why}.")) for key, why in found.skipped.items()]
     )
     own.sort(key=lambda pair: not isinstance(pair[1], WarningNote))
-    for key, note in own[:_MOST_NOTES]:
+    for key, note in own[:_MAX_NOTES]:
         log.log(logging.WARNING if isinstance(note, WarningNote) else logging.INFO, "%s: %s", key, note)
-    if len(own) > _MOST_NOTES:
-        log.info("There are %d more such notes. --region shows those of one region.", len(own) - _MOST_NOTES)
+    if len(own) > _MAX_NOTES:
+        log.info("There are %d more such notes. --region shows those of one region.", len(own) - _MAX_NOTES)
 
 
 def _names_counts(table: Table, roles: Roles, settings: DataOptions) -> bool:
@@ -68,15 +68,15 @@ def _names_counts(table: Table, roles: Roles, settings: DataOptions) -> bool:
     return bool(roles.names_counts or settings.values or subjects.intersection(roles.fittable))
 
 
-def _has_counts(rest: Table, readings: list[ReadingColumn], roles: Roles, settings: DataOptions) -> bool:
+def _has_counts(rest: Table, measurements: list[MeasurementColumn], roles: Roles, settings: DataOptions) -> bool:
     """Beside a share or a rate, a column headed only as a count holds its patients. Beside samples, it counts those."""
-    if readings[0].column is None:
+    if measurements[0].column is None:
         return False
-    of_patients = not any(one.asked_for or one.kind == "concentration" for one in readings)
+    of_patients = not any(one.asked_for or one.kind == "concentration" for one in measurements)
     return _names_counts(rest, roles, settings) or (of_patients and any(map(headers.is_value, rest.header)))
 
 
-def _counts_and_readings(
+def _counts_and_measurements(
     table: Table, sheet: Sheet, settings: DataOptions, roles: Roles, source: str, notes: list[str]
 ) -> Catalogue:
     of_counts, given, told = roles.for_counts(), asked_for(table, roles, settings), list[str]()
@@ -87,8 +87,8 @@ def _counts_and_readings(
     if not given and is_line_list(table, roles, settings):
         return counts_in(table, counted_rows)
     try:
-        readings = reading_columns(table, sheet.name, roles, settings, told)
-        found = read_readings(readings, table, sheet, settings, roles, source, told) if readings else None
+        measurements = measurement_columns(table, sheet.name, roles, settings, told)
+        found = read_measurements(measurements, table, sheet, settings, roles, source, told) if measurements else None
     except InputError as error:
         if given or roles.mapping != of_counts.mapping or not _names_counts(table, roles, settings):
             raise
@@ -96,9 +96,9 @@ def _counts_and_readings(
         found = None
     if found is None:
         return counts_in(table)
-    rest = table.without({column for one in readings for column in (one.column, *one.companions.values())})
-    if _has_counts(rest, readings, of_counts, settings):
-        found = beside_counts(counts_in(rest), found, readings)
+    rest = table.without({column for one in measurements for column in (one.column, *one.companions.values())})
+    if _has_counts(rest, measurements, of_counts, settings):
+        found = beside_counts(counts_in(rest), found, measurements)
     else:
         check_flags(settings)
     notes += [note for note in dict.fromkeys(told) if note not in notes]  # the dates were found more than once
@@ -129,7 +129,7 @@ def _catalogue(sheet: Sheet, settings: DataOptions, roles: Roles, source: str, n
     if settings.as_of and (any(map(headers.names_releases, table.header)) or not is_line_list(table, roles, settings)):
         table = released_by(table, settings.as_of, notes)
     table = without_discarded(table, settings.where, notes)
-    found = _counts_and_readings(table, sheet, settings, roles, source, notes)
+    found = _counts_and_measurements(table, sheet, settings, roles, source, notes)
     notes = [
         *dict.fromkeys(
             [*notes, *unread_notes(table, found.unread, bool(found.unread) and is_line_list(table, roles, settings))]
@@ -139,7 +139,7 @@ def _catalogue(sheet: Sheet, settings: DataOptions, roles: Roles, source: str, n
 
 
 def _with_what_can_be_read(read: _Read, settings: DataOptions) -> Catalogue:
-    """Trouble in a further column that nobody asked for does not stop the cases and deaths from being read."""
+    """An error in a further column that nobody asked for does not stop the cases and deaths from being read."""
     roles = Roles.of(settings)
     try:
         return read(settings, roles, [])

@@ -15,7 +15,7 @@ from epifit.ingest.tables.sheets.blanks import blanks_among
 from epifit.ingest.tables.sheets.cells import Table
 from epifit.series import WarningNote, folded
 
-_MOST_SEARCHED = 5000  # distinct texts
+_MAX_SEARCHED = 5000  # distinct texts
 
 
 class RowRegions(NamedTuple):
@@ -142,7 +142,7 @@ def row_regions(
     known = [*(options[columns].cat.categories if columns else ()), *(code for own in aliases.values() for code in own)]
     if wanted and not holds_all(known, wanted):
         for column in searched:
-            if len(table.texts(column)[1]) <= _MOST_SEARCHED and holds_all(
+            if len(table.texts(column)[1]) <= _MAX_SEARCHED and holds_all(
                 list(region_names(table, column).cat.categories), wanted
             ):
                 columns, options[column,] = (column,), region_names(table, column)

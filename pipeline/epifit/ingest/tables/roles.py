@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from epifit.errors import InputError, suggestion
 from epifit.ingest.tables import headers
 from epifit.ingest.tables.headers import Count
-from epifit.models.diseases.readings import KINDS
+from epifit.models.diseases.measurements import KINDS
 from epifit.models.diseases.registry import DISEASES, preset_for
 from epifit.observation.signals import COMPANIONS
 from epifit.series import COUNTS, IMPORTED, INTENSIVE_CARE, TESTS, folded
@@ -36,8 +36,8 @@ class Roles:
     levels: frozenset[str]  # subjects that count people present, and so are never summed
     recognises_further: bool = True
     recognised: set[str] = field(default_factory=set)  # the further subjects that a header has named so far
-    readings: dict[str, str] = field(default_factory=dict)  # the kinds of the signals that are not counts
-    reading: str | None = None  # if set, nothing but that one is read
+    measurements: dict[str, str] = field(default_factory=dict)  # the kinds of the signals that are not counts
+    measurement: str | None = None  # if set, nothing but that one is read
 
     @classmethod
     def of(cls, settings: DataOptions) -> "Roles":
@@ -45,9 +45,9 @@ class Roles:
         kinds = KINDS | {one.name: one.kind_or(KINDS.get(one.name)) for one in settings.signal}
         for one in settings.signal:
             one.check_suits(kinds[one.name])
-        readings = {name: kind for name, kind in kinds.items() if kind != "count"}
+        measurements = {name: kind for name, kind in kinds.items() if kind != "count"}
         further = {name: signal.headers for name, signal in signals.items() if signal.is_count and name not in COUNTS}
-        further |= {name: () for name in kinds if name not in {*readings, *further, *COUNTS}}
+        further |= {name: () for name in kinds if name not in {*measurements, *further, *COUNTS}}
         present = [name for name, signal in signals.items() if signal.stay]
         present += [one.name for one in settings.signal if one.stay]
         mapping = {
@@ -59,23 +59,25 @@ class Roles:
             further[INTENSIVE_CARE] = _INTENSIVE_CARE_HEADERS
             present.append(INTENSIVE_CARE)
         further |= {TESTS: _TEST_HEADERS} | _BY_ORIGIN
-        return cls(mapping, further, frozenset({"active", *present}), readings=readings)
+        return cls(mapping, further, frozenset({"active", *present}), measurements=measurements)
 
     @property
-    def of_readings(self) -> list[str]:
+    def of_measurements(self) -> list[str]:
         return [
             role
-            for name, kind in self.readings.items()
+            for name, kind in self.measurements.items()
             for role in (name, *(f"{name}_{part}" for part in COMPANIONS[kind]))
         ]
 
     def for_counts(self) -> "Roles":
-        return replace(self, mapping={role: one for role, one in self.mapping.items() if role not in self.of_readings})
+        return replace(
+            self, mapping={role: one for role, one in self.mapping.items() if role not in self.of_measurements}
+        )
 
-    def for_reading(self, name: str, header: str | None) -> "Roles":
-        mapping = {role: one for role, one in self.mapping.items() if role not in {*self.counts, *self.of_readings}}
+    def for_measurement(self, name: str, header: str | None) -> "Roles":
+        mapping = {role: one for role, one in self.mapping.items() if role not in {*self.counts, *self.of_measurements}}
         mapping |= {} if header is None else {name: header}
-        return replace(self, mapping=mapping, further={name: ()}, levels=self.levels | {name}, reading=name)
+        return replace(self, mapping=mapping, further={name: ()}, levels=self.levels | {name}, measurement=name)
 
     @property
     def counts(self) -> list[str]:
@@ -84,7 +86,7 @@ class Roles:
 
     @property
     def all(self) -> list[str]:
-        return ["date", "year", "week", "region", "population", *OF_A_LIST, *self.counts, *self.of_readings]
+        return ["date", "year", "week", "region", "population", *OF_A_LIST, *self.counts, *self.of_measurements]
 
     @property
     def names_counts(self) -> bool:
@@ -97,11 +99,11 @@ class Roles:
     def given(self, role: str) -> Count:
         """The role of --values. Without new_, it leaves open whether they are totals."""
         if role not in self.counts:
-            raise InputError(f"--values has no role {role!r}.{suggestion(role, [*self.counts, *self.readings])}")
+            raise InputError(f"--values has no role {role!r}.{suggestion(role, [*self.counts, *self.measurements])}")
         return Count.of_role(role) if role.startswith("new_") else Count(role, None)
 
     def count_in(self, header: str) -> Count | None:
-        if self.reading:
+        if self.measurement:
             return None
         rest, new = headers.without_qualifiers(header)
         forms = {rest, folded(header)}

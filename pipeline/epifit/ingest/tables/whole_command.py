@@ -9,7 +9,7 @@ from epifit.ingest.catalogue import Catalogue
 from epifit.settings.data import DataOptions
 from epifit.settings.sections import validated
 
-_MOST_READINGS, _MOST_BYTES_READ = 10, 60_000_000  # so that a refusal still comes within seconds
+_MAX_ATTEMPTS, _MAX_BYTES_READ = 10, 60_000_000  # so that a refusal still comes within seconds
 _SETTLING = "column|where|counts|values|duplicates|date-order|decimal|weeks|week-date"
 _FLAG = rf"""--(?:{_SETTLING}) (?:(?:'[^']*'|"'")+|[^\s;]*[^\s;,.:]|[.,](?=\s))"""
 _OFFER = re.compile(rf"{_FLAG}(?: {_FLAG})*")
@@ -40,7 +40,7 @@ def with_all_flags(
 ) -> InputError:
     """The refusal, with any that would follow it and the flags that settle them all. `size` is in bytes."""
     tries = [(words, [refusal]) for words in _offers(refusal)]
-    for _ in range(min(_MOST_READINGS, _MOST_BYTES_READ // max(size, 1))):
+    for _ in range(min(_MAX_ATTEMPTS, _MAX_BYTES_READ // max(size, 1))):
         if not tries:
             break
         words, asked = tries.pop(0)

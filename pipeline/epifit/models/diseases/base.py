@@ -38,7 +38,7 @@ class Timing:
     window_weeks: int  # a long series is fitted in windows of this length,
     overlap_weeks: int  # which overlap by this much;
     longest_window_weeks: int  # the last takes the remainder, up to this
-    # However restless an adaptive alpha's R is, its return to 1 takes this long. benchmarks/last_day.py scores it.
+    # However much an adaptive alpha's R varies, its return to 1 takes this long. benchmarks/last_day.py scores it.
     quickest_return: float = 12.0
 
 
@@ -54,7 +54,7 @@ class Forecasting:
 
 @dataclass(frozen=True)
 class FirstWave:
-    """Where a first response is judged, lives saved lean on these, so the fit carries more doubt about them."""
+    """Where a first response is judged, lives saved lean on these, so the fit carries more uncertainty about them."""
 
     stages: dict[str, Prior]  # in place of `two_stages`: the generation time before anybody is isolated
     death_delay_sd: float  # of the log of the mean delay, which is learnt from the lag behind the other signals
@@ -81,7 +81,10 @@ class Disease:
     two_stages: dict[str, Prior] = field(default_factory=dict)
     first_wave: FirstWave | None = None
     renewal: bool = False  # the built-in models run as renewal equations with `generation_time`, not in stages
-    generation_doubt: tuple[float, float] = (0.1, 0.0)  # the SDs of the logs of its mean and SD; 0 holds one fixed
+    generation_uncertainty: tuple[float, float] = (
+        0.1,
+        0.0,
+    )  # the SDs of the logs of its mean and SD; 0 holds one fixed
     presumes_response: bool = True  # people react to a first wave, so there is an intervention to judge with no dates
     # If unchecked spread through a whole population has never been seen, a comparison with no response ends this many
     # days after the response began.
@@ -111,9 +114,9 @@ class Disease:
             self, signals=tuple(replace(one, **changes) if one.name == name else one for one in self.signals)
         )
 
-    def with_readings(self, *readings: Signal) -> Self:
+    def with_measurements(self, *measurements: Signal) -> Self:
         """These in place of its signals that are not counts."""
-        return replace(self, signals=(*(one for one in self.signals if one.is_count), *readings))
+        return replace(self, signals=(*(one for one in self.signals if one.is_count), *measurements))
 
     def with_priors(self, **changes: tuple[float, float]) -> Self:
         """Each keyword gives a new median and SD to a parameter, or to a signal's rate or dispersion."""
@@ -134,8 +137,8 @@ class Disease:
     @property
     def generation_lags(self) -> int:
         """The days that the renewal sum looks back: past the generation time's tail, even where it is drawn long."""
-        (mean, sd), (mean_doubt, sd_doubt) = self.generation_time, self.generation_doubt
-        return math.ceil(mean * (1 + 3 * mean_doubt) + 5 * sd * (1 + sd_doubt))
+        (mean, sd), (mean_uncertainty, sd_uncertainty) = self.generation_time, self.generation_uncertainty
+        return math.ceil(mean * (1 + 3 * mean_uncertainty) + 5 * sd * (1 + sd_uncertainty))
 
     @property
     def signal_priors(self) -> dict[str, Prior]:
@@ -146,9 +149,9 @@ class Disease:
 
     @property
     def all_priors(self) -> dict[str, Prior]:
-        (mean, sd), (mean_doubt, sd_doubt) = self.generation_time, self.generation_doubt
+        (mean, sd), (mean_uncertainty, sd_uncertainty) = self.generation_time, self.generation_uncertainty
         generation = {
-            MEAN: Prior(mean, mean_doubt or 0.1, "mean days from an infection to those that it causes"),
-            SD: Prior(sd, sd_doubt or 0.2, "the SD of that generation time"),
+            MEAN: Prior(mean, mean_uncertainty or 0.1, "mean days from an infection to those that it causes"),
+            SD: Prior(sd, sd_uncertainty or 0.2, "the SD of that generation time"),
         }
         return self.priors | generation | self.signal_priors

@@ -2,7 +2,7 @@
 
 from epifit.models.diseases.base import Disease, FirstWave, Forecasting, Timing
 from epifit.models.diseases.immunity import OF_COVID_19
-from epifit.models.diseases.readings import readings
+from epifit.models.diseases.measurements import measurements
 from epifit.observation.signals import Delay, Signal
 from epifit.priors import Prior
 
@@ -14,7 +14,7 @@ _SIGNALS = (
         Delay(9.0, 4.0),
         "ascertainment",
         Prior(0.25, 1.0, "share of infections reported as cases"),
-        Prior(0.15, 0.6, "relative scatter of weekly cases beyond chance"),
+        Prior(0.15, 0.6, "overdispersion of weekly cases"),
         drift=0.25,
         first_wave_drift=0.6,  # testing grows fastest at the start
         drift_given_tests=0.1,
@@ -27,7 +27,7 @@ _SIGNALS = (
         Delay(18.0, 8.0),
         "fatality",
         Prior(0.007, 0.55, "infection fatality ratio"),
-        Prior(0.15, 0.6, "relative scatter of weekly deaths beyond chance"),
+        Prior(0.15, 0.6, "overdispersion of weekly deaths"),
         later_rate_sd=0.8,  # after treatments, vaccines and variants
         steady_in_one_wave=True,
         fewest_for_take_off=5.0,
@@ -39,7 +39,7 @@ _SIGNALS = (
         Delay(11.0, 5.0),
         "admission_rate",
         Prior(0.03, 1.0, "share of infections admitted to hospital"),
-        Prior(0.15, 0.6, "relative scatter of weekly admissions beyond chance"),
+        Prior(0.15, 0.6, "overdispersion of weekly admissions"),
         headers=("hospitaladmissions", "hospadmissions", "admitted", "newhospitalizations", "newhospitalisations"),
         hub_target="wk inc hosp",
         age_slope="admission_age_slope",
@@ -50,7 +50,7 @@ _SIGNALS = (
         Delay(11.0, 5.0),
         "occupancy_rate",
         Prior(0.03, 1.2, "share of infections that come to occupy a hospital bed"),
-        Prior(0.1, 0.6, "relative scatter of hospital occupancy beyond chance"),
+        Prior(0.1, 0.6, "overdispersion of hospital occupancy"),
         drift=0.3,  # what hospitals count, and how long they keep people, changed often
         stay=Delay(10.0, 9.0),
         age_slope="admission_age_slope",
@@ -65,7 +65,7 @@ _SIGNALS = (
             *("isolation", "isolated", "isolationcensus", "hospitalcensus", "occupiedbeds", "bedsoccupied"),
         ),
     ),
-    *readings(onset=Delay(5.5, 2.5), visit=Delay(9.0, 4.0)),
+    *measurements(onset=Delay(5.5, 2.5), visit=Delay(9.0, 4.0)),
 )
 
 
@@ -128,7 +128,7 @@ COVID_19 = Disease(
         smoothness_factors=(1.0, 0.5, 0.25),  # transmission is steadier in some places and seasons than in others
     ),
     generation_time=Delay(5.75, 4.1),  # that of the two stages below
-    generation_doubt=(0.15, 0.0),
+    generation_uncertainty=(0.15, 0.0),
     incubation=Delay(5.5, 2.5),
     seroconversion=Delay(15.0, 6.0),
     reference_prevalence=3e-4,

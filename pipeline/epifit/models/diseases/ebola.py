@@ -30,7 +30,7 @@ _EBOLA = (
         occupancy_rate=(0.6, 0.5),
         admission_dispersion=(0.3, 0.6),
     )
-    .with_readings()
+    .with_measurements()
     .with_signal("cases", delay=Delay(15.0, 8.0))
     .with_signal("deaths", delay=Delay(19.0, 9.0), later_rate_sd=None)
     .with_signal("admissions", delay=Delay(15.0, 8.0))

@@ -5,7 +5,7 @@ from dataclasses import replace
 from epifit.models.diseases.base import LIMITED_COUNTERFACTUAL_DAYS, Disease, chain_priors
 from epifit.models.diseases.covid_19 import COVID_19
 from epifit.models.diseases.immunity import OF_INFLUENZA, OF_OMICRON, OF_OTHERS, Immunity
-from epifit.models.diseases.readings import readings
+from epifit.models.diseases.measurements import measurements
 from epifit.observation.signals import Delay
 
 Pair = tuple[float, float]
@@ -17,7 +17,7 @@ def renewal_preset(
     """Durations are a mean and SD in days; `priors` are a median and SD. The rest is as for COVID-19."""
     disease = (
         COVID_19.with_priors(occupancy_rate=priors["admission_rate"], **priors)
-        .with_readings()
+        .with_measurements()
         .with_signal("cases", delay=Delay(*case), first_wave_drift=None)
         .with_signal("deaths", delay=Delay(*death), later_rate_sd=None)
         .with_signal("admissions", delay=Delay(*admission))
@@ -26,7 +26,7 @@ def renewal_preset(
     return replace(
         disease,
         generation_time=Delay(*generation),
-        generation_doubt=(0.1, 0.0),
+        generation_uncertainty=(0.1, 0.0),
         incubation=Delay(*onset),
         renewal=True,
         forecasting=replace(disease.forecasting, weekly_return=0.2, drift_ahead=1.0),
@@ -78,7 +78,7 @@ INFLUENZA = _endemic(
     ),
     knots=7,
     immunity=OF_INFLUENZA,
-).with_readings(*readings(onset=Delay(1.6, 0.8), visit=Delay(4.0, 2.0), shedding=Delay(2.5, 2.0)))  # fmt: skip
+).with_measurements(*measurements(onset=Delay(1.6, 0.8), visit=Delay(4.0, 2.0), shedding=Delay(2.5, 2.0)))  # fmt: skip
 RSV = _endemic(
     renewal_preset(
         generation=(7.5, 2.5), onset=(4.5, 1.2), case=(7.0, 3.0), admission=(8.5, 3.0), death=(16.0, 8.0),
@@ -87,7 +87,7 @@ RSV = _endemic(
     ),
     knots=14,
     immunity=OF_INFLUENZA.with_priors(vaccine_against_infection=(0.6, 0.6), vaccine_against_severe=(0.75, 0.5)),
-).with_readings(*readings(onset=Delay(4.5, 1.2), visit=Delay(7.0, 3.0), shedding=Delay(4.0, 3.0)))  # fmt: skip
+).with_measurements(*measurements(onset=Delay(4.5, 1.2), visit=Delay(7.0, 3.0), shedding=Delay(4.0, 3.0)))  # fmt: skip
 OMICRON = _endemic(
     renewal_preset(
         generation=(3.0, 1.8), onset=(3.5, 2.0), case=(6.0, 3.0), admission=(8.0, 4.0), death=(18.0, 8.0),
@@ -96,7 +96,7 @@ OMICRON = _endemic(
     ),
     knots=7,
     immunity=OF_OMICRON,
-).with_readings(*readings(onset=Delay(3.5, 2.0), visit=Delay(6.0, 3.0)))  # fmt: skip
+).with_measurements(*measurements(onset=Delay(3.5, 2.0), visit=Delay(6.0, 3.0)))  # fmt: skip
 MEASLES = sporadic(
     renewal_preset(
         generation=(11.7, 3.0), onset=(11.0, 2.2), case=(14.0, 3.0), admission=(16.0, 4.0), death=(24.0, 8.0),

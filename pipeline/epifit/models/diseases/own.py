@@ -17,11 +17,14 @@ def from_file(own: OwnDisease) -> Disease:
     priors = {name: (one.median, one.sd) for name, one in (rates | {"R_ref": own.reproduction_number}).items()}
     disease = renewal_preset((generation.mean, generation.sd), onset, case, admission, death, stay, **priors)
     for name, delay in (("cases", own.case_delay), ("admissions", own.admission_delay), ("deaths", own.death_delay)):
-        disease = disease.with_signal(name, delay_doubt=delay.mean_uncertainty / delay.mean)
+        disease = disease.with_signal(name, delay_uncertainty=delay.mean_uncertainty / delay.mean)
     disease = sporadic(disease, (k.median, k.sd) if k else None)
     return replace(
         disease,
-        generation_doubt=(generation.mean_uncertainty / generation.mean, generation.sd_uncertainty / generation.sd),
+        generation_uncertainty=(
+            generation.mean_uncertainty / generation.mean,
+            generation.sd_uncertainty / generation.sd,
+        ),
         counterfactual_days=None if own.unchecked_spread_seen else disease.counterfactual_days,
     )
 
@@ -36,12 +39,15 @@ def as_file(name: str, disease: Disease) -> str:
         return f"{{ median = {one.median:g}, sd = {one.sd:g} }}"
 
     cases, admissions, deaths, beds = map(disease.signal, ("cases", "admissions", "deaths", "occupancy"))
-    doubt, k = disease.generation_doubt[0] * disease.generation_time.mean, disease.priors.get(OFFSPRING_DISPERSION)
+    uncertainty, k = (
+        disease.generation_uncertainty[0] * disease.generation_time.mean,
+        disease.priors.get(OFFSPRING_DISPERSION),
+    )
     return f"""# A disease of your own. These are the values of the preset {name}: change those that differ.
 name = "my {name}"
 
 ## Durations in days. The delays count from infection.
-generation_time = {days(disease.generation_time, f", mean_uncertainty = {doubt:.2g}")}
+generation_time = {days(disease.generation_time, f", mean_uncertainty = {uncertainty:.2g}")}
 incubation = {days(disease.incubation)}
 case_delay = {days(cases.delay)}
 admission_delay = {days(admissions.delay)}

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 # How long an error lasts, and how long a weekly rhythm does. benchmarks/last_day.py scores these on real series.
-_LASTING_DAYS, _RHYTHM_DAYS = 5.0, 35.0
+_ERROR_PERSISTENCE_DAYS, _RHYTHM_DAYS = 5.0, 35.0
 # A holiday's effect may be too gradual for the counts to show, so its SD is not learnt from them.
 _HOLIDAY_SD, _YEAR_END_SD = 0.33, 0.2
 _USUAL_RHYTHM_SD = 0.2  # what a first estimate of the weekday effects may be off by
@@ -33,7 +33,7 @@ class Event:
     lasts: bool = False
     sd: float = 0.4
     size: float = 0.0
-    # The plan may have seen a redefinition in the tests, or in daily readings, which also measure it.
+    # The plan may have seen a redefinition in the tests, or in daily measurements, which also measure it.
     seen_in: str = ""
     measured: float = 0.0  # `size` is what the fit adds to this
 
@@ -105,7 +105,7 @@ class Patterns:
             gaps, rhythm = np.abs(self._days[:, None] - self._days), self._rhythm(on_curve / (ends - starts))
             late = shapes((Event(one, one + 1, 1, sd=1.0) for one in range(len(ends))), on_curve)
             self._usual_rhythm = _USUAL_RHYTHM_SD**2 * self._by_report(rhythm)
-            self.lost = {"lasting": self._by_report(np.exp(-gaps / _LASTING_DAYS))}
+            self.lost = {"lasting": self._by_report(np.exp(-gaps / _ERROR_PERSISTENCE_DAYS))}
             self.moved = {"rhythm": self._by_report(rhythm * np.exp(-gaps / _RHYTHM_DAYS)), "late": late @ late.T}
 
     def _by_report(self, by_day: np.ndarray) -> np.ndarray:

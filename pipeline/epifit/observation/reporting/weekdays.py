@@ -5,7 +5,7 @@ import numpy as np
 from epifit.observation.reporting.errors import weekday_shares
 
 # An F statistic that chance exceeds about three times in a hundred.
-_LEAST_EVIDENCE = 2.5
+_MIN_EVIDENCE = 2.5
 
 
 def weekday_effects(ends: np.ndarray, lengths: np.ndarray, counts: np.ndarray) -> tuple[float, ...]:
@@ -30,7 +30,7 @@ def weekday_effects(ends: np.ndarray, lengths: np.ndarray, counts: np.ndarray) -
     if more == fewer or len(ends) - more < 2:
         return ()
     evidence = (without - left) / (more - fewer) / max(left / (len(ends) - more), 1e-12)
-    if evidence < _LEAST_EVIDENCE:
+    if evidence < _MIN_EVIDENCE:
         return ()
     effects = np.exp((1.0 - 1.0 / evidence) * (terms[:7] - terms[:7].mean()))
     return tuple((effects / effects.mean()).tolist())

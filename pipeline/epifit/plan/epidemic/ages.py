@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from epifit.core.campaign import MOST_COVERAGE, Campaign, as_curves
+from epifit.core.campaign import MAX_COVERAGE, Campaign, as_curves
 from epifit.models.diseases.immunity import Immunity
 from epifit.observation.ages import AgeDesign
 from epifit.settings.sections import OLDEST, Coverage
@@ -16,15 +16,17 @@ _YEARS = np.arange(OLDEST + 1)
 _IN_GROUP = (np.searchsorted(_FIRST_AGES, _YEARS, "right") - 1 == np.arange(len(_FIRST_AGES))[:, None]).astype(float)
 # With little priority for the old and with much: the rise, with each year of age, in the log of the pace of uptake.
 _PRIORITIES = (0.02, 0.075)
-_MOST_UPTAKE = 0.97
-_PERIOD_DAYS, _FEWEST_IN_PERIOD = 91, 30
+_MAX_UPTAKE = 0.97
+_PERIOD_DAYS, _MIN_IN_PERIOD = 91, 30
+_OLD_AGE, _MORTALITY_SHAPE = 85, 7  # a Weibull survival curve; uptake and risk stop rising at that age too
+_MIN_PERIOD_DAYS = 28
 
 
 def typical_people(median_age: float) -> np.ndarray:
     """Shares by year of age, in a steadily growing or shrinking population with that median."""
 
     def shares(growth: float) -> np.ndarray:
-        people = np.exp(-growth * _YEARS - (_YEARS / 85) ** 7)
+        people = np.exp(-growth * _YEARS - (_YEARS / _OLD_AGE) ** _MORTALITY_SHAPE)
         return people / people.sum()
 
     from scipy.optimize import brentq  # slow to import, and most fits never need it
@@ -40,7 +42,7 @@ def groups_of(people: np.ndarray, slope: float) -> tuple[np.ndarray, np.ndarray]
 
 def _by_priority(totals: np.ndarray, people: np.ndarray, pace: np.ndarray) -> np.ndarray:
     """Over (year of age, day): each age takes up doses at its own pace, until together they make the total."""
-    most, effort = max(_MOST_UPTAKE, min(totals.max() + 0.005, MOST_COVERAGE)), np.geomspace(1e-9, 1e3, 600)
+    most, effort = max(_MAX_UPTAKE, min(totals.max() + 0.005, MAX_COVERAGE)), np.geomspace(1e-9, 1e3, 600)
     reached = people @ (most * -np.expm1(-np.outer(pace, effort)))
     return most * -np.expm1(-np.outer(pace, np.interp(totals, np.append(0.0, reached), np.append(0.0, effort))))
 
@@ -71,7 +73,7 @@ def design_campaign(
         return None
     curves = []
     for priority in _PRIORITIES:
-        pace = np.exp(priority * np.minimum(_YEARS, 85)) * np.where(_YEARS < _ADULT, immunity.child_uptake, 1.0)
+        pace = np.exp(priority * np.minimum(_YEARS, _OLD_AGE)) * np.where(_YEARS < _ADULT, immunity.child_uptake, 1.0)
         vaccinated, fully = (
             _with_bands(
                 _by_priority(on_grid(coverage[0], name), people, pace),
@@ -80,7 +82,7 @@ def design_campaign(
             )
             for name in ("vaccinated", "fully_vaccinated")
         )
-        vaccinated = np.minimum(vaccinated, MOST_COVERAGE)
+        vaccinated = np.minimum(vaccinated, MAX_COVERAGE)
         fully, boosters = np.minimum(fully, vaccinated), np.zeros(fully.shape)
         for band in coverage[1:]:
             boosters[band.first_age : band.last_age + 1] = on_grid(band, "boosters")
@@ -108,7 +110,7 @@ def design_ages(
     merge = (home == np.unique(home)[:, None]).astype(float)
     counts = np.maximum(np.diff(ends.to_numpy(), axis=0), 0.0) @ merge.T
     edges = (ends.index - first_day).days.to_numpy() - delay
-    usable = (counts.sum(axis=1) >= _FEWEST_IN_PERIOD) & (edges[:-1] >= 0) & (np.diff(edges) >= 28)
+    usable = (counts.sum(axis=1) >= _MIN_IN_PERIOD) & (edges[:-1] >= 0) & (np.diff(edges) >= _MIN_PERIOD_DAYS)
     if len(merge) < 2 or not usable.any():
         return None
     membership = (merge @ bands * risks) @ _IN_GROUP.T / (_IN_GROUP @ risks)

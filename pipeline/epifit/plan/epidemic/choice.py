@@ -25,9 +25,9 @@ def why_whole(series: CaseSeries, form: str | None, signals: SignalChoice, premi
     if settings.model.strip().lower() != "auto" or settings.alpha != "auto" or settings.period == "day":
         return None
     if settings.coverage or settings.vaccinations or settings.variant:
-        return "doses or variants are given, and only this model keeps an account of immunity"
+        return "doses or variants are given, and only this model has an immunity model"
     # A whole epidemic needs the number of infections, so only the counts make one long.
-    spans = window_spans(totals.drop(columns=signals.readings).dropna(how="all"), premises.disease.timing)
+    spans = window_spans(totals.drop(columns=signals.measurements).dropna(how="all"), premises.disease.timing)
     if len(spans) == 1 or form not in ("flexible", "dated", "adaptive"):
         return None
     if form == "dated" and any(one.start > spans[0][1].date() for one in settings.intervention if spans[0][1]):

@@ -21,7 +21,7 @@ from epifit.observation.surveys import INFECTED_BEFORE
 from epifit.plan.epidemic.ages import LABELS, design_ages, design_campaign, groups_of
 from epifit.plan.given.premises import Premises
 from epifit.plan.local_share import design_local_share
-from epifit.plan.reading_design import reading_priors
+from epifit.plan.measurement_design import measurement_priors
 from epifit.plan.signal_choice import SignalChoice
 from epifit.plan.signal_design import design_surveys, spaced_knots
 from epifit.plan.specification import (
@@ -40,7 +40,7 @@ MODEL = WholeEpidemic()
 _FROM_ELSEWHERE = 0.01  # of infectiousness, as some really was
 # The scale of a week's change in weekly growth. An outbreak's first weeks, and its first response, are far rougher.
 _GROWTH_SD, _FIRST_WEEKS, _FIRST_WIDENING = 0.12, 12, 4.5
-_SEVERE_KNOT_DAYS, _DELAY_DOUBT = 14, 0.25
+_SEVERE_KNOT_DAYS, _DELAY_UNCERTAINTY = 14, 0.25
 # The days in which a variant's odds grow e-fold. The preset's dates are only typical, so its variants come in slowly.
 _GIVEN_WIDTH, _TYPICAL_WIDTH = 6.0, 10.0
 _FIXED_RATE_SD = 0.02
@@ -156,9 +156,10 @@ def design_epidemic(
         local_share=design_local_share(series, window, choice),
     )
 
-    known = disease.all_priors | reading_priors(series, window, disease) | disease.immunity.priors | of_variants
+    known = disease.all_priors | measurement_priors(series, window, disease) | disease.immunity.priors | of_variants
     known |= {
-        one.delay_name: replace(known[one.delay_name], sd=one.delay_doubt or _DELAY_DOUBT) for one in disease.signals
+        one.delay_name: replace(known[one.delay_name], sd=one.delay_uncertainty or _DELAY_UNCERTAINTY)
+        for one in disease.signals
     }
     sections = {
         name: {key: one for key, one in getattr(settings, name).items() if key in known or key not in elsewhere}

@@ -16,9 +16,9 @@ from epifit.settings.fit import FitSettings
 from epifit.wording import number, percent
 
 _COUNTS = ("cases", "deaths", "admissions")
-_SPREADING = 50.0  # infections a week: more than imports alone
+_SPMEASUREMENT = 50.0  # infections a week: more than imports alone
 # Years of spread. Many countries held the virus down for longer than the first, and hardly any for the second.
-_DOUBTFUL, _IMPLAUSIBLE = 1.0, 2.25
+_SUSPECT, _IMPLAUSIBLE = 1.0, 2.25
 _UNCHECKED = 0.8  # about the share infected where nothing holds it down for years
 
 
@@ -40,7 +40,7 @@ def _implied(design: Design) -> tuple[float, float]:
         new = (
             new * np.array(signal.undercount or 1.0) * (design.priors[UNDERCOUNT].median if signal.undercount else 1.0)
         )
-        infections, days = max(infections, new.sum()), max(days, lengths[7 * new >= _SPREADING * lengths].sum())
+        infections, days = max(infections, new.sum()), max(days, lengths[7 * new >= _SPMEASUREMENT * lengths].sum())
     return infections / design.context.population, days / 365.25
 
 
@@ -49,7 +49,7 @@ def _lowered(design: Design, factor: float) -> Design:
     names, priors, signals = design.signals.keys() & _COUNTS, dict(design.priors), dict(design.signals)
     for name in names:
         usual, rate = _rate_prior(design, name), signals[name].rate
-        # Each prior says something of the outbreak's size, so each must be wider than the doubt about that.
+        # Each prior says something of the outbreak's size, so each must be wider than the uncertainty about that.
         sd = math.hypot(usual.sd, math.sqrt(len(names)) * math.log(factor) / (2 * 1.645))
         prior = replace(usual, median=usual.median / math.sqrt(factor), sd=sd)
         signals[name] = replace(signals[name], rate=replace(rate, prior=prior))
@@ -62,7 +62,7 @@ def allowing_for_missed_deaths(design: Design, immunity: Immunity, settings: Fit
     if "deaths" not in design.signals or design.surveys:  # a survey settles it
         return design
     share, years = _implied(design)
-    if years < _DOUBTFUL or share >= min(immunity.least_yearly_infected * years, _UNCHECKED):
+    if years < _SUSPECT or share >= min(immunity.least_yearly_infected * years, _UNCHECKED):
         return design
     named = {*settings.priors, *settings.fixed} & {design.signals[name].rate.name for name in design.signals}
     stated = named or any(one.rate and one.name in _COUNTS for one in settings.signal)

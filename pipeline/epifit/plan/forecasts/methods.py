@@ -7,7 +7,7 @@ from pathlib import Path
 
 from epifit.calendar import WEEK
 from epifit.errors import InputError
-from epifit.ingest.inputs.pool import FEWEST_WEEKS, Pool
+from epifit.ingest.inputs.pool import MIN_WEEKS, Pool
 from epifit.models.diseases.registry import preset_for
 from epifit.plan.forecasts.trailing import MODEL, trailing_plan
 from epifit.plan.given.premises import Premises
@@ -24,7 +24,7 @@ from epifit.wording import listing
 
 ENSEMBLE, SINGLE = "ensemble", "single"
 _ASKED = "it was asked for"
-_FEWEST_OWN_WEEKS, _FEWEST_BORROWING, FEWEST_TO_PROJECT = 26, 3, 8
+_MIN_OWN_WEEKS, _MIN_BORROWING, MIN_TO_PROJECT = 26, 3, 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,15 +55,15 @@ class ForecastPlan:
         """That the ensemble needs of each region, and of all together."""
         # A US hub's many regions rise and fall as ILINet's did, so that a few weeks of their own will do.
         if self.series.publication.follows_ilinet and not pool.history.illness.empty:
-            return _FEWEST_BORROWING, _FEWEST_BORROWING
+            return _MIN_BORROWING, _MIN_BORROWING
         will_do = self.for_fit or (self.is_a_northern_season and not pool.history.illness.empty)
-        return (FEWEST_TO_PROJECT, FEWEST_TO_PROJECT) if will_do else (_FEWEST_OWN_WEEKS, FEWEST_WEEKS)
+        return (MIN_TO_PROJECT, MIN_TO_PROJECT) if will_do else (_MIN_OWN_WEEKS, MIN_WEEKS)
 
     @cached_property
     def is_a_northern_season(self) -> bool:
         """Whether ILINet's past seasons can stand in for its own: it has some weeks, and they centre on that winter."""
         totals = self.signals_of(self.series).totals(self.series)
-        if totals.empty or totals.index[-1] - totals.index[0] < (FEWEST_TO_PROJECT - 1) * WEEK:
+        if totals.empty or totals.index[-1] - totals.index[0] < (MIN_TO_PROJECT - 1) * WEEK:
             return False
         return is_northern(self.series, totals.iloc[:, 0].dropna(), self.premises)
 
@@ -160,7 +160,7 @@ def plan_forecasts(
                     series.known_population()
                 if not ((pool := pool or read_pool()).has_past_seasons or plan.is_a_northern_season):
                     plan = plan.without_ensemble(
-                        f"there are under {FEWEST_WEEKS} weeks of counts to learn from, and no {FEWEST_TO_PROJECT} "
+                        f"there are under {MIN_WEEKS} weeks of counts to learn from, and no {MIN_TO_PROJECT} "
                         "weeks of a northern winter"
                     )
             plans[series.region] = plan
@@ -174,7 +174,7 @@ def plan_projection(series: CaseSeries, premises: Premises) -> ForecastPlan | No
     if premises.objective != "counts" or not premises.disease.forecasting.ensemble:
         return None
     if (
-        series.last_date - series.counts.index[0] < (FEWEST_TO_PROJECT - 1) * WEEK
+        series.last_date - series.counts.index[0] < (MIN_TO_PROJECT - 1) * WEEK
         and not series.publication.follows_ilinet
     ):
         return None

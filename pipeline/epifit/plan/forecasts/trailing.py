@@ -33,9 +33,9 @@ def _for_forecast(settings: FitSettings, disease: Disease, choice: SignalChoice)
     changes: dict[str, object] = {"fixed": held | settings.fixed, "start": None, "no_sample": False, "period": "week"}
     stated = settings.delays.death_mean or any(one.name == "deaths" and one.delay for one in settings.signal)
     if "deaths" in choice.signals and not stated:
-        (factor, doubt), usual = disease.forecasting.death_delay, disease.signal("deaths").delay
+        (factor, uncertainty), usual = disease.forecasting.death_delay, disease.signal("deaths").delay
         mean = factor * usual.mean
-        delay = Gamma(mean=mean, sd=factor * usual.sd, mean_uncertainty=doubt * mean * (len(choice.signals) > 1))
+        delay = Gamma(mean=mean, sd=factor * usual.sd, mean_uncertainty=uncertainty * mean * (len(choice.signals) > 1))
         changes["signal"] = [*settings.signal, SignalSettings(name="deaths", delay=delay)]
     return settings.model_copy(update=changes)
 

@@ -26,21 +26,21 @@ def _drift_with_room(disease: Disease, window: Window, settings: FitSettings) ->
     return max(float(min(room, 1.0)) * (cases.first_wave_drift or 0.0), cases.drift)
 
 
-def with_first_wave_doubts(disease: Disease, window: Window, context: Context, settings: FitSettings) -> Disease:
+def with_first_wave_priors(disease: Disease, window: Window, context: Context, settings: FitSettings) -> Disease:
     """`disease` itself for any other fit."""
-    doubts, alpha = disease.first_wave, context.alpha
-    if not (doubts and alpha and alpha.form in RESPONSE_FORMS and context.has_counterfactual):
+    wider, alpha = disease.first_wave, context.alpha
+    if not (wider and alpha and alpha.form in RESPONSE_FORMS and context.has_counterfactual):
         return disease
-    disease, named = replace(disease, two_stages=doubts.stages), {*settings.priors, *settings.fixed}
+    disease, named = replace(disease, two_stages=wider.stages), {*settings.priors, *settings.fixed}
     if "half_saturation" not in named:
-        disease = disease.with_priors(half_saturation=doubts.half_saturation)
+        disease = disease.with_priors(half_saturation=wider.half_saturation)
     # Alone, deaths show no lag. Without them, ascertainment is all that sets the outbreak's size.
     if "deaths" not in window.weeks or len(window.weeks) == 1:
         return disease
     declared = {(one.name, key) for one in settings.signal for key in one.model_dump(exclude_none=True)}
     if not (settings.delays.death_mean or "death_delay" in named or ("deaths", "delay") in declared):
-        disease = disease.with_signal("deaths", delay_doubt=doubts.death_delay_sd)
+        disease = disease.with_signal("deaths", delay_uncertainty=wider.death_delay_sd)
     if "cases" in window.weeks and "ascertainment" not in named and ("cases", "rate") not in declared:
         disease = disease.with_signal("cases", first_wave_drift=_drift_with_room(disease, window, settings))
-        disease = disease.with_priors(ascertainment=doubts.ascertainment)
+        disease = disease.with_priors(ascertainment=wider.ascertainment)
     return disease

@@ -14,7 +14,7 @@ from epifit.series import CaseSeries
 _LARGEST_COUNTRY = 1.5e9
 _BUSY = 20  # counts a report, from which a repeat is no chance
 _COPIED_RUN = 5
-_FEWEST_DAYS = 42
+_MIN_DAYS = 42
 _AVERAGED_CORRELATION = -0.3  # of second differences a week apart: a 7-day mean has -0.5, and raw counts 0 or more
 _LOGS = (1.5, 10.0)  # the range of log10 of a concentration in the usual units
 
@@ -22,14 +22,14 @@ _LOGS = (1.5, 10.0)  # the range of log10 of a concentration in the usual units
 def _of_new_counts(name: str, totals: pd.Series) -> Iterator[str]:
     new = totals.diff().iloc[1:]
     busy = new[new >= _BUSY]
-    if len(busy) >= _FEWEST_DAYS / 2 and busy.nunique() > 2 and (busy.diff() == 0).mean() > 0.8:
+    if len(busy) >= _MIN_DAYS / 2 and busy.nunique() > 2 and (busy.diff() == 0).mean() > 0.8:
         yield f"The new {name} stay the same for days on end. If each is a whole week's count, keep one row a week."
         return
     runs = pd.concat([new.shift(-step) for step in range(_COPIED_RUN)], axis=1).dropna()
     runs = runs[(runs.min(axis=1) >= _BUSY) & (runs.nunique(axis=1) == _COPIED_RUN)]
     if len(again := runs.index[runs.duplicated()]):
         yield f"From {again[0]:%Y-%m-%d}, the new {name} repeat an earlier run of reports exactly. Check for a paste."
-    if len(busy) >= _FEWEST_DAYS and (np.diff(busy.index) == DAY).mean() > 0.9:
+    if len(busy) >= _MIN_DAYS and (np.diff(busy.index) == DAY).mean() > 0.9:
         bends = np.sqrt(busy).diff().diff().dropna()
         if 0 < bends.var() < 1.5 and bends.autocorr(7) < _AVERAGED_CORRELATION:  # 1.5 is a Poisson count's
             yield f"The {name} look like 7-day averages, which lag and make a fit too sure. Raw counts are better."

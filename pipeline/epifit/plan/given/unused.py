@@ -72,7 +72,7 @@ def unused_by_fit(plan: Plan, settings: FitSettings) -> list[Decision]:
         return as_decisions(dict.fromkeys(unread, "the paper objective is the study's own"))
     found = unused_by_designs(plan.series, plan.premises, [window.design for window in plan.windows])
     if not (epidemic := plan.windows[-1].design.immunity):
-        why = f"only {WHOLE_EPIDEMIC} keeps an account of immunity; leave out --model, --alpha and --period"
+        why = f"only {WHOLE_EPIDEMIC} has an immunity model; leave out --model, --alpha and --period"
         found |= {name: why for name in ("vaccinations", "variant") if name in names}
     else:
         found |= (

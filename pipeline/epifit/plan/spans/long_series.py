@@ -10,8 +10,8 @@ from epifit.models.diseases.base import Timing
 Span = tuple[pd.Timestamp | None, pd.Timestamp | None]
 
 
-def for_readings(timing: Timing) -> Timing:
-    """With no counts. A reading says less than a count and says it later, so it needs longer windows and overlaps."""
+def for_measurements(timing: Timing) -> Timing:
+    """With no counts. A measurement says less than a count and says it later, so its windows are longer."""
     weeks = ("window_weeks", "overlap_weeks", "longest_window_weeks")
     return replace(timing, **{name: 2 * getattr(timing, name) for name in weeks})
 

@@ -15,6 +15,8 @@ _SEVERAL_SEASONS = 450 * DAY
 _SHORTEST = 12 * WEEK  # until then, the new season is fitted as the end of the last one
 _SHORTEST_MANDATORY = 6 * WEEK
 _ADVICE = "--since chooses another start."
+_MIDWINTER_DAY = 15  # of the year, in the north
+_SOUTHERN_LEAN = 0.1  # counts must lean this far toward July to be taken as southern, since most data are northern
 
 
 def is_northern(series: CaseSeries, totals: pd.Series, premises: Premises) -> bool:
@@ -22,11 +24,14 @@ def is_northern(series: CaseSeries, totals: pd.Series, premises: Premises) -> bo
     if series.publication.northern:
         return True
     if season := premises.settings.season:
-        return bool(np.cos(2 * np.pi * (season.peak_day - 15) / 365.25) >= 0)
+        return bool(np.cos(2 * np.pi * (season.peak_day - _MIDWINTER_DAY) / 365.25) >= 0)
     # The last whole years, so that no month counts more often than another.
     years = max((totals.index[-1] - totals.index[0]) // (365 * DAY), 1)
     new = totals.diff().clip(lower=0)[totals.index[-1] - years * 365 * DAY :].dropna()
-    return bool(new @ np.cos(2 * np.pi * (new.index.day_of_year.to_numpy() - 15) / 365.25) >= -0.1 * new.sum())
+    return bool(
+        new @ np.cos(2 * np.pi * (new.index.day_of_year.to_numpy() - _MIDWINTER_DAY) / 365.25)
+        >= -_SOUTHERN_LEAN * new.sum()
+    )
 
 
 def was_cut_to_season(series: CaseSeries) -> bool:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 _GROWTH, _POISSON_SDS = 2.0, 3.0
+_SUSTAINED = 0.8  # the next week must hold this share of the count, or it was a cluster or a backlog
 
 
 def take_off(reported: pd.Series, fewest: float) -> pd.Timestamp | None:
@@ -22,5 +23,5 @@ def take_off(reported: pd.Series, fewest: float) -> pd.Timestamp | None:
     days_before = pd.Series(np.arange(len(daily)) - 7.0, daily.index)
     usual = 7.0 * (daily.shift(7) - daily.iloc[0]) / days_before.where(days_before >= 6)
     needed = np.maximum(_GROWTH * usual + _POISSON_SDS * np.sqrt(usual), fewest)
-    grown = (week >= needed) & ~(following < 0.8 * week)
+    grown = (week >= needed) & ~(following < _SUSTAINED * week)
     return grown.idxmax() if grown.any() else None

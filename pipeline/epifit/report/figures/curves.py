@@ -166,7 +166,7 @@ def transmission_chart(record: FitRecord, table: pd.DataFrame | None = None) -> 
     hidden = "growth_rate" if record.latest.problem.context.alpha_is_behaviour else "alpha"
     if hidden == "alpha":  # before the first reports' infections, the curve is only carried backward
         first, *others = record.opening.density.observed
-        showing = [first, *(one for one in others if one.design.reading)]
+        showing = [first, *(one for one in others if one.design.measurement)]
         first_day = int(max(min(one.starts[0] - one.design.lag.mean for one in showing), 0))
     names = [name for name in table if f"{name}_lower" in table and name != hidden]
     panels = {name: _transmission_panel(table[first_day:], name) for name in names}

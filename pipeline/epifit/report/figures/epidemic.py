@@ -13,7 +13,7 @@ from epifit.solve import immunity
 
 def immunity_chart(window: WindowFit) -> Chart:
     if not (whole := window.epidemic):
-        raise InputError("Only a whole epidemic keeps an account of immunity. Fit with --model whole-epidemic.")
+        raise InputError("Only a whole epidemic has an immunity model. Fit with --model whole-epidemic.")
     replay, shares = Replay(window, 300), Scale(0.0, 1.0, "percent")
     wanted = immunity.BY_INFECTION, immunity.BY_VACCINE, immunity.EVER_INFECTED
     curves, dates = whole.fitted_epidemic(replay.values).curves(wanted), replay.dates()

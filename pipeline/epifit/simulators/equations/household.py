@@ -14,7 +14,7 @@ ROUTES = ("contact", "fomite", "surface", "air")
 # Columns of the result, after the dose by each route.
 INFECTED_AT, ONSET, SERIAL = range(4, 7)
 COLUMNS = 7
-_MOST_STAINS = 4096  # a touch reaches a later one with a chance under 1e-30
+_MAX_STAINS = 4096  # a touch reaches a later one with a chance under 1e-30
 _FACE_2, _FACE_1, _TALK, _SURFACE_1, _SURFACE_2, _FOMITE_1, _FOMITE_2, _COUGH, _SNEEZE = range(9)
 _CHECK, _CONTACT, _WASH_1, _WASH_2, _CLEAN = range(9, 14)
 
@@ -129,7 +129,7 @@ def _realise(h: Household, rng: np.random.Generator, rates: np.ndarray, stains: 
             small = h.talk_small_ml if event == _TALK else h.cough_small_ml if event == _COUGH else h.sneeze_small_ml
             large = h.talk_large_ml if event == _TALK else h.cough_large_ml if event == _COUGH else h.sneeze_large_ml
             air, on_surfaces = air + small * load / h.room_m3, on_surfaces + large * load
-            if stain_count < _MOST_STAINS:
+            if stain_count < _MAX_STAINS:
                 stains[stain_count, 0], stains[stain_count, 1] = large * load, now
                 stain_count += 1
         elif event in (_SURFACE_1, _SURFACE_2):
@@ -165,7 +165,7 @@ def _realise(h: Household, rng: np.random.Generator, rates: np.ndarray, stains: 
 @kernel
 def realisations(h: Household, count: int, rng: np.random.Generator) -> np.ndarray:
     """A row of `COLUMNS` each. INFECTED_AT and SERIAL are NaN where there was no infection."""
-    out, rates, stains = np.zeros((count, COLUMNS)), np.empty(_CLEAN + 1), np.empty((_MOST_STAINS, 2))
+    out, rates, stains = np.zeros((count, COLUMNS)), np.empty(_CLEAN + 1), np.empty((_MAX_STAINS, 2))
     for row in out:
         row[INFECTED_AT] = np.nan
         _realise(h, rng, rates, stains, row)

@@ -28,12 +28,12 @@ def _run(regions: list[CaseSeries], settings: Settings, progress: Progress) -> F
     )
 
 
-def _doubts(findings: Findings, hindsight: Hindsight) -> list[str]:
+def _cautions(findings: Findings, hindsight: Hindsight) -> list[str]:
     tests = findings.cooperativity_table()
     states = findings.state_table()
     lives = findings.lives_table().iloc[0]
     unreported = states[states["deaths over N"] > 0.25]["region"]
-    doubts = [
+    cautions = [
         f"Cooperativity is supported in {tests['cooperative'].sum()} of {len(tests)} countries "
         f"({', '.join(tests['region'][tests['cooperative']]) or 'none'}). n sits on its lower bound in "
         f"{tests['n on that bound'].sum()} countries and {states['n on its lower bound'].sum()} states; there the "
@@ -47,11 +47,11 @@ def _doubts(findings: Findings, hindsight: Hindsight) -> list[str]:
     ]
     if not (deaths := hindsight.table.query("quantity == 'US deaths'")).empty:
         last = deaths.sort_values("by").iloc[-1]
-        doubts.append(
+        cautions.append(
             f"As fitted, the model has {people(last['model'])} US deaths by {day(last['by'])}, "
             f"{last['ratio']:.1f} times the {people(last['reported'])} that were reported."
         )
-    return doubts + hindsight.missing
+    return cautions + hindsight.missing
 
 
 def _sections(findings: Findings, hindsight: Hindsight) -> list[Section]:
@@ -160,5 +160,5 @@ def reproduce(settings: Settings, progress: Progress) -> Reproduction:
     )
     paper = 'Dai and Locasale, "Cooperative virus propagation in COVID-19 transmission", medRxiv 2020'
     return write_reproduction(
-        "cooperative", paper, claims, _sections(findings, hindsight), _doubts(findings, hindsight), settings, credit
+        "cooperative", paper, claims, _sections(findings, hindsight), _cautions(findings, hindsight), settings, credit
     )

@@ -20,9 +20,11 @@ FORCING_KNOTS = (-28.0, -22, -15, -9, -5, -3, -2, -1, 0, 1, 2, 3, 4, 6, 9, 13, 1
 _PANDEMIC = pd.Timestamp("2020-03-01"), pd.Timestamp("2022-07-31")
 _WINTER, _MOSTLY = slice(LEAD + 12, LEAD + 30), 0.7
 _PEAK_SD, _USUAL_PEAK_SD = 0.45, 1.0  # in logs: from season to season, and about the preset's
-_MOST_PEAKS = 3.0  # a season that is higher than so many typical peaks shows that the scale was wrong
+_MAX_PEAKS = 3.0  # a season that is higher than so many typical peaks shows that the scale was wrong
 _PEAK_MEMORY = 0.6  # the weight of a season beside the next, since reporting changes
 _REGION_MEMORY = 0.8  # the part of a region's log rate, relative to the others', that lasts
+_REGIONAL_VARIANCE = 0.01  # of a region's log report, which does not average out among few regions
+_HOLIDAY_DAYS = (-1, 15)  # from Christmas to a week's last day
 
 
 def _filled(values: np.ndarray) -> np.ndarray:
@@ -83,7 +85,11 @@ class Season:
     def mean_variance(self) -> np.ndarray:
         """Of log `mean`, by chance."""
         by_counts = np.nansum((self._shares * self.levels) ** 2 / (self.counts + 1), axis=1)
-        return by_counts / (self.mean + FLOOR) ** 2 + 0.01 * (self._shares**2).sum(axis=1) + self._quiet_variance
+        return (
+            by_counts / (self.mean + FLOOR) ** 2
+            + _REGIONAL_VARIANCE * (self._shares**2).sum(axis=1)
+            + self._quiet_variance
+        )
 
     @cached_property
     def own_variance(self) -> np.ndarray:
@@ -95,7 +101,7 @@ class Season:
     def holidays(self) -> np.ndarray:
         """The weeks of Christmas and the New Year, whose reports differ from year to year."""
         after = days_from_christmas(self.weeks)
-        return (after >= -1) & (after <= 15)
+        return (after >= _HOLIDAY_DAYS[0]) & (after <= _HOLIDAY_DAYS[1])
 
     @cached_property
     def forcing_basis(self) -> np.ndarray:
@@ -119,7 +125,7 @@ class Seasons:
     past: list[Season]  # those whose winter was reported
     current: Season
     peaks: np.ndarray  # each region's typical peak, in the panel's counts
-    peak_sd: float  # the doubt in their common log
+    peak_sd: float  # the uncertainty in their common log
 
 
 def seasons_of(panel: Panel, calendar: SeasonCalendar, year: int) -> Seasons:
@@ -131,7 +137,7 @@ def seasons_of(panel: Panel, calendar: SeasonCalendar, year: int) -> Seasons:
     precisions = np.append(memory / _PEAK_SD**2, _USUAL_PEAK_SD**-2)
     peak = np.exp(np.average(np.log([*(np.nanmax(one.mean) for one in past), panel.usual_peak]), weights=precisions))
     so_far = _cut(panel, calendar, year, ones, learning=False).incidence.max()
-    peak = max(peak, so_far / _MOST_PEAKS)
+    peak = max(peak, so_far / _MAX_PEAKS)
     own, everyone = 0 * ones, 0 * ones
     for weight, one in zip(memory, past, strict=True):
         both = ~np.isnan(one.departures)

@@ -32,7 +32,7 @@ _BY_AGE = {
 }
 _EARLIEST = pd.Timestamp("2020-12-01")  # no mass campaign began before this
 _US_COMPLETING = 0.9
-_MOST_PER_PERSON = 1.5  # commuters and visitors take some small places past 1
+_MAX_PER_PERSON = 1.5  # commuters and visitors take some small places past 1
 _OWN_FILE = "Give its doses with --vaccinations FILE."
 
 
@@ -100,7 +100,7 @@ def owid_coverage(series: CaseSeries, options: DataOptions) -> list[Coverage]:
         raise InputError(f"Our World in Data has no vaccinations for {series.name}. {_OWN_FILE}{naming}")
     location, reports = rows["location"].iloc[0], rows[DOSES] / population
     known = ages_of(place, options) if place and series.source not in SOURCES else None
-    if (known and not is_all_of(known, series)) or reports[[FIRST, FULL]].max(axis=None) > _MOST_PER_PERSON:
+    if (known and not is_all_of(known, series)) or reports[[FIRST, FULL]].max(axis=None) > _MAX_PER_PERSON:
         raise InputError(
             f"{series.name} has {population:,.0f} people here, which is not the population of {location}, so that "
             f"place's vaccinations do not apply. Correct the population. Otherwise: {_OWN_FILE}"

@@ -17,8 +17,8 @@ from epifit.settings.data import DataOptions
 from epifit.settings.sections import Coverage
 from epifit.wording import day, percent
 
-_MOST_PER_PERSON = 1.3  # an old census can put a band well past 100%, but not this far
-_FEWEST_PER_PERSON = 0.01
+_MAX_PER_PERSON = 1.3  # an old census can put a band well past 100%, but not this far
+_MIN_PER_PERSON = 0.01
 
 
 @lru_cache(maxsize=2)
@@ -72,7 +72,7 @@ def _check(reports: pd.DataFrame, whose: str, people: str) -> None:
                 "If each row is a whole season, add a row of zeros at the start of each."
             )
         ends[name] = given.nlargest(2).iloc[-1] if len(given) > 4 else given.max()  # one spike is repaired
-        if name != BOOSTERS and ends[name] > _MOST_PER_PERSON:
+        if name != BOOSTERS and ends[name] > _MAX_PER_PERSON:
             raise InputError(
                 f"{HEADERS[name]}{whose} reaches {ends[name]:.0%} of {people}. Check the population, and that the "
                 "column counts people and not doses."
@@ -140,7 +140,7 @@ def _campaigns(doses: Doses, series: CaseSeries, ages: np.ndarray | None) -> tup
             "unknown age, write their age as unknown."
         )
     whole.notes[:0] = doses.notes
-    if 0 < (reached := whole.daily[FIRST].iloc[-1]) < _FEWEST_PER_PERSON:
+    if 0 < (reached := whole.daily[FIRST].iloc[-1]) < _MIN_PER_PERSON:
         whole.notes.append(f"Only {percent(reached)} of people are ever vaccinated. Check the file's units.")
     return whole, {band: one for band, one in found.items() if band != NO_AGE}
 

@@ -3,7 +3,7 @@
 from epifit.errors import InputError
 from epifit.ingest.tables import headers, labels
 from epifit.ingest.tables.columns.dates import holds_dates
-from epifit.ingest.tables.messages import AS_READINGS, flag, quoted
+from epifit.ingest.tables.messages import AS_MEASUREMENTS, flag, quoted
 from epifit.ingest.tables.sheets.cells import Table
 from epifit.ingest.tables.sheets.numbers import rough_number
 from epifit.series import folded
@@ -30,7 +30,7 @@ def no_counts(table: Table, numeric: list[int], regional: list[int]) -> InputErr
     rates = [name for name in names if labels.is_rate(name)]
     advice = [
         f"None of its columns ({', '.join(filter(None, table.header[:30]))}) is known as cases, deaths or admissions.",
-        f"Rates and percentages ({quoted(rates[:5])}) cannot be fitted as counts. {AS_READINGS}" if rates else "",
+        f"Rates and percentages ({quoted(rates[:5])}) cannot be fitted as counts. {AS_MEASUREMENTS}" if rates else "",
         "Name them, as in --column cases=HEADER for totals or --column new_cases=HEADER for counts per report.",
         count_offers(table, numeric),
     ]

@@ -43,7 +43,7 @@ def _offer(table: Table, measure: Measure, subject: str, series: pd.Series) -> s
 
 
 def without_rivals(measure: Measure, table: Table, dates: np.ndarray, regions: pd.Series, notes: list[str]) -> Measure:
-    """The column to read. Rivals that hold the same series are no trouble; others draw a question or a warning."""
+    """The column to read. Rivals that hold the same series need no choice; others draw a question or a warning."""
     if measure.rivals and measure.count is None:
         read, other = (table.header[one.column] for one in (measure, measure.rivals[0]))
         fix = f"To change that, name the column, as in {flag('column', 'new_cases', other)}"

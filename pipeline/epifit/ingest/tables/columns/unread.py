@@ -8,7 +8,7 @@ from epifit.ingest.tables.columns.layout import holds_text
 from epifit.ingest.tables.sheets.cells import Table
 from epifit.series import WarningNote
 
-_MOST_NAMED, _MOST_CATEGORIES = 40, 12
+_MAX_NAMED, _MAX_CATEGORIES = 40, 12
 _IDLE = (
     headers.is_bookkeeping,
     headers.is_identifier,
@@ -36,7 +36,7 @@ def _could_matter(header: str, cells: list[str], of_people: bool) -> bool:
     if len({*cells}) < 2 or headers.region_rank(header) is not None or any(test(header) for test in _IDLE):
         return False
     if holds_text(cells) or labels.are_flags(cells):
-        return len({*cells}) <= _MOST_CATEGORIES and not labels.are_measures(cells)
+        return len({*cells}) <= _MAX_CATEGORIES and not labels.are_measures(cells)
     return not (of_people or holds_dates(header, cells))
 
 
@@ -46,8 +46,8 @@ def unread_notes(table: Table, names: Sequence[str], of_people: bool) -> list[st
     telling = [name for name in names if _could_matter(name, columns.get(name, []), of_people)]
     return [
         kind(
-            f"These columns were not read: {', '.join(some[:_MOST_NAMED])}"
-            + f" and {len(some) - _MOST_NAMED} more" * (len(some) > _MOST_NAMED)
+            f"These columns were not read: {', '.join(some[:_MAX_NAMED])}"
+            + f" and {len(some) - _MAX_NAMED} more" * (len(some) > _MAX_NAMED)
             + "."
         )
         for kind, some in ((str, [name for name in names if name not in telling]), (WarningNote, telling))

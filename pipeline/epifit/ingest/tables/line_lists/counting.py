@@ -94,7 +94,7 @@ def _undated(table: Table, events: Events, names: pd.Categorical, notes: list[st
     return found
 
 
-def _doubt_counts(table: Table, roles: Roles, read: list[int], notes: list[str]) -> None:
+def _warn_of_count_columns(table: Table, roles: Roles, read: list[int], notes: list[str]) -> None:
     """A table of counts that is read as a list gives small totals that look plausible."""
     if counts := [
         one for one in possible_counts(table, roles) if one not in read or says_count(table.header[one], roles)
@@ -132,7 +132,7 @@ def counted_rows(table: Table, sheet: Sheet, settings: DataOptions, roles: Roles
         pd.DataFrame({"region": names, "date": days, "subject": subject})[~np.isnat(days)]
         for subject, days in enumerate(dated.days.values())
     )
-    _doubt_counts(table, roles, dated.read, notes)
+    _warn_of_count_columns(table, roles, dated.read, notes)
     counts = events.groupby(["region", "date", "subject"], observed=True).size().unstack(fill_value=0)
     counts = counts.reset_index().astype({"region": str})
     if len(names.categories) > 1 and place is not None:

@@ -8,7 +8,7 @@ import pandas as pd
 from epifit.ingest.tables.line_lists.columns import NO_DAY
 from epifit.ingest.tables.messages import listed
 from epifit.models.diseases.registry import preset_for
-from epifit.observation.delay_fit import FEWEST_PAIRS, LONGEST_DAYS, USUAL_MEAN, DelayData, fit_families
+from epifit.observation.delay_fit import LONGEST_DAYS, MIN_PAIRS, USUAL_MEAN, DelayData, fit_families
 from epifit.priors import Prior
 from epifit.publication import FittedDelay, Onset
 from epifit.series import WarningNote
@@ -66,7 +66,7 @@ def possible_days(people: People, rows: pd.Index, notes: list[str]) -> People:
 
 
 def _fitted(data: DelayData, usual: Prior) -> FittedDelay | None:
-    if data.delays.sum() < FEWEST_PAIRS:
+    if data.delays.sum() < MIN_PAIRS:
         return None
     found, _ = fit_families(data, _DRAWS, np.random.default_rng(0), usual)
     figures = np.median(found.mean), np.median(found.sd), np.log(found.mean).std()

@@ -17,7 +17,7 @@ from epifit.publication import Onset
 from epifit.series import IMPORTED, WarningNote
 from epifit.settings.data import DataOptions
 
-_FEWEST_FOR_ALL_DEAD = 10  # in a shorter list, every case may well have died
+_MIN_FOR_ALL_DEAD = 10  # in a shorter list, every case may well have died
 
 
 class Events(NamedTuple):
@@ -93,7 +93,7 @@ def dated_events(columns: ListColumns, name: str, settings: DataOptions, roles: 
             raise no_effect(f"--values {settings.values}", "a line list's rows are events, and not people present")
     elif [date.date] == columns.death:
         subject, why = "deaths", "by that header"
-    elif "deaths" in days and len(table) >= _FEWEST_FOR_ALL_DEAD and not np.isnat(days["deaths"]).any():
+    elif "deaths" in days and len(table) >= _MIN_FOR_ALL_DEAD and not np.isnat(days["deaths"]).any():
         subject, why = "deaths", "since everyone in it died; --values cases overrides it"
     elif "deaths" not in days and labels.subject_mentioned(name) == "deaths":
         subject, why = "deaths", "by its name; --values cases overrides it"

@@ -19,7 +19,7 @@ from epifit.ingest.tables.roles import Roles
 from epifit.ingest.tables.sheets.cells import read_table
 from epifit.ingest.tables.sheets.containers import opened
 from epifit.ingest.tables.sheets.header_row import find_header
-from epifit.observation.delay_fit import FEWEST_PAIRS, DelayData
+from epifit.observation.delay_fit import MIN_PAIRS, DelayData
 from epifit.series import folded
 from epifit.settings.data import DataOptions
 
@@ -54,9 +54,9 @@ class DatedList:
             notes += [f"{rows.sum()} row(s) {what}, and were left out: {listed(self.rows[rows])}."] * bool(rows.any())
         kept = ~np.isnat(self.days[first]) & ~wrong & ~unreadable
         seen, followed = ~np.isnan(delays[kept]), days_between(self.days[first], self.last_day)[kept]
-        if seen.sum() < FEWEST_PAIRS:
+        if seen.sum() < MIN_PAIRS:
             raise InputError(
-                f"{seen.sum()} row(s) have {first!r} and then {second!r}, and a fit needs {FEWEST_PAIRS}. Check that "
+                f"{seen.sum()} row(s) have {first!r} and then {second!r}, and a fit needs {MIN_PAIRS}. Check that "
                 "--from is the earlier event."
             )
         happened = None if second == self.entry or seen.all() else self.died.get(second, wrong)[kept]

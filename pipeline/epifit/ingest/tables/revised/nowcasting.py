@@ -9,7 +9,7 @@ import pandas as pd
 from epifit.calendar import DAY, WEEK
 from epifit.errors import InputError
 from epifit.ingest.catalogue import Catalogue
-from epifit.ingest.releases.revisions import MOST_RELEASES, WEEKS_COMPARED, learn_revisions, recent_counts
+from epifit.ingest.releases.revisions import MAX_RELEASES, WEEKS_COMPARED, learn_revisions, recent_counts
 from epifit.ingest.tables import headers
 from epifit.ingest.tables.observations import Observations
 from epifit.ingest.tables.rows.strata import series_keys, with_strata
@@ -49,7 +49,7 @@ def _reach(rows: pd.DataFrame, period: pd.Timedelta) -> pd.Series:
 def _like_the_newest(reach: pd.Series) -> pd.Series:
     """Of several releases in one week, that which came about as long after its last date as the newest did."""
     lags = reach.index.to_series() - reach
-    return reach[(lags - lags.iloc[-1]).abs().groupby(reach).idxmin().to_numpy()][-MOST_RELEASES:]
+    return reach[(lags - lags.iloc[-1]).abs().groupby(reach).idxmin().to_numpy()][-MAX_RELEASES:]
 
 
 def with_revisions(catalogue: Catalogue, found: Observations, counting: Counting) -> Catalogue:

@@ -11,7 +11,7 @@ from epifit.settings.ages import ALL_AGES, Band, age_band
 from epifit.settings.data import DataOptions
 from epifit.settings.sections import OLDEST
 
-_FEWEST_YEARS = 40  # fewer plain numbers are codes for groups, and not years of age
+_MIN_YEARS = 40  # fewer plain numbers are codes for groups, and not years of age
 # Of the total. Some are of unknown age, but bands that are far from it count something else.
 _LEAST, _MOST = 0.5, 1.05
 
@@ -35,7 +35,7 @@ def _bands(long: pd.DataFrame, table: Table, column: int) -> dict[int, Band]:
     named, plain = headers.names_ages(table.header[column]), all(labels[code].isdecimal() for code in bands)
     # Under another header, only bands that run from birth to an open end are plainly ages.
     lifelong = any(first == 0 for first, _ in bands.values()) and any(last == OLDEST for _, last in bands.values())
-    if not (named and len(bands) >= _FEWEST_YEARS if plain else named or lifelong):
+    if not (named and len(bands) >= _MIN_YEARS if plain else named or lifelong):
         return {}
     kept = _tiling({*bands.values()})
     return {code: band for code, band in bands.items() if band in kept} if len(kept) > 1 else {}

@@ -8,7 +8,7 @@ from epifit.ingest.tables import headers, labels
 from epifit.ingest.tables.columns.layout import Layout
 from epifit.ingest.tables.columns.offers import count_offers
 from epifit.ingest.tables.filters import choices
-from epifit.ingest.tables.messages import AS_READINGS, flag, quoted
+from epifit.ingest.tables.messages import AS_MEASUREMENTS, flag, quoted
 from epifit.ingest.tables.roles import Roles
 from epifit.ingest.tables.rows.subjects import RowSubjects
 from epifit.ingest.tables.sheets.cells import Table
@@ -17,7 +17,7 @@ from epifit.observation.signals import needs_a_kind
 from epifit.series import WarningNote
 from epifit.settings.data import DataOptions
 
-_NEEDS_COUNTS = f"They cannot be fitted as counts of people. {AS_READINGS}"
+_NEEDS_COUNTS = f"They cannot be fitted as counts of people. {AS_MEASUREMENTS}"
 
 
 class NeedsKind(InputError):

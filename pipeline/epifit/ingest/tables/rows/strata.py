@@ -18,7 +18,7 @@ from epifit.ingest.tables.sheets.dates import parse_dates
 from epifit.series import WarningNote, folded
 from epifit.settings.data import DataOptions
 
-_MOST_CODES, _MOST_BREAKDOWNS = 120, 12
+_MAX_CODES, _MAX_BREAKDOWNS = 120, 12
 
 
 def series_keys(long: pd.DataFrame) -> list[str | int]:
@@ -48,7 +48,7 @@ def _could_be_stratum(table: Table, column: int, dates: int) -> bool:
     if _is_known(table.header[column]) or holds_text(texts) or holds_dates(table.header[column], texts):
         return True
     worded = not all(re.fullmatch(r"[\d.,]+", text) for text in texts)
-    return distinct <= _MOST_CODES and (worded or len(table) / distinct >= dates / 2)
+    return distinct <= _MAX_CODES and (worded or len(table) / distinct >= dates / 2)
 
 
 def with_strata(long: pd.DataFrame, table: Table, spare: list[int]) -> pd.DataFrame:
@@ -104,7 +104,7 @@ def check_breakdowns(long: pd.DataFrame, table: Table, spare: list[int]) -> None
     """Refuse a stratum that lists the same people twice, as by sex and then by age, where a column says which."""
     unknown = [one for one in _strata(long) if headers.region_rank(table.header[one]) is None]
     for column in (one for one in spare if unknown and holds_text(table.sample[one])):
-        if not 1 < len({*table.sample[column]}) <= _MOST_BREAKDOWNS or headers.names_parts(table.header[column]):
+        if not 1 < len({*table.sample[column]}) <= _MAX_BREAKDOWNS or headers.names_parts(table.header[column]):
             continue
         kinds = pd.Series(table.texts(column)[0][long["place"]], long.index)
         if not any(
@@ -274,9 +274,9 @@ def collapsed(
             _check_adds_up(long, table, column, settings)
             notes.append(f"The rows were added up over {header!r}.")
             if total is not None:
-                doubt = f"{names[total]!r} in {header!r} is close to the sum of the others, and was added to them."
+                text = f"{names[total]!r} in {header!r} is close to the sum of the others, and was added to them."
                 notes.append(
-                    WarningNote(f"{doubt} If it is their subtotal, give {flag('where', header, names[total])}.")
+                    WarningNote(f"{text} If it is their subtotal, give {flag('where', header, names[total])}.")
                 )
         # A band that others replace must not keep its last total beside theirs.
         replaced = not (total is not None and sure) and _overlapping_ages(long, table, column)

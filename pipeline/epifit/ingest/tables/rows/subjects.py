@@ -41,7 +41,7 @@ def _common_subject(layout: Layout, table: Table, name: str, notes: list[str]) -
     return subject
 
 
-def _doubt_subject(layout: Layout, table: Table, notes: list[str]) -> None:
+def _warn_of_other_subject(layout: Layout, table: Table, notes: list[str]) -> None:
     """A lone column may be named as cases, where the rows' metric says deaths."""
     count = layout.measures[0].count
     for column in layout.labels if count and len(layout.measures) == 1 else ():
@@ -79,7 +79,7 @@ def row_subjects(
 ) -> RowSubjects:
     alike = np.zeros(len(table), int)
     if all(measure.count for measure in layout.measures):
-        _doubt_subject(layout, table, notes)
+        _warn_of_other_subject(layout, table, notes)
         return RowSubjects(alike, [])
     if layout.kind is None and settings.values:
         return RowSubjects(alike, [roles.given(settings.values)])

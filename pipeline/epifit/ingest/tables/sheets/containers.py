@@ -134,9 +134,9 @@ def _text_sheet(path: Path, name: str, encoding: str | None, stack: ExitStack) -
         file.seek(0)
         return Sheet(name, _records(file.read().lstrip("\ufeff")), decimal=".", is_text=True, guessed_encoding=guessed)
     file.seek(0)
-    head = list(islice(iter(lambda: file.readline(limits.MOST_LINE + 1), ""), 200))
-    if max(map(len, head), default=0) > limits.MOST_LINE:
-        raise InputError(f"A line is longer than the limit of {limits.MOST_LINE:,} characters. Is this a table?")
+    head = list(islice(iter(lambda: file.readline(limits.MAX_LINE + 1), ""), 200))
+    if max(map(len, head), default=0) > limits.MAX_LINE:
+        raise InputError(f"A line is longer than the limit of {limits.MAX_LINE:,} characters. Is this a table?")
     start = "".join(head[:3]).lstrip("\ufeff \r\n")
     if not start:
         raise InputError("It is empty.")

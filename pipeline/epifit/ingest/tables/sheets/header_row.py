@@ -13,7 +13,7 @@ from epifit.ingest.tables.sheets.dates import is_date, numbered_week, week_numbe
 from epifit.series import folded
 
 Rows = Sequence[Sequence[str]]
-_FEWEST_WEEK_COLUMNS = 3
+_MIN_WEEK_COLUMNS = 3
 NO_DATES = (
     "No rows with dates were found. Dates need a day, a month and a year; name their column with --column date=HEADER. "
     "For numbered weeks, give --column year=HEADER --column week=HEADER."
@@ -95,7 +95,7 @@ def _above_weeks(rows: Rows, index: int) -> Header | None:
         for column, cell in enumerate(row)
         if (number := week_number(cell)) and (cell[0] in "Ww" or headers.names_week_numbers(re.sub(r"\d", " ", cell)))
     }
-    if len({*weeks.values()}) < _FEWEST_WEEK_COLUMNS:
+    if len({*weeks.values()}) < _MIN_WEEK_COLUMNS:
         return None
     titles = " ".join(cell for one in rows[:index] for cell in one)
     if not (year := re.search(r"(?<!\d)(?:19|20)\d\d(?!\d)", titles)):

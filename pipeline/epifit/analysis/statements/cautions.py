@@ -1,4 +1,4 @@
-"""The reasons to doubt a result that fits and forecasts share."""
+"""The cautions that fits and forecasts share."""
 
 import math
 from collections.abc import Sequence

@@ -8,9 +8,9 @@ import pandas as pd
 from epifit.models.diseases.base import Disease
 from epifit.models.seeding import INDEX_SEED
 from epifit.observation.aggregation import Spans
-from epifit.observation.design import NoiseModel, ReadingDesign, SignalDesign
-from epifit.observation.readings.noise import ConcentrationNoise, RateNoise, ShareNoise
-from epifit.observation.readings.values import lowest_level, one_patient, rounding_step, within
+from epifit.observation.design import MeasurementDesign, NoiseModel, SignalDesign
+from epifit.observation.measurements.noise import ConcentrationNoise, RateNoise, ShareNoise
+from epifit.observation.measurements.values import lowest_level, one_patient, rounding_step, within
 from epifit.observation.reporting.errors import ReportingDesign
 from epifit.observation.signals import PER, Signal
 from epifit.plan.window import Window
@@ -25,7 +25,7 @@ _SAMPLING_DAYS = 14.0  # weather, the sewer and the laboratory put samples off t
 
 
 def _unit(series: CaseSeries, window: Window, disease: Disease) -> float:
-    """The infections a day at which a reading's own part equals its scale."""
+    """The infections a day at which a measurement's own part equals its scale."""
     if window.sized:
         return _REFERENCE_INCIDENCE * series.known_population()
     return INDEX_SEED / disease.generation_time.mean
@@ -40,7 +40,7 @@ def _usual_infections(window: Window, disease: Disease, spans: Spans) -> float:
     return float((counts.counts[shared].sum() + 0.5) / days / signal.rate.median)
 
 
-def reading_priors(series: CaseSeries, window: Window, disease: Disease) -> dict[str, Prior]:
+def measurement_priors(series: CaseSeries, window: Window, disease: Disease) -> dict[str, Prior]:
     """Wide priors for scales and backgrounds, centred on the data, whose unit no preset can know."""
     priors = {}
     for name, spans in window.weeks.items():
@@ -106,13 +106,13 @@ def _dilutions(series: CaseSeries, signal: Signal, spans: Spans) -> tuple[float,
     return tuple(np.where(np.abs(np.log(dilutions)) <= np.log(_WIDEST_FLOW), dilutions, 1.0).tolist())
 
 
-def as_reading(
+def as_measurement(
     design: SignalDesign, signal: Signal, series: CaseSeries, window: Window, disease: Disease
 ) -> SignalDesign:
     spans, unit = window.weeks[signal.name], _unit(series, window, disease)
     if signal.kind != "concentration":
         noise, basis = _among_patients(series, signal, spans)
-        return replace(design, noise=noise, reading=ReadingDesign(unit, basis, signal.background_name))
+        return replace(design, noise=noise, measurement=MeasurementDesign(unit, basis, signal.background_name))
     (limits, basis), dilutions = _limits(series, signal, spans), _dilutions(series, signal, spans)
     basis += ", and each sample's flow" if dilutions else ", and no flow"
     shedding = signal.shedding and (signal.shedding.mean, signal.shedding.sd)
@@ -120,6 +120,6 @@ def as_reading(
         design,
         counts=tuple(np.where(spans.counts < limits, 0.0, spans.counts).tolist()),
         noise=ConcentrationNoise(tuple(limits.tolist())),
-        reading=ReadingDesign(unit, basis, shedding=shedding, dilutions=dilutions),
+        measurement=MeasurementDesign(unit, basis, shedding=shedding, dilutions=dilutions),
         reporting=design.reporting and ReportingDesign(sampling_days=_SAMPLING_DAYS),  # it has no holidays
     )

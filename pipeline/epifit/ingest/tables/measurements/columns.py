@@ -1,4 +1,4 @@
-"""Which columns hold readings, and which go with them."""
+"""Which columns hold measurements, and which go with them."""
 
 import re
 from dataclasses import dataclass, field
@@ -12,7 +12,7 @@ from epifit.ingest.tables.messages import flag, no_effect, quoted
 from epifit.ingest.tables.roles import Roles
 from epifit.ingest.tables.sheets.cells import Table
 from epifit.ingest.tables.sheets.numbers import lenient_numbers
-from epifit.models.diseases.readings import KINDS
+from epifit.models.diseases.measurements import KINDS
 from epifit.models.diseases.registry import preset_name
 from epifit.observation.signals import COMPANIONS, has_fractions
 from epifit.series import folded
@@ -41,7 +41,7 @@ _DISEASE_WORDS = {"influenza": {"influenza", "flu"}, "rsv": {"rsv"}, "covid": {"
 
 
 @dataclass(frozen=True)
-class ReadingColumn:
+class MeasurementColumn:
     name: str
     kind: str
     column: int | None  # None where --values says that all the table's numbers are this
@@ -117,7 +117,7 @@ def _best(table: Table, name: str, columns: list[int], settings: DataOptions, no
     return best
 
 
-def _with_companions(found: ReadingColumn, table: Table, roles: Roles, settings: DataOptions) -> ReadingColumn:
+def _with_companions(found: MeasurementColumn, table: Table, roles: Roles, settings: DataOptions) -> MeasurementColumn:
     declared = next((one for one in settings.signal if one.name == found.name), None)
     for part in COMPANIONS[found.kind]:
         role, given = f"{found.name}_{part}", getattr(declared, part, None)
@@ -132,24 +132,24 @@ def _with_companions(found: ReadingColumn, table: Table, roles: Roles, settings:
     return found
 
 
-def asked_for(table: Table, roles: Roles, settings: DataOptions) -> list[ReadingColumn]:
+def asked_for(table: Table, roles: Roles, settings: DataOptions) -> list[MeasurementColumn]:
     """By --column or --values, or by a [[signal]] and a header of the same name."""
     found, declared = [], {one.name for one in settings.signal}
-    for name, kind in roles.readings.items():
+    for name, kind in roles.measurements.items():
         same = [one for one, header in enumerate(table.header) if name in declared and folded(header) == folded(name)]
         if name in roles.mapping or same:
             column = table.column(roles.mapping[name], f"--column {name}") if name in roles.mapping else same[0]
-            found.append(ReadingColumn(name, kind, column, table.header[column], True))
+            found.append(MeasurementColumn(name, kind, column, table.header[column], True))
         elif settings.values == name:
-            return [ReadingColumn(name, kind, None, "", True)]
+            return [MeasurementColumn(name, kind, None, "", True)]
     return found
 
 
 def _recognised(
-    table: Table, file_name: str, given: list[ReadingColumn], roles: Roles, settings: DataOptions, notes: list[str]
-) -> list[ReadingColumn]:
+    table: Table, file_name: str, given: list[MeasurementColumn], roles: Roles, settings: DataOptions, notes: list[str]
+) -> list[MeasurementColumn]:
     taken = {one.column for one in given} | {table.column(header, "--column") for header in roles.mapping.values()}
-    own_counts = {folded(one.name) for one in settings.signal if one.name not in roles.readings}
+    own_counts = {folded(one.name) for one in settings.signal if one.name not in roles.measurements}
     by_name: dict[str, list[int]] = {}
     for column, header in enumerate(table.header):
         if column not in taken and not own_counts & {folded(header), headers.without_qualifiers(header)[0]}:
@@ -157,25 +157,25 @@ def _recognised(
     by_rows = None if given or roles.names_counts or settings.values else _named_by_rows(table, file_name, roles)
     found = []
     for usual, kind in KINDS.items():
-        if roles.readings.get(usual) != kind or any(one.kind == kind for one in given):
+        if roles.measurements.get(usual) != kind or any(one.kind == kind for one in given):
             continue
-        declared = [one.name for one in settings.signal if roles.readings.get(one.name) == kind]
+        declared = [one.name for one in settings.signal if roles.measurements.get(one.name) == kind]
         name = declared[0] if len(declared) == 1 else usual
         if usual in by_name:
             column = _best(table, name, by_name[usual], settings, notes)
-            found.append(ReadingColumn(name, kind, column, table.header[column], name in declared))
+            found.append(MeasurementColumn(name, kind, column, table.header[column], name in declared))
         elif by_rows and by_rows[0] == usual:
-            found.append(ReadingColumn(name, kind, by_rows[1], by_rows[2], name in declared))
+            found.append(MeasurementColumn(name, kind, by_rows[1], by_rows[2], name in declared))
     return found
 
 
-def reading_columns(
+def measurement_columns(
     table: Table, file_name: str, roles: Roles, settings: DataOptions, notes: list[str]
-) -> list[ReadingColumn]:
+) -> list[MeasurementColumn]:
     found = asked_for(table, roles, settings)
     if all(one.column is not None for one in found):
         found += _recognised(table, file_name, found, roles, settings, notes)
-    for name, kind in roles.readings.items():
+    for name, kind in roles.measurements.items():
         for role in (f"{name}_{part}" for part in COMPANIONS[kind] if name not in (one.name for one in found)):
             if role in roles.mapping:
                 raise no_effect(f"--column {role}", f"no column holds the {name}", f"Give --column {name}=HEADER too")

@@ -1,4 +1,4 @@
-"""Cells of readings: fractions, per cent signs, and values that are only known to be below a limit."""
+"""Cells of measurements: fractions, per cent signs, and values that are only known to be below a limit."""
 
 import re
 
@@ -22,12 +22,14 @@ def _parsed(texts: pd.Series, kind: str, wanted: str | None, implied: str | None
     if kind == "share" and not wanted:  # it has no thousands
         wanted = "," if bare.str.contains(r"\d,\d").any() else "."
     found = parse_numbers([bare], wanted, implied, notes)[0]
-    # A mark that hides a small count says nothing of a reading.
+    # A mark that hides a small count says nothing of a measurement.
     values = np.where(found.suppressed, np.nan, found.values)
     return Numbers(values, found.unreadable | found.suppressed, (below | undetected) & ~np.isnan(values))
 
 
-def parse_readings(cells: pd.Series, kind: str, wanted: str | None, implied: str | None, notes: list[str]) -> Numbers:
+def parse_measurements(
+    cells: pd.Series, kind: str, wanted: str | None, implied: str | None, notes: list[str]
+) -> Numbers:
     """Those below a limit are `suppressed`, and their value is that limit, or 0 if the cell does not give it."""
     if pd.api.types.is_numeric_dtype(cells):
         return parse_numbers([cells], wanted, implied, notes)[0]

@@ -1,4 +1,4 @@
-"""How shares, rates and concentrations scatter. A reading of 0 says only that the value was below some limit."""
+"""How shares, rates and concentrations scatter. A measurement of 0 says only that the value was below some limit."""
 
 from abc import abstractmethod
 from dataclasses import dataclass, replace
@@ -7,7 +7,7 @@ from typing import Literal, Self
 import numpy as np
 from scipy.special import log_ndtr
 
-from epifit.observation.noise import LEAST_VARIANCE, Noise, Slopes
+from epifit.observation.noise import MIN_VARIANCE, Noise, Slopes
 
 _LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
 # On the root scale, these shares of one patient bring a small count close to normal, as in Anscombe's transform.
@@ -22,19 +22,19 @@ def _by_report(values: tuple[float, ...] | np.ndarray, like: np.ndarray) -> np.n
 
 
 def _with_rest(rows: np.ndarray, log_scales: np.ndarray) -> np.ndarray:
-    """`log_scales` are over those that a reading could have at the least, so that their sum is never negative."""
+    """`log_scales` are over those that a measurement could have at the least, so that their sum is never negative."""
     return np.vstack([rows, np.sqrt(2.0 * log_scales + 1.0)])
 
 
 @dataclass(frozen=True)
 class _AmongPatients(Noise):
-    """Some of the patients had the illness. Chance, further scatter and rounding add up on a root scale.
+    """Some of the patients had the illness. Chance, overdispersion and rounding add up on a root scale.
 
-    There a reading is normal, with the variance (patient + (dispersion² + least_dispersion²) × relative) / 4 + step's.
+    There a value is normal, with the variance (patient + (dispersion² + least_dispersion²) × relative) / 4 + step's.
     """
 
-    patients: tuple[float, ...]  # what one patient adds to each reading: 1 / n for a share of n
-    step: float = 0.0  # to which readings are rounded
+    patients: tuple[float, ...]  # what one patient adds to each measurement: 1 / n for a share of n
+    step: float = 0.0  # to which measurements are rounded
     least_dispersion: float = 0.05
 
     @abstractmethod
@@ -50,7 +50,7 @@ class _AmongPatients(Noise):
     def _slope_of_chance(self, values: np.ndarray) -> np.ndarray | float:
         return 1.0
 
-    def _of_reading(self, values: np.ndarray, patients: np.ndarray) -> np.ndarray:
+    def _of_measurement(self, values: np.ndarray, patients: np.ndarray) -> np.ndarray:
         return self._root(self._padded(values, patients, _ADDED_TO_COUNT))
 
     def _padded(self, values: np.ndarray, patients: np.ndarray, added: float) -> np.ndarray:
@@ -64,19 +64,19 @@ class _AmongPatients(Noise):
     def _standardised(
         self, reports: np.ndarray, means: np.ndarray, dispersion: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each reading in SDs, or for a 0 the most that it could have been; that SD; and the root scale's slope."""
+        """Each measurement in SDs, or for a 0 the most that it could have been; that SD; and the root scale's slope."""
         patients, reports = _by_report(self.patients, means), reports[:, None]
         values = np.where(reports > 0, reports, np.maximum(self.step, patients) / 2)
         slopes = self._slope(values, patients)
         centre, variance = self._centre_and_variance(means, dispersion)
         sds = np.sqrt(variance + (reports > 0) * (self.step * slopes) ** 2 / 12)
-        return (self._of_reading(values, patients) - centre) / sds, sds, slopes
+        return (self._of_measurement(values, patients) - centre) / sds, sds, slopes
 
     def _slope(self, values: np.ndarray, patients: np.ndarray) -> np.ndarray:
         return 0.5 / np.sqrt(self._by_chance(self._padded(values, patients, _ADDED_TO_COUNT)))
 
     def log_probability(self, reports: np.ndarray, means: np.ndarray, dispersion: np.ndarray) -> np.ndarray:
-        """A density, but for a reading of 0."""
+        """A density, but for a measurement of 0."""
         errors, sds, slopes = self._standardised(reports, means, dispersion)
         found = np.log(slopes / sds) - 0.5 * errors**2 - _LOG_ROOT_2PI
         found[reports == 0] = log_ndtr(errors[reports == 0])
@@ -185,7 +185,7 @@ class ConcentrationNoise(Noise):
     kind: Literal["concentration"] = "concentration"
 
     def _scale(self, dispersion: np.ndarray) -> np.ndarray:
-        return np.sqrt(np.maximum(dispersion**2 + self.least_dispersion**2, LEAST_VARIANCE))
+        return np.sqrt(np.maximum(dispersion**2 + self.least_dispersion**2, MIN_VARIANCE))
 
     def _errors(self, reports: np.ndarray, means: np.ndarray, dispersion: np.ndarray) -> np.ndarray:
         logs = np.log(np.where(reports > 0, reports, self.limits))

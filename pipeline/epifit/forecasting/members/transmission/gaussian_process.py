@@ -1,6 +1,7 @@
-"""How α wanders through a season, as the covariance that it gives to log incidence over all weeks.
+"""The Gaussian process that a season's log incidence follows, given its immunity.
 
-Given the immunity, which the reports all but fix, log incidence is then a Gaussian process.
+Weekly growth is white noise plus an AR(1) process, and log incidence is its running sum. Matrices are over (week,
+week), for all the `WEEKS` of a season. Rasmussen and Williams, Gaussian Processes for Machine Learning, chapter 2.
 """
 
 from typing import NamedTuple
@@ -13,32 +14,44 @@ from epifit.models.season import FLOOR, crowding, depletion, immune_before
 
 _LAGS = np.abs(np.subtract.outer(*[np.arange(WEEKS)] * 2))
 SUMMING = np.tri(WEEKS)  # from each week's growth to log incidence
-_MOST_LASTING, _UNKNOWN_LEVEL = 0.97, 25.0
-_USUAL_WEEKS = 8.0  # the weight of past seasons' restlessness, beside that of this one
-_DEGREES = 6  # a whole path is now and then far more restless than usual, as in a second wave
+# These are our choices.
+_MAX_PERSISTENCE = 0.97  # of an AR(1) process, from week to week
+_SEASON_PERSISTENCE = 0.98  # of the part of growth that a season starts with
+_MAX_MIXING = 0.9
+_LEVEL_VARIANCE = 25.0  # of the first log incidence, so wide that only the reports set it
+_PRIOR_WEIGHT_WEEKS = 8.0  # the weight of past seasons' innovation variance, beside that of this season
+_DEGREES = 6  # of Student's t: now and then a whole path varies far more than usual, as in a second wave
 
 
 def _growth_covariance(drift: float, persistence: float, jump: float) -> np.ndarray:
-    return drift**2 * min(persistence, _MOST_LASTING) ** _LAGS + jump**2 * np.eye(WEEKS)
+    """Cov(g_s, g_t) = drift² persistence^|s - t| + jump² [s = t]."""
+    return drift**2 * min(persistence, _MAX_PERSISTENCE) ** _LAGS + jump**2 * np.eye(WEEKS)
 
 
 class Shared(NamedTuple):
-    """Of all regions together. The defaults are the centres of broad priors. SDs are of a week's growth, or in logs."""
+    """Hyperparameters that all regions share: the SDs of weekly growth and of reports, on the log scale.
 
-    scatter: float = 0.03  # of a week's reports, beyond chance
-    holiday_scatter: float = 0.1
-    jump: float = 0.05  # lasts one week
-    drift: float = 0.1
-    persistence: float = 0.6  # the share of the drift that lasts to the next week
-    start: float = 0.08  # lasts the season: the immunity that it began with, and the strain
+    The defaults are the medians of broad priors, from which `priors.learn_priors` starts.
+    """
+
+    overdispersion: float = 0.03  # the SD of a week's log reports, beyond Poisson noise
+    holiday_overdispersion: float = 0.1
+    jump: float = 0.05  # white noise in growth
+    drift: float = 0.1  # the stationary SD of its AR(1) part
+    persistence: float = 0.6  # that part's coefficient
+    start: float = 0.08  # persists through the season: the immunity that it began with, and the strain
     waning: float = 0.03  # the share of immunity that is lost each week, mostly as one strain follows another
 
     def covariance(self) -> np.ndarray:
-        growth = _growth_covariance(self.drift, self.persistence, self.jump) + self.start**2 * 0.98**_LAGS
-        return SUMMING @ growth @ SUMMING.T + _UNKNOWN_LEVEL
+        """The prior covariance of the regions' mean log incidence."""
+        growth = (
+            _growth_covariance(self.drift, self.persistence, self.jump) + self.start**2 * _SEASON_PERSISTENCE**_LAGS
+        )
+        return SUMMING @ growth @ SUMMING.T + _LEVEL_VARIANCE
 
     def noise(self, season: Season) -> np.ndarray:
-        return self.scatter**2 + season.holidays * self.holiday_scatter**2 + season.mean_variance
+        """The variance of each week's log report about that incidence, over (week,)."""
+        return self.overdispersion**2 + season.holidays * self.holiday_overdispersion**2 + season.mean_variance
 
     def undepleted(self, season: Season, susceptible: np.ndarray, generations: float) -> np.ndarray:
         """Log incidence with the effect of immunity taken out, over (week, each of `susceptible`)."""
@@ -47,14 +60,20 @@ class Shared(NamedTuple):
 
 
 def regressors(season: Season, own: bool) -> np.ndarray:
-    """Of each week's growth: the forcing common to all sources, what this source adds to it, and saturation."""
+    """The design matrix of weekly growth, over (week, effect).
+
+    Its columns are the seasonal forcing that all sources share, what this source adds to that, and saturation.
+    """
     return np.column_stack([season.forcing_basis, own * season.forcing_basis, crowding(season.incidence_before)])
 
 
 class Regional(NamedTuple):
-    """Of a region's departure from the others, likewise."""
+    """Hyperparameters of a region's log departure from the mean of all: d_t = (1 - mixing) d_(t-1) + growth_t.
 
-    scatter: float = 0.08
+    The first four mean what those of `Shared` do. `reporting_drift` is the SD of a slow change in its reporting.
+    """
+
+    overdispersion: float = 0.08
     jump: float = 0.08
     drift: float = 0.08
     persistence: float = 0.6
@@ -63,15 +82,17 @@ class Regional(NamedTuple):
 
     @property
     def kept(self) -> float:
-        return 1 - min(self.mixing, 0.9)
+        return 1 - min(self.mixing, _MAX_MIXING)
 
     def summing(self) -> np.ndarray:
+        """The matrix from each week's growth to the departure."""
         return np.tril(self.kept**_LAGS)
 
     def covariance(self) -> np.ndarray:
+        """The prior covariance of the departure."""
         summing, growth = self.summing(), _growth_covariance(self.drift, self.persistence, self.jump)
         seeding = np.outer(summing[:, 0], summing[:, 0])
-        return summing @ growth @ summing.T + seeding + self.reporting_drift**2 * _MOST_LASTING**_LAGS
+        return summing @ growth @ summing.T + seeding + self.reporting_drift**2 * _MAX_PERSISTENCE**_LAGS
 
 
 class Conditioned:
@@ -90,11 +111,11 @@ class Conditioned:
     def errors(self, likelihoods: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """About that mean, over (week, draw), for draws with these log-likelihoods.
 
-        As in a Student's t process, they are larger in a season that has been restless so far. They come in opposite
+        As in a Student's t process, they are larger in a season that has been volatile so far. They come in opposite
         pairs, which steadies the medians.
         """
         weeks, draws, pairs = len(self.covariance), len(likelihoods), (len(likelihoods) + 1) // 2
-        restless = np.sqrt((_USUAL_WEEKS - 2 * likelihoods.mean()) / (_USUAL_WEEKS + self._seen.sum()))
+        scale = np.sqrt((_PRIOR_WEIGHT_WEEKS - 2 * likelihoods.mean()) / (_PRIOR_WEIGHT_WEEKS + self._seen.sum()))
         errors = rng.standard_normal((weeks, pairs)) * np.sqrt((_DEGREES - 1) / rng.chisquare(_DEGREES, pairs))
         paired = np.stack([errors, -errors], axis=2).reshape(weeks, -1)[:, :draws]
-        return restless * np.linalg.cholesky(self.covariance + 1e-9 * np.eye(weeks)) @ paired
+        return scale * np.linalg.cholesky(self.covariance + 1e-9 * np.eye(weeks)) @ paired

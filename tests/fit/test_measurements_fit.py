@@ -93,7 +93,7 @@ def test_a_forecast_is_in_the_signals_own_units(disease, names):
     assert list(made.paths) == names and lower < later < upper < 3 * later and (paths % 1).any()
 
 
-def test_a_reading_beside_daily_cases_does_not_make_a_smooth_wave_look_like_reporting_errors():
+def test_a_measurement_beside_daily_cases_does_not_make_a_smooth_wave_look_like_reporting_errors():
     rng, days = np.random.default_rng(0), pd.date_range("2023-02-01", periods=182)
     wave = pd.Series(np.exp(4 * np.sin(np.pi * np.arange(182) / 230) - 4), days)
     visits = (0.05 * wave.rolling(7).mean()[6::7] * rng.lognormal(0, 0.05, 26)).round(4)
@@ -112,7 +112,7 @@ def test_beside_counts_the_size_is_known_and_rests_on_the_counts():
     assert design.signals["wastewater"].rate.prior.sd >= 3
 
 
-def test_a_whole_epidemic_fits_readings_beside_counts_but_not_alone():
+def test_a_whole_epidemic_fits_measurements_beside_counts_but_not_alone():
     series = simulated("deaths", "wastewater", days=280, population=5e6)
     plan = plan_of(series, disease="covid-19")
     assert plan.model == "whole-epidemic" and "wastewater" in plan.windows[-1].design.signals

@@ -1,4 +1,4 @@
-"""From a table's columns of readings to one value for each region and date, in a series' own units."""
+"""From a table's columns of measurements to one value for each region and date, in a series' own units."""
 
 import re
 from dataclasses import replace
@@ -13,16 +13,16 @@ from epifit.ingest.tables.assembly import wanted_rows
 from epifit.ingest.tables.columns.dates import holds_dates
 from epifit.ingest.tables.columns.unread import unread_names
 from epifit.ingest.tables.filters import choices
+from epifit.ingest.tables.measurements.cells import parse_measurements
+from epifit.ingest.tables.measurements.columns import MeasurementColumn, words
+from epifit.ingest.tables.measurements.repairs import below_by_flag, in_one_unit, per_report
 from epifit.ingest.tables.messages import listed, no_effect
 from epifit.ingest.tables.observations import Observations, observations
-from epifit.ingest.tables.readings.cells import parse_readings
-from epifit.ingest.tables.readings.columns import ReadingColumn, words
-from epifit.ingest.tables.readings.repairs import below_by_flag, in_one_unit, per_report
 from epifit.ingest.tables.roles import Roles
 from epifit.ingest.tables.rows import strata
 from epifit.ingest.tables.sheets.cells import Table
 from epifit.ingest.tables.sheets.containers import Sheet
-from epifit.observation.readings.values import usual_gap
+from epifit.observation.measurements.values import usual_gap
 from epifit.observation.signals import PER
 from epifit.publication import Publication
 from epifit.series import WarningNote
@@ -33,9 +33,9 @@ _PER_WORDS = {"hundred": 100.0, "thousand": 1e3, "million": 1e6}
 
 
 def _one_of_each_stratum(
-    long: pd.DataFrame, reading: ReadingColumn, found: Observations, notes: list[str]
+    long: pd.DataFrame, measurement: MeasurementColumn, found: Observations, notes: list[str]
 ) -> pd.DataFrame:
-    """The latest release, and the rows that are labelled as the total. Readings of parts cannot make up the whole's."""
+    """The latest release, and the rows labelled as the total. Shares or rates of parts cannot be added up."""
     table = found.table
     long = strata.with_strata(long, table, found.spare)
     for column in [name for name in long if isinstance(name, int)]:
@@ -44,7 +44,7 @@ def _one_of_each_stratum(
         table.used.add(column)
         if headers.names_releases(header):
             long = strata.latest_release(long, table, column, notes)
-        elif reading.kind == "concentration" and (headers.names_assays(header) or holds_dates(header, names)):
+        elif measurement.kind == "concentration" and (headers.names_assays(header) or holds_dates(header, names)):
             notes.append(f"Rows that share a date differ in {header!r}, and were taken as the same sample.")
             long = long.drop(columns=column)
         elif len(totals) == 1:
@@ -59,19 +59,19 @@ def _one_of_each_stratum(
 
 
 def _one_a_day(
-    long: pd.DataFrame, reading: ReadingColumn, table: Table, rule: str | None, notes: list[str]
+    long: pd.DataFrame, measurement: MeasurementColumn, table: Table, rule: str | None, notes: list[str]
 ) -> pd.DataFrame:
     if not (repeated := long.duplicated(_KEYS, keep=False)).any():
         return long
     if rule == "sum":
-        raise InputError(f"A {reading.kind} cannot be added up. Give --duplicates first or last, or leave it out.")
+        raise InputError(f"A {measurement.kind} cannot be added up. Give --duplicates first or last, or leave it out.")
     days, rows = [long[key] for key in _KEYS], listed(table.cells.index[long["place"][repeated]])
     if rule or (long["value"].groupby(days, observed=True).nunique() == 1).all():
-        notes.append(f"Of the {reading.name} that repeat a date, the {rule or 'first'} was kept: rows {rows}.")
+        notes.append(f"Of the {measurement.name} that repeat a date, the {rule or 'first'} was kept: rows {rows}.")
         return long.sort_values("place").drop_duplicates(_KEYS, keep=rule or "first")
-    if reading.kind != "concentration":
+    if measurement.kind != "concentration":
         raise InputError(
-            f"Rows {rows} give different {reading.name} for the same dates. Give --duplicates first or last if one "
+            f"Rows {rows} give different {measurement.name} for the same dates. Give --duplicates first or last if one "
             "replaces the other. If the rows are different places, name their column with --column region=HEADER."
         )
     notes.append(f"Samples of one day were averaged: rows {rows}.")
@@ -90,32 +90,32 @@ def _stated_per(label: str) -> float | None:
     return next((size for word, size in _PER_WORDS.items() if f"per {word}" in said), None)
 
 
-def _per(reading: ReadingColumn, values: pd.Series, table: Table, settings: DataOptions) -> tuple[float, str]:
+def _per(measurement: MeasurementColumn, values: pd.Series, table: Table, settings: DataOptions) -> tuple[float, str]:
     """What the table's share or rate is of, and how that is known."""
-    if given := next((one.per for one in settings.signal if one.name == reading.name), None):
+    if given := next((one.per for one in settings.signal if one.name == measurement.name), None):
         return given, "as given"
-    signs = reading.column is not None and any("%" in cell for cell in table.sample[reading.column])
-    if stated := 100.0 if signs else _stated_per(reading.label):
+    signs = measurement.column is not None and any("%" in cell for cell in table.sample[measurement.column])
+    if stated := 100.0 if signs else _stated_per(measurement.label):
         return stated, "as it is labelled"
-    if reading.kind == "share" and values.max() > 1:
+    if measurement.kind == "share" and values.max() > 1:
         return 100.0, "since some are above 1"
-    return PER[reading.kind], "since nothing says otherwise; per in [[signal]] overrides it"
+    return PER[measurement.kind], "since nothing says otherwise; per in [[signal]] overrides it"
 
 
 def _in_own_units(
-    long: pd.DataFrame, reading: ReadingColumn, table: Table, settings: DataOptions, notes: list[str]
+    long: pd.DataFrame, measurement: MeasurementColumn, table: Table, settings: DataOptions, notes: list[str]
 ) -> pd.Series:
-    values, name = long["value"], reading.name
+    values, name = long["value"], measurement.name
 
     def refuse(wrong: pd.Series, why: str) -> None:
         if wrong.any():
             row = table.cells.index[long["place"][wrong].iloc[0]]
             raise InputError(f"Row {row} has {long['value'][wrong].iloc[0]:g} for {name}, {why}")
 
-    if re.search(r"\b(log ?\d*|ln)\b", words(reading.label)):
-        raise InputError(f"By {reading.label!r}, the {name} are logarithms. Give the values themselves.")
-    refuse(values < 0, f"and a {reading.kind} is never negative. Correct it, or leave the cell blank.")
-    if reading.kind == "concentration":
+    if re.search(r"\b(log ?\d*|ln)\b", words(measurement.label)):
+        raise InputError(f"By {measurement.label!r}, the {name} are logarithms. Give the values themselves.")
+    refuse(values < 0, f"and a {measurement.kind} is never negative. Correct it, or leave the cell blank.")
+    if measurement.kind == "concentration":
         if below := (long["suppressed"] | (values == 0)).sum():
             notes.append(f"{below} sample(s) of {name} are 0, not detected or below a limit.")
         return values.mask(long["suppressed"], 0.0)
@@ -123,31 +123,36 @@ def _in_own_units(
         notes.append(
             WarningNote(f"{hidden} of the {name} are given only as below some value, and were taken as half of it.")
         )
-    per, why = _per(reading, values, table, settings)
+    per, why = _per(measurement, values, table, settings)
     unit = {1.0: "a share from 0 to 1", 100.0: "a percentage"}.get(per, f"a rate per {per:,.0f}")
     fix = 'Correct it. If they are no share, give their kind in [[signal]], as in kind = "rate" or kind = "count".'
-    refuse((values > per) & (reading.kind == "share"), f"which is too high for {unit}. {fix}")
+    refuse((values > per) & (measurement.kind == "share"), f"which is too high for {unit}. {fix}")
     notes.append(f"The {name} were read as {unit} ({why}).")
-    return (values.mask(long["suppressed"], values / 2) * PER[reading.kind] / per).round(12)
+    return (values.mask(long["suppressed"], values / 2) * PER[measurement.kind] / per).round(12)
 
 
 def _with_companions(
-    long: pd.DataFrame, reading: ReadingColumn, table: Table, sheet: Sheet, settings: DataOptions, notes: list[str]
+    long: pd.DataFrame,
+    measurement: MeasurementColumn,
+    table: Table,
+    sheet: Sheet,
+    settings: DataOptions,
+    notes: list[str],
 ) -> pd.DataFrame:
-    found = long[_KEYS].assign(**{reading.name: _in_own_units(long, reading, table, settings, notes)})
-    for part, column in reading.companions.items():
-        values = parse_readings(table.cells[column], part, settings.decimal, sheet.decimal, notes).values
-        found[f"{reading.name}_{part}"] = values[long["place"]]
-        found[f"{reading.name}_{part}"] *= long.get("factor", 1.0) if part == "limit" else 1.0
+    found = long[_KEYS].assign(**{measurement.name: _in_own_units(long, measurement, table, settings, notes)})
+    for part, column in measurement.companions.items():
+        values = parse_measurements(table.cells[column], part, settings.decimal, sheet.decimal, notes).values
+        found[f"{measurement.name}_{part}"] = values[long["place"]]
+        found[f"{measurement.name}_{part}"] *= long.get("factor", 1.0) if part == "limit" else 1.0
         notes.append(f"The column {table.header[column]!r} gives its {part}.")
-    if reading.kind == "concentration" and (stated := long["suppressed"] & (long["value"] > 0)).any():
-        limit = f"{reading.name}_limit"
+    if measurement.kind == "concentration" and (stated := long["suppressed"] & (long["value"] > 0)).any():
+        limit = f"{measurement.name}_limit"
         found[limit] = long["value"].where(stated, found.get(limit, np.nan))
     return found
 
 
-def read_readings(
-    readings: list[ReadingColumn],
+def read_measurements(
+    measurements: list[MeasurementColumn],
     table: Table,
     sheet: Sheet,
     settings: DataOptions,
@@ -156,27 +161,27 @@ def read_readings(
     notes: list[str],
 ) -> Catalogue:
     found, rows, regions = None, pd.DataFrame(), dict[str, Region]()
-    companions = {column for one in readings for column in (one.column, *one.companions.values())}
-    for reading in readings:
-        header = None if reading.column is None else table.header[reading.column]
+    companions = {column for one in measurements for column in (one.column, *one.companions.values())}
+    for measurement in measurements:
+        header = None if measurement.column is None else table.header[measurement.column]
         own = settings if header is None else settings.model_copy(update={"values": None})
-        found = observations(table, sheet, own, roles.for_reading(reading.name, header), notes)
+        found = observations(table, sheet, own, roles.for_measurement(measurement.name, header), notes)
         found.spare = [column for column in found.spare if column not in companions]
         try:
             long = wanted_rows(found, settings, notes).dropna(subset="value").drop(columns="start", errors="ignore")
         except UnknownRegionError:  # whoever asks for that region is told
             return Catalogue(found.long[:0], list(found.regions.values()), found.skipped, source)
-        long = _one_of_each_stratum(below_by_flag(long, reading, found, notes), reading, found, notes)
-        long = _one_a_day(long, reading, found.table, settings.duplicates, notes)
-        long = in_one_unit(per_report(long, reading, notes), reading, notes)
-        wide = _with_companions(long, reading, found.table, sheet, settings, notes).astype({"region": "str"})
+        long = _one_of_each_stratum(below_by_flag(long, measurement, found, notes), measurement, found, notes)
+        long = _one_a_day(long, measurement, found.table, settings.duplicates, notes)
+        long = in_one_unit(per_report(long, measurement, notes), measurement, notes)
+        wide = _with_companions(long, measurement, found.table, sheet, settings, notes).astype({"region": "str"})
         rows, regions = rows.merge(wide, "outer", _KEYS) if len(rows) else wide, found.regions | regions
     assert found is not None
     by_week = any(map(headers.names_weeks, table.header)) or settings.week_date or settings.weeks
     if not by_week and usual_gap(pd.DatetimeIndex(rows["date"].unique()).sort_values()) == 7:
         notes += [
             f"Each value of {one.name} is taken as that day's sample. For a week's mean, give days = 7 in [[signal]]."
-            for one in readings
+            for one in measurements
             if one.kind == "concentration" and not any(own.days for own in settings.signal if own.name == one.name)
         ]
     return Catalogue(
@@ -197,15 +202,15 @@ def check_flags(settings: DataOptions) -> None:
         raise no_effect(given, "the table has no counts, and other numbers are never added up")
 
 
-def beside_counts(counts: Catalogue, found: Catalogue, readings: list[ReadingColumn]) -> Catalogue:
+def beside_counts(counts: Catalogue, found: Catalogue, measurements: list[MeasurementColumn]) -> Catalogue:
     if counts.table.empty or found.table.empty:
         return found if counts.table.empty else counts
     kinds = {"region": "str", "date": "datetime64[ns]"}
     regions = {region.key: region for region in (*found.regions, *counts.regions)}
     # Fitted together, the same patients would count twice.
-    doubt = "it may be of the same patients as the cases"
+    why_not = "it may be of the same patients as the cases"
     doubtful = {
-        one.name: doubt for one in readings if one.kind in PER and not one.asked_for and "cases" in counts.table
+        one.name: why_not for one in measurements if one.kind in PER and not one.asked_for and "cases" in counts.table
     }
     return replace(
         counts,

@@ -1,4 +1,4 @@
-"""The doubt that separate fits have in common.
+"""The uncertainty that separate fits have in common.
 
 Regions and windows are fitted one by one, but a wrong fatality ratio, saturation or effectiveness of vaccines would be
 wrong for all of them together. Each fit's draws are therefore put in an order that lines those up, which leaves its own
@@ -50,7 +50,7 @@ def _effectiveness(window: WindowFit, values: Values) -> np.ndarray | None:
 def lined_up(
     window: WindowFit, values: Values, rows: np.ndarray, shared: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
-    """`rows` reordered: into strata by one shared doubt, and within each by another."""
+    """`rows` reordered: into strata by one shared uncertainty, and within each by another."""
     own, correlation = _fatality(window, values)
     wanted, strata = np.zeros(len(rows)), 1
     if correlation:

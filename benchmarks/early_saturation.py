@@ -1,6 +1,6 @@
-"""The second answer's short refit, against a converged fit with the same prior, in states drawn at random.
+"""The short refit with early saturation, against a converged fit with the same prior, in states drawn at random.
 
-    python benchmarks/second_answer.py FOLDER [--states 10]
+    python benchmarks/early_saturation.py FOLDER [--states 10]
 
 FOLDER holds the fits of `epifit run --source study-states --all`.
 """

@@ -64,7 +64,7 @@ def test_all_visits_are_the_denominator_of_a_share_and_not_of_a_rate():
     assert series.reported == ["visits", "visits_denominator", "consultations"]
 
 
-def test_counts_beside_readings_are_read_as_they_were_alone():
+def test_counts_beside_measurements_are_read_as_they_were_alone():
     new = {"new_cases": [5, 9, 14, 8, 3, 4]}
     series = load(new | {"ILI rate": VALUES, "viral load": VALUES, "n": [3] * 6})
     pd.testing.assert_series_equal(series.counts["cases"], load(new).counts["cases"])

@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from epifit.observation.design import RateDesign, ReadingDesign, SignalDesign
-from epifit.observation.readings.likelihood import ReadingLikelihood
-from epifit.observation.readings.noise import ConcentrationNoise, RateNoise, ShareNoise
-from epifit.observation.readings.values import as_reported, by_whole_weeks, one_patient, rounding_step, within
+from epifit.observation.design import MeasurementDesign, RateDesign, SignalDesign
+from epifit.observation.measurements.likelihood import MeasurementLikelihood
+from epifit.observation.measurements.noise import ConcentrationNoise, RateNoise, ShareNoise
+from epifit.observation.measurements.values import as_reported, by_whole_weeks, one_patient, rounding_step, within
 from epifit.observation.reporting.errors import Patterns, ReportingDesign
 from epifit.observation.reporting.samples import CorrelatedSamples
 from epifit.priors import Prior
@@ -101,7 +101,7 @@ def test_lasting_errors_leave_each_sample_a_t_given_those_before():
 
 
 def expected(design, new, **values):
-    signal = ReadingLikelihood("x", design, len(new))
+    signal = MeasurementLikelihood("x", design, len(new))
     values = {name: np.array([value]) for name, value in values.items()}
     return signal.means(np.log([[0.02]]), signal.due(1.0 * new[:, None], values), values)[:, 0]
 
@@ -110,19 +110,21 @@ def by_day(mean, sd):
     return np.diff(stats.gamma((mean / sd) ** 2, scale=sd**2 / mean).cdf(np.arange(91) - 0.5))
 
 
-def test_expected_readings_are_plain_sums_over_infections():
+def test_expected_measurements_are_plain_sums_over_infections():
     new = np.append(0.0, 100 + 80 * np.sin(np.arange(89) / 9))
     onsets, rate = np.convolve(new, by_day(4, 2))[:90], RateDesign("x_scale", Prior(1.0, 3.0))
-    ends, reading = (40.0, 47.0, 89.0), ReadingDesign(10.0, "", "x_background")
-    weekly = SignalDesign(rate, (4, 2), "x_dispersion", (33.0, 40.0, 82.0), ends, (0.1, 0.2, 0.3), reading=reading)
+    ends, measurement = (40.0, 47.0, 89.0), MeasurementDesign(10.0, "", "x_background")
+    weekly = SignalDesign(
+        rate, (4, 2), "x_dispersion", (33.0, 40.0, 82.0), ends, (0.1, 0.2, 0.3), measurement=measurement
+    )
     own = 0.002 * np.array([onsets[int(end) - 6 : int(end) + 1].mean() for end in ends])
     np.testing.assert_allclose(expected(replace(weekly, noise=RateNoise((0.01,))), new, x_background=0.2), own + 0.2)
     odds = own + 0.2 / 0.8
     shares = expected(replace(weekly, noise=ShareNoise((0.01,))), new, x_background=0.2)
     np.testing.assert_allclose(shares, odds / (1 + odds))
 
-    in_water = ReadingDesign(10.0, "", shedding=(6.73, 6.98), dilutions=(1.0, 0.5, 2.0))
-    samples = replace(weekly, starts=(39.0, 46.0, 88.0), noise=ConcentrationNoise((0.0,) * 3), reading=in_water)
+    in_water = MeasurementDesign(10.0, "", shedding=(6.73, 6.98), dilutions=(1.0, 0.5, 2.0))
+    samples = replace(weekly, starts=(39.0, 46.0, 88.0), noise=ConcentrationNoise((0.0,) * 3), measurement=in_water)
     shed = np.convolve(onsets, np.diff(stats.gamma(0.93, scale=7.24).cdf(np.arange(91) - 0.5)))[[40, 47, 89]]
     np.testing.assert_allclose(expected(samples, new), 0.002 * shed * [1.0, 0.5, 2.0], rtol=1e-3)
 
@@ -148,7 +150,7 @@ def test_an_unknown_denominator_is_judged_from_the_scatter():
         assert 0.5 < n * np.median([one_patient(one, 1e-4) for one in shares]) < 2
 
 
-def test_daily_readings_become_weekly_means_with_their_denominators_added_up():
+def test_daily_measurements_become_weekly_means_with_their_denominators_added_up():
     days = pd.date_range("2024-01-01", periods=16)
     weeks = by_whole_weeks(pd.Series(np.arange(16.0), days))
     assert weeks.counts.tolist() == [5.0, 12.0] and weeks.ends[-1] == days[-1]

@@ -10,9 +10,9 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from epifit.ingest.tables import headers, labels
+from epifit.ingest.tables.measurements.cells import NOT_DETECTED
+from epifit.ingest.tables.measurements.columns import MeasurementColumn
 from epifit.ingest.tables.observations import Observations
-from epifit.ingest.tables.readings.cells import NOT_DETECTED
-from epifit.ingest.tables.readings.columns import ReadingColumn
 from epifit.ingest.tables.sheets.numbers import lenient_numbers
 from epifit.series import WarningNote, folded
 
@@ -21,7 +21,7 @@ _SAYS_ABOVE = re.compile("^(is|target|pcrtarget)?detect(ed)?$|above(lo[dq]|limit
 _NEVER_FALLS = 20  # changes in a row, after which a column is suspected of being a running sum
 _NEW_SEASON = 0.5  # a running sum that falls below this share of itself has begun again
 # Our choices. No epidemic changes so much from one sample to the next, and stays there.
-_LEAST_UNIT_FACTOR, _SAMPLES_COMPARED = 30.0, 3
+_MIN_UNIT_FACTOR, _SAMPLES_COMPARED = 30.0, 3
 
 
 def _flagged(found: Observations, column: int) -> np.ndarray:
@@ -32,13 +32,15 @@ def _flagged(found: Observations, column: int) -> np.ndarray:
     return np.array([text == "<" or bool(NOT_DETECTED.fullmatch(text.lower())) for text in texts])[codes]
 
 
-def below_by_flag(long: pd.DataFrame, reading: ReadingColumn, found: Observations, notes: list[str]) -> pd.DataFrame:
+def below_by_flag(
+    long: pd.DataFrame, measurement: MeasurementColumn, found: Observations, notes: list[str]
+) -> pd.DataFrame:
     """Laboratories write the limit, or half of it, for such a sample. Twice its value is a bound in either case."""
-    for column in found.spare if reading.kind == "concentration" else ():
+    for column in found.spare if measurement.kind == "concentration" else ():
         if (below := _flagged(found, column)[long["place"]]).any():
             limits, basis = 2 * long["value"], "twice the value given, since the limit is not"
-            if "limit" in reading.companions:
-                stated = lenient_numbers(found.table.cells[reading.companions["limit"]])[long["place"]]
+            if "limit" in measurement.companions:
+                stated = lenient_numbers(found.table.cells[measurement.companions["limit"]])[long["place"]]
                 limits, basis = limits.mask(stated > 0, stated), "their limit"
             notes.append(
                 f"{below.sum()} sample(s) are flagged in {found.table.header[column]!r}, and were taken as below "
@@ -51,21 +53,24 @@ def below_by_flag(long: pd.DataFrame, reading: ReadingColumn, found: Observation
     return long
 
 
-def per_report(long: pd.DataFrame, reading: ReadingColumn, notes: list[str]) -> pd.DataFrame:
+def per_report(long: pd.DataFrame, measurement: MeasurementColumn, notes: list[str]) -> pd.DataFrame:
     """A rate that is summed over a season becomes its rises."""
     long = long.sort_values(["region", "date"])
     before = long.groupby("region", observed=True)["value"].shift()
     rises, again = long["value"] - before, long["value"] < _NEW_SEASON * before
-    if headers.says_cumulative(reading.label):
+    if headers.says_cumulative(measurement.label):
         notes.append(
             WarningNote(
-                f"{reading.label!r} is a running sum, so its rise in each report was read as the {reading.name}."
+                f"{measurement.label!r} is a running sum, so its rise in each report was read as the "
+                f"{measurement.name}."
             )
         )
         return long.assign(value=rises.clip(lower=0).mask(again, long["value"]).round(10)).dropna(subset="value")
     if (rises > 0).sum() >= _NEVER_FALLS and not (rises < 0).any():
         notes.append(
-            WarningNote(f"The {reading.name} never fall. If they are a running sum, put 'cumulative' in their header.")
+            WarningNote(
+                f"The {measurement.name} never fall. If they are a running sum, put 'cumulative' in their header."
+            )
         )
     return long
 
@@ -78,12 +83,12 @@ def _unit_change(logs: np.ndarray) -> tuple[int, float] | None:
     near = sliding_window_view(padded, 2 * _SAMPLES_COMPARED)
     before, after = near[:, :_SAMPLES_COMPARED], near[:, _SAMPLES_COMPARED:]
     apart = np.maximum(np.nanmin(after, 1) - np.nanmax(before, 1), np.nanmin(before, 1) - np.nanmax(after, 1))
-    if apart[place := int(apart.argmax())] < np.log10(_LEAST_UNIT_FACTOR):
+    if apart[place := int(apart.argmax())] < np.log10(_MIN_UNIT_FACTOR):
         return None
     return place + 2, float(np.round(np.nanmedian(after[place]) - np.nanmedian(before[place])))
 
 
-def in_one_unit(long: pd.DataFrame, reading: ReadingColumn, notes: list[str]) -> pd.DataFrame:
+def in_one_unit(long: pd.DataFrame, measurement: MeasurementColumn, notes: list[str]) -> pd.DataFrame:
     """That of the last samples. The column `factor` has what each value was multiplied by."""
     factors = pd.Series(1.0, long.index)
     for region, own in long.groupby("region", observed=True):
@@ -95,7 +100,8 @@ def in_one_unit(long: pd.DataFrame, reading: ReadingColumn, notes: list[str]) ->
             factors[own.index[own["date"] < day]] *= factor
             notes.append(
                 WarningNote(
-                    f"On {day:%Y-%m-%d}, the {reading.name} of {region} step {'up' if factor > 1 else 'down'} about "
+                    f"On {day:%Y-%m-%d}, the {measurement.name} of {region} step {'up' if factor > 1 else 'down'} "
+                    "about "
                     f"{max(factor, 1 / factor):,.0f}-fold. That was taken as a change of unit, and the earlier values "
                     "were converted. Check it."
                 )

@@ -8,8 +8,8 @@ import pytest
 
 import epifit
 from epifit.commands.forecast import planned_forecasts
+from epifit.forecasting.anomalies import lone_reports, shared_dips
 from epifit.forecasting.dispatcher import dispatch
-from epifit.forecasting.odd_reports import lone_reports, shared_dips
 from epifit.ingest.selection import open_catalogue
 
 CASES = Path(__file__).parents[1] / "cases" / "reporting"
