@@ -26,9 +26,11 @@ plugins:
             show_source: false
 nav:
   - README.md
-  - Getting started: [docs/tutorial.md, docs/tutorial-vaccines.md, docs/tutorial-outbreak.md, docs/reports.md, docs/terms.md, docs/limits.md]
+  - A first wave: [docs/tutorial.md, docs/lives-saved.md]
+  - Vaccines and measures: [docs/tutorial-vaccines.md, docs/whole-epidemic.md, docs/effects.md]
+  - An outbreak: [docs/tutorial-outbreak.md, docs/outbreaks.md, docs/reproduction-number.md]
+  - This winter: [docs/briefing.md, docs/forecasts.md, docs/seasons.md]
   - Data: [docs/data.md, docs/live-data.md, docs/signals.md, docs/last-reports.md, docs/diseases.md]
-  - Answers: [docs/reproduction-number.md, docs/briefing.md, docs/forecasts.md, docs/seasons.md, docs/lives-saved.md, docs/whole-epidemic.md, docs/effects.md, docs/outbreaks.md]
-  - Running it: [docs/usage.md, docs/scheduling.md]
-  - Methods and evidence: [docs/models.md, docs/validation.md, docs/studies.md, docs/benchmarks.md]
+  - Running it: [docs/usage.md, docs/reports.md, docs/scheduling.md, docs/limits.md, docs/terms.md]
+  - Methods: [docs/models.md, docs/validation.md, docs/studies.md, docs/benchmarks.md]
   - Reference: [docs/reference.md, docs/file-format.md, docs/architecture.md, CHANGELOG.md]

@@ -36,6 +36,7 @@ def commands(text):
 @pytest.mark.slow
 def test_every_command_in_the_docs_and_help_parses():
     found = [words for _, _, text in BLOCKS for words in commands(text)]
+    found += [shlex.split(text) for text in re.findall(r"\| `epifit ([^`]*)` \|", PAGES[0].read_text())]
     found += [shlex.split(command.callback.__doc__.split("Example: epifit ")[1]) for command in app.registered_commands]
     assert len(found) > 25
     for name, *words in found:
@@ -72,7 +73,7 @@ def test_long_examples_run_when_cut_down(text, cli, request, sample):
     for slow, quick in CUT_DOWN.items():
         text = text.replace(slow, quick)
     for words in commands(text):
-        ran = cli(*words, *["--no-sample"] * (words[0] != "backtest"))
+        ran = cli(*words, *["--no-sample"] * (words[0] not in ("backtest", "brief")))
         assert ran.status == 0, ran.err
         assert Path(re.search("^Report: (.*)", ran.out, re.M)[1]).is_file()
 

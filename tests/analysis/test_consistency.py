@@ -49,6 +49,13 @@ def test_each_breach_is_a_fault(changes, clause):
     assert clause in fault
 
 
+def test_more_lives_saved_than_there_are_people_is_a_fault():
+    series = replace(SERIES, counts=SERIES.counts.assign(deaths=range(len(DAYS))))
+    sound, absurd = (Summary(region="A", model="m", status="ok", lives_saved=Estimate(n, 0, n)) for n in (9e5, 11e5))
+    assert contradictions(sound, series, INFLUENZA) == []
+    assert "more than the population" in contradictions(absurd, series, INFLUENZA)[0]
+
+
 def test_a_fault_of_the_first_wave_does_not_cover_the_vaccines_figure():
     fit = epifit.open_fit(Path(__file__).parents[1] / "stored" / "simulated-whole-v3.nc")
     before = summarise(fit)

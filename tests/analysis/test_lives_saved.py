@@ -50,7 +50,7 @@ def test_no_effect_is_found_where_there_was_none(name, population, until):
 
 
 @pytest.mark.slow
-def test_the_early_saturation_holds_the_truth_where_the_outbreak_saturates_early():
+def test_the_estimate_with_early_saturation_holds_the_truth_where_the_outbreak_saturates_early():
     made = renewal_outbreak([(0, 2.4), (60, 2.4), (70, 1.0)], days=130, caution=0.003)
     fit = epifit.fit_region(made.series)
     second, facts = fit.lives_saved(against="early-saturation"), fit.summary()
@@ -66,7 +66,7 @@ def test_the_early_saturation_holds_the_truth_where_the_outbreak_saturates_early
 
 
 @pytest.mark.slow
-def test_the_early_saturations_short_run_agrees_with_a_converged_fit(mirror):
+def test_the_short_run_with_early_saturation_agrees_with_a_converged_fit(mirror):
     # Here the optimum saves ten times as many lives as the bulk of the posterior, which a short run can miss.
     series = epifit.load("study-states", "NC")
     second = epifit.fit_region(series).lives_saved(against="early-saturation")

@@ -155,7 +155,9 @@ def test_help_offers_no_flag_that_its_command_would_not_read(cli):
             if name in commands
             else set()
         )
-        assert shown & epifit.Settings.model_fields.keys() <= read | {"compare": {"model"}, "delays": {"start"}}.get(
-            name, set()
-        ), name
+        assert shown & epifit.Settings.model_fields.keys() <= read | {
+            "compare": {"model"},
+            "delays": {"start"},
+            "simulate": {"model", "values"},
+        }.get(name, set()), name
     assert cli("status", "--seed", 2, "--decimal", ",").status == 0

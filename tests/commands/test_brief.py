@@ -85,6 +85,12 @@ def test_a_virus_that_is_missing_stale_or_late_is_named_and_the_rest_go_on(cli, 
     assert "Not in the sum: RSV" in Path(late["report"]).read_text()
 
 
+def test_with_a_limit_on_their_age_old_data_fail_the_briefing(cli, table):
+    table.to_csv("viruses.csv", index=False)
+    ran = cli("brief", "--file", "viruses.csv", "--region", "simulated A", "--max-age", 30, "--jobs", 1, "--json")
+    assert (ran.status, "stale by --max-age" in ran.json[0]["error"]) == (1, True)
+
+
 @pytest.mark.parametrize(
     ("flags", "said"),
     [
@@ -124,6 +130,10 @@ def test_nhsns_real_release_gives_its_own_counts_by_virus_and_age(mirror, cli, s
     monkeypatch.setenv("EPIFIT_MIRROR", server.url)
     (facts,) = cli("brief", "--source", "nhsn", "--region", "TX", "--json").json
     last = release.query("jurisdiction == 'TX' and weekendingdate == '2025-01-04'").iloc[0, 2:].astype(float)
+    assert all(
+        0 < one["share"] < 1 and one["weeks"][0]["lower_95"] < one["last_week"] < one["weeks"][0]["upper_95"]
+        for one in facts["ages"]
+    )
     ages = {(one["disease"], one["ages"]): one["last_week"] for one in facts["ages"]}
     for preset, word in zip(PRESETS, ("flu", "c19", "rsv"), strict=True):
         assert ages[preset, "under 18"] == last[f"totalconf{word}newadmped"]

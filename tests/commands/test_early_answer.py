@@ -25,7 +25,7 @@ def test_the_answer_is_printed_once(cli):
 
 @pytest.mark.slow
 @pytest.mark.skipif(usable_cores() < 2, reason="there is no idle core")
-def test_the_early_saturation_is_the_same_on_an_idle_core(cli):
+def test_the_estimate_with_early_saturation_is_the_same_on_an_idle_core(cli):
     command = [sys.executable, "-m", "epifit", "fit", "--json", "--out", "beside"]
     (beside,) = json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
     (alone,) = cli("fit", "--json", "--jobs", "1").json

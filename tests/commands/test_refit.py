@@ -145,6 +145,7 @@ def test_a_url_that_is_gone_fails_although_there_is_a_cache(cli, table, server):
 @pytest.mark.slow
 def test_old_data_are_stale(cli, table):
     assert cli("refit", "--max-age", 10, "--until", "2020-04-30").status == 0
+    assert cli("refit", "--max-age", 2, "--until", "2020-04-30").status == 1
     ran = cli("refit", "--max-age", 10, "--json")
     assert (ran.status, ran.json[0]["stale"]) == (1, True)
     assert "The data end on 2020-04-20" in ran.err

@@ -10,7 +10,7 @@ from scipy import stats
 
 import epifit
 from epifit.forecasting.beds.capacity import state_capacity
-from epifit.forecasting.beds.census import implied_census, learnt_stay
+from epifit.forecasting.beds.census import anchored, implied_census, learnt_stay
 from epifit.forecasting.result import Beds
 from epifit.observation.signals import Delay
 from epifit.summary import Summary
@@ -41,6 +41,16 @@ def test_the_stay_is_learnt_from_a_simulated_ward(mean):
     admissions = pd.Series(np.random.default_rng(1).poisson(400 * np.exp(np.sin(np.arange(140) / 25))), days)
     weekly = admissions.resample("W-SAT").sum().to_frame().T
     assert learnt_stay(weekly, ward(admissions, mean), Delay(5, 5)).mean == pytest.approx(mean, rel=0.05)
+
+
+def test_an_erratic_census_gets_wider_intervals_than_a_steady_one():
+    rng, days = np.random.default_rng(0), pd.date_range(end=WEEKS[15], periods=100)
+    modelled = pd.DataFrame(np.full((2000, 20), 70.0), columns=WEEKS)
+    steady, erratic = (pd.Series(500 * rng.lognormal(0, sd, 100), days) for sd in (0.0, 0.2))
+    narrow, wide = (np.log(anchored(modelled, census, WEEKS[15], rng)) for census in (steady, erratic))
+    assert np.exp(narrow.median()).tolist() == pytest.approx([500] * 4, rel=0.02)
+    assert narrow.std().tolist() == pytest.approx(0.05 * np.sqrt([1, 2, 3, 4]), rel=0.06)
+    assert (wide.std() > 2 * narrow.std()).all()
 
 
 def test_the_chance_over_capacity_counts_any_of_four_weeks_and_dates_the_first():
@@ -85,6 +95,8 @@ def test_with_no_census_beds_come_only_when_asked_for_and_by_the_presets_stay(se
     admissions, beds = facts["weeks"][:4], facts["weeks"][4:]
     assert (facts["chance_over_capacity"], facts["length_of_stay"]) == (1, {"mean_days": 5, "learnt": False})
     assert beds[1]["median"] == pytest.approx(5 / 7 * admissions[1]["median"], rel=0.15)
+    spreads = [np.log(weeks[0]["upper_95"] / weeks[0]["lower_95"]) / 3.92 for weeks in (admissions, beds)]
+    assert spreads[1] > np.hypot(0.8 * spreads[0], 0.22)  # the stay is uncertain by a quarter
     assert any("preset's mean stay" in text for text in facts["warnings"])
 
     Path("config.toml").write_text('[[scenario]]\nname = "masks"\ntransmission = 0.8')

@@ -79,7 +79,7 @@ def test_nhsn_is_read_page_by_page(server, monkeypatch):
     weeks = pd.date_range("2020-08-08", periods=260, freq="7D")
     rows = [
         {"weekendingdate": f"{week:%Y-%m-%d}T00:00:00.000", "jurisdiction": place, "totalconfflunewadm": f"{size}.0"}
-        | ({"totalconfrsvnewadm": "2.0"} if week.year > 2023 else {})
+        | ({"totalconfrsvnewadm": "2.0", "totalconfrsvhosppats": "3.0"} if week.year > 2023 else {})
         for size, place in enumerate(["NC", "TX", "VT", "PR", "GU", "USA", "Region 4", "OH", "AK"], start=1)
         for week in weeks
     ]
@@ -98,6 +98,7 @@ def test_nhsn_is_read_page_by_page(server, monkeypatch):
     assert totals("admissions", source="nhsn") == {key: 260 * size for key, size in sizes.items()}
     rsv = epifit.load("nhsn", "NC", disease="rsv")
     assert (rsv.overview()["admissions"], rsv.publication.disease) == (2 * sum(weeks.year > 2023), "rsv")
+    assert (rsv.counts["occupancy"].iloc[-1], "totalconfrsvhosppats" in server.asked[0][0]) == (3, True)
     with pytest.raises(epifit.InputError, match="no counts of measles"):
         epifit.load("nhsn", "NC", disease="measles")
 

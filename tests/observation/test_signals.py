@@ -147,5 +147,5 @@ def test_sources_pass_on_their_columns(mirror):
     expected = raw[["hospitalizedCumulative", "totalTestResults", "hospitalizedCurrently"]].iloc[0].tolist()
     assert ohio.counts.loc["2020-06-11", ["admissions", "tests", "occupancy"]].tolist() == expected
     assert "inIcuCumulative" in ohio.unread
-    assert list(prepare(ohio, FitSettings()).design.unused) == ["recovered", "admissions"]
+    assert list(prepare(ohio, FitSettings()).design.unused) == ["recovered", "admissions", "icu_occupancy"]
     assert "tests" in epifit.load("owid", "Italy").reported
