@@ -85,6 +85,12 @@ def test_a_virus_that_is_missing_stale_or_late_is_named_and_the_rest_go_on(cli, 
     assert "Not in the sum: RSV" in Path(late["report"]).read_text()
 
 
+def test_concentrations_of_different_viruses_are_not_added_up(cli, table):
+    table[["date", "region", "virus"]].assign(wastewater=table["admissions"] + 1).to_csv("viruses.csv", index=False)
+    ran = cli("brief", "--file", "viruses.csv", "--region", "simulated A", "--jobs", 1, "--json")
+    assert (ran.status, "cannot be added up" in ran.err) == (2, True), ran.err
+
+
 def test_with_a_limit_on_their_age_old_data_fail_the_briefing(cli, table):
     table.to_csv("viruses.csv", index=False)
     ran = cli("brief", "--file", "viruses.csv", "--region", "simulated A", "--max-age", 30, "--jobs", 1, "--json")

@@ -7,9 +7,7 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
-from epifit.commands.forecast import capacities_of, planned_forecasts
+from epifit.commands.forecast import capacities_of, planned_forecasts, warned_of_one_capacity
 from epifit.commands.ingest import chosen_series
 from epifit.commands.jobs.briefing import BriefingTask, perform_briefing
 from epifit.commands.jobs.index import report_links
@@ -22,7 +20,7 @@ from epifit.execution.processes import Lost, usable_cores
 from epifit.files import safe_name, write_files
 from epifit.fit.compiling import compile_kernels
 from epifit.forecasting.briefing.summarising import MODEL, title_of
-from epifit.forecasting.dispatcher import Dispatched, dispatch, reference_of
+from epifit.forecasting.dispatcher import Dispatched, dispatch, latest_week
 from epifit.ingest.catalogue import Catalogue
 from epifit.ingest.selection import open_catalogue
 from epifit.plan.forecasts.methods import ForecastPlan
@@ -39,7 +37,7 @@ STORED_FILE = "briefing.json"
 
 
 def _catalogue(settings: Settings, progress: Progress) -> tuple[Catalogue, list[str]]:
-    """With those of the regions asked for that it has. It ends with its admissions, where other signals go on."""
+    """A virus's data, and those of the regions asked for that they have. A source is cut where its admissions end."""
     try:
         catalogue = open_catalogue(settings, progress)
     except UnknownRegionError:
@@ -52,10 +50,9 @@ def _catalogue(settings: Settings, progress: Progress) -> tuple[Catalogue, list[
         catalogue.select(settings.region, False)
     if settings.file and known != settings.region:  # a table is read only if it has them all
         catalogue = open_catalogue(settings.model_copy(update={"region": known}), progress)
-    if "admissions" in (table := catalogue.table) and pd.notna(
-        last := table["date"][table["admissions"].notna()].max()
-    ):
-        catalogue = replace(catalogue, table=table[table["date"] <= last]) if settings.source else catalogue
+    table = catalogue.table
+    if settings.source and "admissions" in table and (reported := table["admissions"].notna()).any():
+        catalogue = replace(catalogue, table=table[table["date"] <= table["date"][reported].max()])
     return catalogue, known
 
 
@@ -137,12 +134,9 @@ def brief(settings: Settings, progress: Progress = silent) -> JobResult:
     from_hubs = not settings.file and (settings.source or "flusight").strip().lower() in HUBS.values()
     plain = settings.model_copy(update={"disease_named": False} | ({"source": "flusight"} if from_hubs else {}))
     paths.check_writable(folder := paths.source_folder(plain).absolute() / "_briefings")
-    begun, series = begun_forecasts(settings, progress)
-    weeks = {
-        key: f"{max(filter(None, map(reference_of, own.values())), default=date.max)}"[:10]
-        for key, own in begun.items()
-    }
-    latest = max((week for week in weeks.values() if week < str(date.max)), default="")
+    begun, series = begun_forecasts(warned_of_one_capacity(settings), progress)
+    weeks = {key: latest_week(own.values()) for key, own in begun.items()}
+    latest = max(weeks.values())
     capacities, index = capacities_of(settings, series), f"../../{latest}/index.html" if len(begun) > 1 else None
     tasks = [
         BriefingTask(own, capacities.get(key), _last_briefing(folder, key, weeks[key]), index)

@@ -30,6 +30,7 @@ from epifit.storage.region_store import locked
 from epifit.summary import as_json
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _DRAWS_FILE = "effects.nc"
@@ -47,11 +48,11 @@ class Effects:
         """A row for each measure and reading, with the reduction in R as a share, and its 90% interval."""
         return effects_table(self.answer)
 
-    def plot_forest(self) -> "Figure":
-        """Draw that table."""
+    def plot_forest(self, *, ax: "Axes | None" = None) -> "Figure":
+        """Draw that table, on the matplotlib axes `ax` if they are given."""
         from epifit.report.drawing.figure import as_figure
 
-        return as_figure(forest_chart(self.answer))
+        return as_figure(forest_chart(self.answer), ax)
 
     def to_json(self) -> dict[str, Any]:
         """The object that `--json` prints."""

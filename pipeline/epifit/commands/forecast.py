@@ -18,7 +18,7 @@ from epifit.execution.gathering import gather
 from epifit.execution.processes import Lost, usable_cores
 from epifit.files import safe_name, write_files
 from epifit.fit.compiling import compile_kernels
-from epifit.forecasting.dispatcher import Dispatched, dispatch, finish, reference_of
+from epifit.forecasting.dispatcher import Dispatched, dispatch, finish, latest_week
 from epifit.forecasting.hubs.metadata import model_metadata, read_schema
 from epifit.forecasting.hubs.submission import check_locations, hub_file, location_of
 from epifit.forecasting.hubs.targets import matching_targets
@@ -78,9 +78,14 @@ def capacities_of(settings: Settings, chosen: Sequence[CaseSeries]) -> dict[str,
     found = {series.region: beds for series in chosen if (beds := settings.capacity_of(series))}
     if unknown := [word for word in settings.capacity if word and not any(one.is_called(word) for one in chosen)]:
         log.warning("The capacity of %s was not used: it is none of the chosen regions.", ", ".join(unknown))
-    if "" in settings.capacity and len(found) > len(settings.capacity):
-        log.warning("One capacity is taken for each of several regions. For their own, give --capacity REGION=N.")
     return found
+
+
+def warned_of_one_capacity(settings: Settings) -> Settings:
+    if "" not in settings.capacity or not (settings.all or len(settings.region) > len(settings.capacity)):
+        return settings
+    text = "One capacity is taken for each of several regions. For their own, give --capacity REGION=N."
+    return settings.model_copy(update={"input_warnings": [*settings.input_warnings, text]})
 
 
 def _with_the_hubs_regions(settings: Settings, catalogue: Catalogue, tasks: Sequence[HubTask]) -> Settings:
@@ -163,7 +168,7 @@ def forecast_regions(settings: Settings, progress: Progress = silent) -> JobResu
         False
     """
     tell_unused(settings, "forecast")
-    tasks = read_tasks(settings.hub) if settings.hub else []
+    tasks, settings = read_tasks(settings.hub) if settings.hub else [], warned_of_one_capacity(settings)
     settings, in_table = in_the_hubs_terms(settings, tasks) if tasks else (settings, {})
     schema = read_schema(settings.hub) if settings.hub else None
     catalogue = open_catalogue(settings, progress)
@@ -181,7 +186,7 @@ def forecast_regions(settings: Settings, progress: Progress = silent) -> JobResu
     if pool:
         progress("learning from past seasons", 0.0)
     begun = dispatch(plans, pool, threads=settings.jobs or usable_cores())
-    latest = f"{max(filter(None, map(reference_of, begun.values())), default=date.min):%Y-%m-%d}"
+    latest = latest_week(begun.values())
     index = f"../../{latest}/index.html" if len(found) > 1 else None
     jobs = [
         (one if isinstance(one, InputError) else begun[key], capacities.get(key), index) for key, one in found.items()

@@ -1,6 +1,6 @@
 """The one way to a forecast. The ensemble works on all regions at once, and the single method on each alone."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -49,6 +49,11 @@ def reference_of(item: Dispatched) -> pd.Timestamp | None:
     if isinstance(item, ForecastPlan):
         return item.series.weeks.last_whole_week(item.series.counts.index)
     return item.reference_date if isinstance(item, Forecast) else None
+
+
+def latest_week(items: Iterable[Dispatched]) -> str:
+    """The newest of their reference dates, as an ISO date; empty if all failed."""
+    return max((f"{week:%Y-%m-%d}" for item in items if (week := reference_of(item))), default="")
 
 
 def finish(item: Dispatched, reference: pd.Timestamp | None = None, full: bool = False) -> Forecast:

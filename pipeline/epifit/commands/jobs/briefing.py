@@ -59,6 +59,8 @@ def forecasts_and_total(viruses: dict[str, Dispatched]) -> tuple[dict[str, Forec
             left_out[name] = f"Its weeks end on {forecast.reference_date:%A}, and the others' on {newest:%A}."
     if not (summed := [one for name, one in forecasts.items() if name not in left_out]):
         raise EpifitError(" ".join(left_out.values()))
+    if len(summed) > 1 and summed[0].signals[signal].kind == "concentration":
+        raise EpifitError("The concentrations of different viruses cannot be added up. Use `epifit forecast` for each.")
     return forecasts, total_of(summed, signal), {name: left_out[name] for name in viruses if name in left_out}
 
 

@@ -4,6 +4,8 @@ import logging
 from collections.abc import Sequence
 from typing import Any
 
+import pandas as pd
+
 from epifit.forecasting.hubs.targets import Question, Target, disease_of, signal_of, targets_of
 from epifit.forecasting.hubs.tasks import HubTask
 from epifit.ingest.tables.preview import table_labels
@@ -17,7 +19,7 @@ log = logging.getLogger(__name__)
 _VALUE_HEADERS = ("observation", "oraclevalue", "value")
 
 
-def _reading(target: Target, headers: Sequence[str], settings: Settings) -> dict[str, Any]:
+def _column_settings(target: Target, headers: Sequence[str], settings: Settings) -> dict[str, Any]:
     """The settings that say what the table's numbers are, unless the user has said it."""
     header = next((one for name in _VALUE_HEADERS for one in headers if folded(one) == name), None)
     if not header or settings.values or settings.signal or header in settings.column.values():
@@ -29,17 +31,14 @@ def _reading(target: Target, headers: Sequence[str], settings: Settings) -> dict
 
 
 def in_the_hubs_terms(settings: Settings, tasks: Sequence[HubTask]) -> tuple[Settings, dict[str, set[str]]]:
-    """The settings; and for each target that the table names, the labels on its rows, among which are its locations.
-    With only one target they are left empty.
+    """The settings that read the table, and the labels on the rows of each target that it names.
 
-    A table is read for one kind of target, which is the one that has the most rows.
+    The labels include a target's locations, and are left empty where there is only one target. A table is read for one
+    kind of target, which is the one that has the most rows.
     """
     known = {one.name: one for one in targets_of(tasks) if one.question is Question.WEEKLY}
-    table = table_labels(settings) if settings.file else None
-    header = (
-        next((name for name, cells in table.items() if cells.isin(known).any()), None) if table is not None else None
-    )
-    if table is None or header is None:
+    table = table_labels(settings) if settings.file else pd.DataFrame()
+    if not (header := next((name for name, cells in table.items() if cells.isin(known).any()), None)):
         return settings, {}
     names = [name for name, rows in table[header].value_counts().items() if rows]
     first = next(known[name] for name in names if name in known)
@@ -49,7 +48,7 @@ def in_the_hubs_terms(settings: Settings, tasks: Sequence[HubTask]) -> tuple[Set
         return (other.per, signal_of(other), disease_of(other)) == (first.per, signal_of(first), disease)
 
     kept = [name for name in names if name in known and is_alike(known[name])]
-    changes = _reading(first, list(table), settings)
+    changes = _column_settings(first, list(table), settings)
     if others := [repr(name) for name in names if name not in kept]:
         log.warning("The table's rows of %s are left out. --where chooses another target.", listing(others))
     where = {name: values for name, values in settings.where.items() if folded(name) != folded(header)}

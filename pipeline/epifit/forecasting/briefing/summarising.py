@@ -155,7 +155,7 @@ def summarise_briefing(
 
 def _virus_tile(name: str, summary: BriefSummary) -> Tile:
     if not (own := summary.diseases.get(name)) or not own.weekly:
-        return Tile(capital(title_of(name)), "No data", "It is missing or stale, and is not in the sum.")
+        return Tile(capital(title_of(name)), "No forecast", "It is not in the sum; a caution says why.")
     parts = [f"{capital(level_of(own.weekly))}." if own.weekly.level is not None else ""]
     if own.season:
         parts.append(

@@ -45,7 +45,7 @@ def hub_location(series: CaseSeries, allowed: Sequence[Any]) -> str | None:
 
 def _location(series: CaseSeries, target: Target) -> str | None:
     """None if the hub does not ask this of the region, or the region's rows are of another target."""
-    if target.labels and series.region not in target.labels:
+    if target.labels and folded(series.region) not in map(folded, target.labels):
         return None
     return hub_location(series, target.task.allowed.get("location", [series.region]))
 
