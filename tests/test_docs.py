@@ -67,7 +67,7 @@ LONG = [one for one in blocks("text") if commands(one.values[0]) and "reproduce 
 @pytest.mark.slow
 @pytest.mark.parametrize("text", LONG)
 def test_long_examples_run_when_cut_down(text, cli, request, sample):
-    if "--source" in text:
+    if "--source" in text or "epifit brief" in text:  # a briefing reads the hubs by default
         request.getfixturevalue("mirror")
     sample.to_frame().assign(region="Lombardia").to_csv("cases.csv", index=False)
     for slow, quick in CUT_DOWN.items():
