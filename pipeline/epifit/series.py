@@ -220,9 +220,7 @@ class CaseSeries:
             "first": f"{self.counts.index[0]:%Y-%m-%d}",
             "last": f"{self.last_date:%Y-%m-%d}",
             **{name: None if pd.isna(value) else round(value) for name, value in latest.items()},
-            **{
-                name: float(f"{value:.6g}") for name, value in small.items() if value < 1000
-            },  # measurements have fractions
+            **{name: float(f"{value:.6g}") for name, value in small.items() if value < 1000},  # shares have fractions
             "notes": list(self.notes),
             "warnings": list(self.warnings),
         }

@@ -54,6 +54,6 @@ def test_who_is_warned_and_whose_priors_are_widened(series, settings, expected):
 def test_the_warning_allows_for_control_and_names_the_fix():
     design = make_plan(simulated(3, 0.05), FitSettings()).windows[-1].design
     assert all(words in design.faults[0] for words in ("held the virus down", "[[survey]]", "prior for fatality"))
-    # Both measurements lie within the prior: the usual ratio, and that at which two thirds were infected.
+    # Both explanations lie within the prior: the usual ratio, and that at which two thirds were infected.
     lower, upper = design.priors["fatality"].interval()
     assert lower < 0.007 * 0.05 / 0.67 < 0.007 < upper

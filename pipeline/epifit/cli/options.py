@@ -9,6 +9,8 @@ from typing import Annotated, Any, NamedTuple, get_origin
 
 from typer import Option
 
+from epifit.settings.stored import NAMING_A_FIT
+
 log = logging.getLogger(__name__)
 
 Command = Callable[..., None]
@@ -65,8 +67,7 @@ DATA = {
         _FILE,
         "Say what a column is. Roles: date year week region cases deaths recovered active population admissions tests "
         "occupancy icu_occupancy, or a signal of yours; with new_ in front for counts per report. In a line list: "
-        "onset_date "
-        "report_date death_date outcome outcome_date.",
+        "onset_date report_date death_date outcome outcome_date.",
         metavar="ROLE=HEADER",
     ),
     "counts": _flag(
@@ -149,19 +150,7 @@ HUB_SCORES = {
     "truth": _flag(Path, "Data", "Score against these counts: date, location and value.", metavar="CSV"),
 }
 PROJECTION = {"project_to": _flag(str, "Output", "Run the scenarios on to this date.", metavar="DATE")}
-_NAMING_A_FIT = (
-    "source",
-    "file",
-    "disease",
-    "region",
-    "all",
-    "model",
-    "alpha",
-    "objective",
-    "underreporting",
-    "no_sample",
-)
-NOT_OF_STORED_FITS = (DATA | FIT).keys() - _NAMING_A_FIT
+NOT_OF_STORED_FITS = (DATA | FIT).keys() - NAMING_A_FIT
 OUTPUT = {
     "out": _flag(Path, "Output", "The folder for results. Default fits.", metavar="DIR"),
     "config": _flag(Path, "Output", "Settings; flags win over it. Default ./config.toml, if there.", metavar="FILE"),

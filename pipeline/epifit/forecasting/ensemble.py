@@ -172,7 +172,7 @@ def ensemble_forecasts(
         for week in {_last_week(one.series) for one in ahead}:
             found |= ensemble_forecasts([one for one in ahead if _last_week(one.series) == week], pool, week, threads)
         plans = [one for one in plans if one not in ahead]
-    everyone = [series for series in (*pool.principal, *pool.others) if plans]
+    everyone = [*pool.principal, *pool.others] if plans else []
     known = [series.between(until=reference) for series in everyone if series.counts.index[0] <= reference]
     regions = {series.region: (series, plans[0].signals_of(series)) for series in known}
     keys = {one.series.region: one for one in plans if one.series.region in regions}

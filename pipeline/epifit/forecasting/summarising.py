@@ -20,7 +20,7 @@ from epifit.series import INTENSIVE_CARE, OCCUPANCY
 from epifit.summary import Summary
 from epifit.wording import amount, day
 
-_PRESENT = {OCCUPANCY: "people in hospital", INTENSIVE_CARE: "people in intensive care"}
+CENSUS_LABELS = {OCCUPANCY: "people in hospital", INTENSIVE_CARE: "people in intensive care"}
 
 
 @dataclass(frozen=True)
@@ -112,7 +112,7 @@ def summarise_forecast(forecast: Forecast, capacity: float | None = None) -> For
         summary.weeks += forecast_weeks(name, paths, forecast.week_ends, signal.is_count)
         last, end = summary.weeks[-1], forecast.week_ends[-1]
         median, lower, upper = (amount(value, signal.kind) for value in (last.median, last.lower_95, last.upper_95))
-        counted = _PRESENT.get(name, f"people ({name})") if signal.stay else name
+        counted = CENSUS_LABELS.get(name, f"people ({name})") if signal.stay else name
         what = f"About {median} {counted}" if signal.is_count else f"{name.capitalize()} of about {median}"
         sentence = f"{what} {'on' if signal.stay else 'in the week to'} {day(end)} (95% interval: {lower} to {upper})."
         summary.answer.insert(0 if name == "deaths" else len(summary.answer), sentence)

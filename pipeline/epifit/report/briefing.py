@@ -13,18 +13,18 @@ from epifit.forecasting.briefing.summarising import VIRUSES, BriefSummary, brief
 from epifit.forecasting.briefing.total import Total
 from epifit.forecasting.result import Beds, Forecast
 from epifit.forecasting.scoring import HORIZONS
+from epifit.forecasting.summarising import CENSUS_LABELS
 from epifit.ingest.inputs import history
 from epifit.ingest.places import US_SOURCES
 from epifit.report.drawing.chart import BLUE, COLOURS, GREY, INK, STROKES, VERMILION, Chart, Curve, Panel
 from epifit.report.figures.seasons import weeks_panel
 from epifit.report.index import SORTING, listing, state_links, trend_map, trend_order, with_lead
 from epifit.report.page import Block, Lead, Page, Picture, Section, Table
-from epifit.series import INTENSIVE_CARE, OCCUPANCY
+from epifit.series import OCCUPANCY
 from epifit.summary import Summary
 from epifit.wording import amount, chance, percent
 
 _VIRUS_COLOURS = dict(zip(VIRUSES, (BLUE, COLOURS[2], COLOURS[4]), strict=True))
-_CENSUS_LABELS = {OCCUPANCY: "people in hospital", INTENSIVE_CARE: "people in intensive care"}
 
 
 def _lead_picture(summary: BriefSummary) -> Picture:
@@ -79,7 +79,7 @@ def _beds_panel(name: str, beds: Beds, capacity: float | None) -> Panel:
     if capacity and name == OCCUPANCY:
         days = so_far.index.append(beds.paths.columns)
         curves.append(Curve("capacity", days, [capacity] * len(days), colour=INK, stroke="dotted", exact=True))
-    return Panel(_CENSUS_LABELS.get(name, name), curves)
+    return Panel(CENSUS_LABELS.get(name, name), curves)
 
 
 def beds_section(beds: Mapping[str, Beds], summary: Summary) -> Section:
@@ -112,7 +112,7 @@ def _weeks_section(summary: BriefSummary) -> Section:
     cells: dict[str, dict[str, str]] = {}
     for name, one in weeks:
         if one.series == signal or name == "Together":
-            label = name if one.series == signal else capital(_CENSUS_LABELS.get(one.series, one.series))
+            label = name if one.series == signal else capital(CENSUS_LABELS.get(one.series, one.series))
             cells.setdefault(label, {})[one.week_ending] = week_range(one, kind if one.series == signal else "count")
     ends = [one.week_ending for one in summary.weeks_of(signal)]
     table = pd.DataFrame.from_dict(cells, orient="index").reindex(columns=ends).rename(columns=short_day)

@@ -7,6 +7,7 @@ from typing import TypeVar
 from epifit.settings.data import DataOptions, Subject
 from epifit.settings.fit import PRESENTATION, FitSettings
 from epifit.settings.sections import Section
+from epifit.settings.stored import NAMING_A_FIT
 
 log = logging.getLogger(__name__)
 
@@ -27,19 +28,7 @@ _OF_A_TABLE = _DATA - {*Subject.model_fields, "source", "region", "all", "popula
 _OF_A_TABLE -= {"since", "until", "as_of", "correction"}
 _WORK = {"jobs", "scheduler", "out"}
 _FITTING = _DATA | _FIT | _WORK | {"timeout"}
-_STORED = {
-    "out",
-    "source",
-    "file",
-    "disease",
-    "region",
-    "all",
-    "model",
-    "alpha",
-    "objective",
-    "underreporting",
-    "no_sample",
-}
+_STORED = {"out", *NAMING_A_FIT}
 
 _ANY_METHOD = {"model", "objective", "seed", "disease", "final_zeros"}
 READ_BY_METHOD: dict[str, set[str]] = {

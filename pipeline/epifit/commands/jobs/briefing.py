@@ -38,9 +38,8 @@ def _signal_to_sum(forecasts: dict[str, Forecast]) -> str:
 def forecasts_and_total(viruses: dict[str, Dispatched]) -> tuple[dict[str, Forecast], Total, dict[str, str]]:
     """Each virus that has a forecast; their sum; and why any is not in it."""
     dates = {name: week for name, item in viruses.items() if (week := reference_of(item))}
-    forecasts, left_out = {}, {}
+    forecasts, left_out, newest = {}, {}, max(dates.values(), default=None)
     for name, item in viruses.items():
-        newest = max(dates.values(), default=None)
         try:
             if newest and dates.get(name, newest) < newest - MAX_WEEKS_BEHIND * WEEK:
                 left_out[name] = f"Its data are stale: they end on {day(dates[name])}."

@@ -8,7 +8,7 @@ import pandas as pd
 
 from epifit.forecasting.hubs.targets import Question, Target, disease_of, signal_of, targets_of
 from epifit.forecasting.hubs.tasks import HubTask
-from epifit.ingest.tables.preview import table_labels
+from epifit.ingest.tables.preview import table_labels, where_with
 from epifit.series import folded
 from epifit.settings.job import Settings
 from epifit.settings.sections import SignalSettings
@@ -51,8 +51,7 @@ def in_the_hubs_terms(settings: Settings, tasks: Sequence[HubTask]) -> tuple[Set
     changes = _column_settings(first, list(table), settings)
     if others := [repr(name) for name in names if name not in kept]:
         log.warning("The table's rows of %s are left out. --where chooses another target.", listing(others))
-    where = {name: values for name, values in settings.where.items() if folded(name) != folded(header)}
-    changes["where"] = where | {header: kept}
+    changes["where"] = where_with(settings, header, kept)
     if disease and not settings.disease_named:
         log.info("The disease is %s, by the hub's target %r.", disease, first.name)
         changes |= {"disease": disease, "disease_named": True}

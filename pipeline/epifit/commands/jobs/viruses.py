@@ -9,8 +9,7 @@ from epifit.forecasting.briefing.summarising import VIRUSES
 from epifit.ingest.inputs.pool import quietly
 from epifit.ingest.registry import get_source
 from epifit.ingest.selection import open_catalogue
-from epifit.ingest.tables.preview import table_labels
-from epifit.series import folded
+from epifit.ingest.tables.preview import table_labels, where_with
 from epifit.settings.job import Settings
 from epifit.wording import listing
 
@@ -70,9 +69,8 @@ def settings_by_virus(settings: Settings) -> dict[str, Settings | InputError]:
 
     if settings.file:
         header, labels = _rows_by_virus(settings)
-        where = {name: values for name, values in settings.where.items() if folded(name) != folded(header)}
         absent = InputError(f"The table has no rows of it in {header!r}.")
-        found = {virus: of(virus, where=where | {header: own}) for virus, own in labels.items() if own}
+        found = {virus: of(virus, where=where_with(settings, header, own)) for virus, own in labels.items() if own}
         # A virus that has only risen so far would pass for a running total, so it follows the others.
         if not settings.counts and any(map(_has_counts_per_report, found.values())):
             found = {virus: one.model_copy(update={"counts": "new"}) for virus, one in found.items()}

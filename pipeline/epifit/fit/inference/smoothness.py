@@ -24,8 +24,8 @@ _TREND_DAYS = (0.0, 4.0, 9.0)  # how long a trend in R lasts
 _JUMP_CHANCE, _JUMP_SD, _JUMP_DAYS = 0.02, 0.5, 3.0
 _ROUNDS, _JUMP_ROUNDS = 2, 10
 # These come from the last days of real series; benchmarks/last_day.py scores them. The daily growth rate is an AR(1)
-# process about
-# 0 with this SD, so a volatile R returns to 1 soon and a steady one more slowly. Few series have no such pull.
+# process about 0 with this SD, so a volatile R returns to 1 soon and a steady one more slowly. Few series have no such
+# pull.
 _GROWTH_SD, _CHANCE_OF_NO_RETURN = 0.015, 0.02
 # However steady it has been, the growth rate may change with this SD in a week that no count informs.
 _UNSEEN_CHANGE = 0.014

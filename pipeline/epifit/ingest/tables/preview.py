@@ -16,6 +16,11 @@ from epifit.series import folded
 from epifit.settings.data import DataOptions
 
 
+def where_with(settings: DataOptions, header: str, labels: list[str]) -> dict[str, list[str]]:
+    """`--where`, with these labels in place of any that it has for that column."""
+    return {name: own for name, own in settings.where.items() if folded(name) != folded(header)} | {header: labels}
+
+
 def table_labels(settings: DataOptions) -> pd.DataFrame:
     """The rows that `--where` keeps, under all the headers. Only the columns of words are filled."""
     path = fetch_url(settings.file, settings.data / "downloads")[0] if isinstance(settings.file, str) else settings.file

@@ -81,10 +81,8 @@ class Disease:
     two_stages: dict[str, Prior] = field(default_factory=dict)
     first_wave: FirstWave | None = None
     renewal: bool = False  # the built-in models run as renewal equations with `generation_time`, not in stages
-    generation_uncertainty: tuple[float, float] = (
-        0.1,
-        0.0,
-    )  # the SDs of the logs of its mean and SD; 0 holds one fixed
+    # the SDs of the logs of its mean and SD; 0 holds one fixed
+    generation_uncertainty: tuple[float, float] = (0.1, 0.0)
     presumes_response: bool = True  # people react to a first wave, so there is an intervention to judge with no dates
     # If unchecked spread through a whole population has never been seen, a comparison with no response ends this many
     # days after the response began.

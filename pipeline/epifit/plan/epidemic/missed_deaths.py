@@ -16,7 +16,7 @@ from epifit.settings.fit import FitSettings
 from epifit.wording import number, percent
 
 _COUNTS = ("cases", "deaths", "admissions")
-_SPMEASUREMENT = 50.0  # infections a week: more than imports alone
+_SPREADING = 50.0  # infections a week: more than imports alone
 # Years of spread. Many countries held the virus down for longer than the first, and hardly any for the second.
 _SUSPECT, _IMPLAUSIBLE = 1.0, 2.25
 _UNCHECKED = 0.8  # about the share infected where nothing holds it down for years
@@ -40,7 +40,7 @@ def _implied(design: Design) -> tuple[float, float]:
         new = (
             new * np.array(signal.undercount or 1.0) * (design.priors[UNDERCOUNT].median if signal.undercount else 1.0)
         )
-        infections, days = max(infections, new.sum()), max(days, lengths[7 * new >= _SPMEASUREMENT * lengths].sum())
+        infections, days = max(infections, new.sum()), max(days, lengths[7 * new >= _SPREADING * lengths].sum())
     return infections / design.context.population, days / 365.25
 
 

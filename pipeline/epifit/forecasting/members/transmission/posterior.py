@@ -27,9 +27,8 @@ _REPORTING_SD, _REPORTING_SCORES = 0.3, np.linspace(-2.5, 2.5, 11)
 _REVISION_SHARE = 0.3
 _MIN_DEPARTURE = 0.2
 _SHIFT_CHANCE, _SHIFT_SIZES, _SHIFT_PERSISTENCE = 0.5, (-0.5, -0.25, 0.25, 0.5), 0.93  # in a season; in a week's growth
-_PEAK_UNCERTAINTY_SHARE = (
-    0.7  # of the uncertainty in a typical peak, which passes to the susceptible people; our choice
-)
+# The share of the uncertainty in a typical peak that passes to the susceptible people; our choice.
+_PEAK_UNCERTAINTY_SHARE = 0.7
 
 
 @dataclass(frozen=True)

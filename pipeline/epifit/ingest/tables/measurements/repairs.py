@@ -101,9 +101,8 @@ def in_one_unit(long: pd.DataFrame, measurement: MeasurementColumn, notes: list[
             notes.append(
                 WarningNote(
                     f"On {day:%Y-%m-%d}, the {measurement.name} of {region} step {'up' if factor > 1 else 'down'} "
-                    "about "
-                    f"{max(factor, 1 / factor):,.0f}-fold. That was taken as a change of unit, and the earlier values "
-                    "were converted. Check it."
+                    f"about {max(factor, 1 / factor):,.0f}-fold. That was taken as a change of unit, and the earlier "
+                    "values were converted. Check it."
                 )
             )
     return long.assign(value=long["value"] * factors, factor=factors)
